@@ -1,0 +1,1 @@
+"""Additions to any two-stage model: exposure, CVaR, group-failure cuts."""

@@ -1,0 +1,1 @@
+"""The maritime model in Pyomo, written once."""

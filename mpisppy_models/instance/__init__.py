@@ -1,0 +1,1 @@
+"""Tables in, a validated and immutable Instance of arrays out. No Pyomo, no MPI."""

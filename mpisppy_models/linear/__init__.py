@@ -1,0 +1,1 @@
+"""Pyomo models compiled to arrays, and HiGHS to solve them."""

@@ -1,0 +1,1 @@
+"""Sampled, historical and counterfactual scenario libraries."""

@@ -1,0 +1,1 @@
+"""Solution methods for any two-stage linear model."""

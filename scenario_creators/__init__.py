@@ -1,0 +1,1 @@
+"""Model modules in mpi-sppy's form."""
