@@ -14,7 +14,7 @@ from mpisppy_models.instance.model import (
     Network,
     NodeOverrides,
 )
-from mpisppy_models.instance.names import composed, corridors_of
+from mpisppy_models.instance.names import corridors_of
 from mpisppy_models.instance.table import Table
 
 
@@ -28,15 +28,13 @@ def build_network(tables: Mapping[str, Table], names: Mapping[str, Sequence[str]
         return result
 
     sites, lanes = tables["node_commodities"], tables["arc_commodities"]
-    corridor_position = {composed(name): at for at, name in enumerate(names["corridor"])}
+    corridor_position = {name: at for at, name in enumerate(names["corridor"])}
     crosses = np.zeros((len(arcs), len(corridor_position)), dtype=bool)
     for arc in range(len(arcs)):
         for corridor in corridors_of(arcs.names["corridor"][arc]):
-            crosses[arc, corridor_position[composed(corridor)]] = True
+            crosses[arc, corridor_position[corridor]] = True
     max_share = np.ones(len(corridor_position))
-    corridors = tables["corridors"]
-    listed_corridors = [corridor_position[composed(name)] for name in corridors.names["corridor"].values]
-    np.minimum.at(max_share, np.array(listed_corridors, dtype=np.intp), corridors.numbers["max_share"])
+    max_share[: len(tables["corridors"])] = tables["corridors"].numbers["max_share"]  # These come first.
     return Network(
         commodities=tuple(names["commodity"]),
         holding_cost=commodities.numbers["holding_cost"],

@@ -1,11 +1,12 @@
 """Rules that span rows or tables. Each check names the offenders and the remedy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mpisppy_models.arrays import Floats
 from mpisppy_models.instance.reading.findings import Findings, first_few, listing, quoted
+from mpisppy_models.instance.reading.limits import MAX_NETWORK_PAIRS
 from mpisppy_models.instance.schema import CORRIDOR_SEPARATOR
 from mpisppy_models.instance.table import Table
 
@@ -16,15 +17,38 @@ _NEVER_ROUNDING = 0.01
 
 def check_tables(tables: Mapping[str, Table], findings: Findings) -> None:
     """Run every check whose tables could be read."""
-    for check, *needed in (
-        (_probabilities_sum_to_one, "scenarios"),
-        (_arcs_join_two_nodes, "arcs"),
-        (_corridors_are_single, "corridors"),
-        (_deltas_sum_to_zero, "exposure"),
-        (_overridden_pairs_are_listed, "scenario_arcs", "arc_commodities"),
+    for table in tables.values():
+        _has_no_row_of_totals(table, findings)
+    for name, check in (
+        ("scenarios", _probabilities_sum_to_one),
+        ("arcs", _arcs_join_two_nodes),
+        ("corridors", _corridors_are_single),
+        ("exposure", _deltas_sum_to_zero),
     ):
-        if all(name in tables for name in needed):
-            check(*(tables[name] for name in needed), findings)  # type: ignore[operator]
+        if name in tables:
+            check(tables[name], findings)
+    if "scenario_arcs" in tables and "arc_commodities" in tables:
+        _overridden_pairs_are_listed(tables["scenario_arcs"], tables["arc_commodities"], findings)
+
+
+def check_size(names: Mapping[str, Sequence[str]], findings: Findings) -> None:
+    """Refuse a network whose dense arrays would not fit in memory."""
+    for first, second in (("node", "commodity"), ("arc", "commodity"), ("arc", "corridor")):
+        if (pairs := len(names.get(first, ())) * len(names.get(second, ()))) > MAX_NETWORK_PAIRS:
+            findings.problems.append(
+                f"The network is too large: {pairs:,} pairs of {first} and {second}, where the limit is "
+                f"{MAX_NETWORK_PAIRS:,}. Merge some of them."
+            )
+
+
+def _has_no_row_of_totals(table: Table, findings: Findings) -> None:
+    if len(table) < 2:
+        return
+    name = table.names[table.schema.key[0]][len(table) - 1]
+    if name.casefold().rstrip(":") in ("total", "totals", "sum", "grand total") and any(
+        values[-1] > 0 and np.isclose(values[-1], np.nansum(values[:-1])) for values in table.numbers.values()
+    ):
+        findings.problems.append(f"{table.at(len(table) - 1)}: this is a row of totals. Delete it.")
 
 
 def given_probabilities(scenarios: Table) -> Floats:
@@ -80,7 +104,7 @@ def _arcs_join_two_nodes(arcs: Table, findings: Findings) -> None:
 def _corridors_are_single(corridors: Table, findings: Findings) -> None:
     names = corridors.names["corridor"]
     findings.problems += corridors.messages(
-        np.array([CORRIDOR_SEPARATOR in name for name in names.values], dtype=bool)[names.codes],
+        names.where(lambda name: CORRIDOR_SEPARATOR in name),
         lambda i: f"{quoted(names[i])} is several corridors. Give each a row of its own.",
     )
 

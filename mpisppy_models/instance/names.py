@@ -1,6 +1,5 @@
 """Turn names into positions, and report those that are unknown or given twice."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from mpisppy_models.arrays import Bools, Ints
 from mpisppy_models.instance.model import ALL_COMMODITIES
 from mpisppy_models.instance.reading.findings import Findings, did_you_mean, first_few, listing, quoted
-from mpisppy_models.instance.reading.sheet import Names, text_cells
+from mpisppy_models.instance.reading.sheet import Cells
 from mpisppy_models.instance.schema import CORRIDOR_SEPARATOR, DEFINED_IN, Column
 from mpisppy_models.instance.table import UNKNOWN, Table
 
@@ -40,19 +39,11 @@ def _defined_names(tables: Mapping[str, Table]) -> dict[str, Sequence[str]]:
         defined["family"] = families.values
     if "arcs" in tables and "corridors" in tables:
         crossed = (name for cell in tables["arcs"].names["corridor"].values for name in corridors_of(cell))
-        by_spelling: dict[str, str] = {}
-        for name in (*tables["corridors"].names["corridor"].values, *crossed):
-            by_spelling.setdefault(composed(name), name)
-        defined["corridor"] = list(by_spelling.values())
+        defined["corridor"] = list(dict.fromkeys((*tables["corridors"].names["corridor"].values, *crossed)))
     return defined
 
 
-def composed(name: str) -> str:
-    """One spelling for text that looks the same: some systems store an accent apart from its letter."""
-    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
-
-
-def _families(scenarios: Table) -> Names:
+def _families(scenarios: Table) -> Cells:
     own, given = scenarios.names["scenario"], scenarios.names["family"]
     empty = given.empty()
     if empty.all():
@@ -60,7 +51,7 @@ def _families(scenarios: Table) -> Names:
     if not empty.any():
         return given
     own_names, given_names = (np.array(names.values, dtype=object)[names.codes] for names in (own, given))
-    return text_cells(np.where(empty, own_names, given_names))
+    return Cells.of(np.where(empty, own_names, given_names))
 
 
 def _positions(
@@ -74,14 +65,10 @@ def _positions(
         return used.codes
     position = dict(zip(known, range(len(known)), strict=True))
     found = np.array([position.get(name, UNKNOWN) for name in used.values], dtype=np.int32)
-    missing = np.flatnonzero(found == UNKNOWN).tolist()
-    position = {composed(name): at for name, at in position.items()} if missing else {}
     unknown = []
-    for code in missing:
+    for code in np.flatnonzero(found == UNKNOWN).tolist():
         name = used.values[code]
-        if composed(name) in position:
-            found[code] = position[composed(name)]
-        elif column.default == "all" and name.casefold() in ("", "all") and not _has_all(name, known):
+        if column.default == "all" and name.casefold() in ("", "all") and not _has_all(name, known):
             found[code] = ALL_COMMODITIES
         elif name:  # An empty name has been reported already.
             unknown.append(code)

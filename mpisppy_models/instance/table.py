@@ -7,7 +7,7 @@ import numpy as np
 
 from mpisppy_models.arrays import Bools, Floats, Ints
 from mpisppy_models.instance.reading.findings import first_few
-from mpisppy_models.instance.reading.sheet import Names
+from mpisppy_models.instance.reading.sheet import Cells
 from mpisppy_models.instance.schema import TableSchema
 
 UNKNOWN = -2  # the position of a name that has been reported as a problem
@@ -18,9 +18,9 @@ class Table:
     schema: TableSchema
     label: str  # the file or sheet, for messages
     rows: Ints  # as the user's spreadsheet numbers them
-    names: dict[str, Names] = field(default_factory=dict)
+    names: dict[str, Cells] = field(default_factory=dict)
     numbers: dict[str, Floats] = field(default_factory=dict)
-    unreadable: set[str] = field(default_factory=set)  # columns of numbers with a reported problem
+    unreadable: set[str] = field(default_factory=set)  # columns with a reported problem
     positions: dict[str, Ints] = field(default_factory=dict)  # of names, in the lists that define them
 
     def __len__(self) -> int:

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -20,9 +21,17 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Note the problems of a block that cannot go on, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*self.problems)
+            raise InputError(*dict.fromkeys(self.problems))
 
 
 def first_few(label: str, offenders: Sequence[int] | np.ndarray, describe: Callable[[int], str]) -> list[str]:
@@ -51,8 +60,11 @@ def listing(items: Sequence[object] | np.ndarray, limit: int = SHOWN) -> str:
 
 
 def simplified(name: str) -> str:
-    """A header or table name without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    """A header or table name without its letter case, spaces and punctuation.
+
+    A percent sign stays, because it would change what the numbers below it mean.
+    """
+    return re.sub(r"[^\w%]+|_", "", name.casefold())
 
 
 def closest(name: str, candidates: Iterable[str], cutoff: float = 0.6) -> str | None:
@@ -65,3 +77,16 @@ def did_you_mean(name: str, candidates: Iterable[str]) -> str:
     """A sentence to append, or nothing."""
     match = closest(name, candidates)
     return f" Did you mean {quoted(match)}?" if match else ""
+
+
+def near_miss(name: str, candidates: Iterable[str]) -> str | None:
+    """The header or table name that `name` is probably meant as: misspelt, cut short or added to."""
+    by_simple = {simplified(candidate): candidate for candidate in candidates}
+    simple, words = simplified(name), set(re.findall(r"[^\W_]+", name.casefold()))
+    if match := closest(simple, by_simple, cutoff=0.75):
+        return by_simple[match]
+    for known, candidate in by_simple.items():
+        parts = set(candidate.split("_"))
+        if (len(simple) > 2 and known.startswith(simple)) or (words and (words <= parts or parts <= words)):
+            return candidate
+    return None
