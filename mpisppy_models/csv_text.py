@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,10 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NEEDS_QUOTES = re.compile(r'[,";\t\r\n]')
 _NEEDS_CARE = re.compile(r"""[,";\t\r\n]|\0['=+\-@]""")
 _ROWS_PER_CHUNK = 100_000
+
+# Options for pandas.read_csv. From 3.1 it rounds correctly unasked, and warns if asked.
+_PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
+EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 def escape(text: str) -> str:
@@ -48,7 +53,7 @@ def read_csv(path: str | os.PathLike[str], text_columns: Iterable[str]) -> pd.Da
         dtype=dict.fromkeys(text, str),
         keep_default_na=False,
         na_values={name: [""] for name in header if name not in text},
-        float_precision="round_trip",
+        **EXACT_FLOATS,
     )
     for name in text:
         cells = frame[name].tolist()

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mpisppy_models.csv_text import EXACT_FLOATS
 from mpisppy_models.errors import InputError
 from mpisppy_models.instance.reading.decoding import to_utf8
 from mpisppy_models.instance.reading.findings import Findings, first_few, printable, simplified
@@ -144,7 +145,7 @@ def _parse(body: _Body, width: int, numeric: list[bool]) -> pd.DataFrame | None:
                 na_values={name: [""] for name in numbers},
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                float_precision="round_trip",
+                **EXACT_FLOATS,
             )
     except pd.errors.ParserError:
         return None
