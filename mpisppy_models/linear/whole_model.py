@@ -1,0 +1,86 @@
+"""A Pyomo model of one or more extended scenarios, compiled and scaled for HiGHS."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.linear.highs import Program, Status
+from mpisppy_models.linear.problem import Problem, power_of_two
+from mpisppy_models.linear.reading import key_of, read_model
+from mpisppy_models.linear.stages import Slots, slot_matrix
+
+_TYPICAL_SIZE = 64.0
+
+
+class WholeModel:
+    """Column `j` is measured in `units[j]`, and the objective in `money_unit`. The first stage comes first."""
+
+    def __init__(
+        self, problem: Problem, model: pyo.ConcreteModel, scenarios: list[Any], first: list[Any]
+    ) -> None:
+        self._first = problem.first
+        linear = read_model(model, first)
+        columns, rows = list(linear.columns.values()), list(linear.rows.values())
+        position = {key: i for i, key in enumerate(linear.columns)}
+        self.integer = np.array([column.integer for column in columns], dtype=bool)
+        cost = Slots([column.cost for column in columns]).base
+
+        quantity_unit = problem.units[0]
+        self.money_unit = _money_unit(problem)
+        self.units = np.where(self.integer, 1.0, quantity_unit)
+        for scenario in scenarios:
+            money = scenario.straitwise.parts.money if hasattr(scenario, "straitwise") else []
+            used = [position[key] for key in map(key_of, money) if key in position]
+            self.units[used] = self.money_unit
+
+        entries = slot_matrix(rows, position)
+        values = entries.values.base * self.units[entries.column]
+        row_units = _row_units(
+            len(rows), entries.row, values, self.integer[entries.column], self.units[entries.column]
+        )
+        self._matrix = entries.filled(values / row_units[entries.row])
+        self._row_lower = Slots([row.lower for row in rows]).base / row_units
+        self._row_upper = Slots([row.upper for row in rows]).base / row_units
+        self._lower = Slots([column.lower for column in columns]).base / self.units
+        self._upper = Slots([column.upper for column in columns]).base / self.units
+        self.cost = cost * self.units / self.money_unit
+        self._offset = float(Slots([linear.offset]).base[0]) / self.money_unit
+
+    def program(self, integer: bool = True, **options: Any) -> Program:
+        program = Program(self.cost, self._lower, self._upper, dual_feasibility_tolerance=1e-9, **options)
+        program.add_rows(self._matrix, self._row_lower, self._row_upper)
+        program.set_offset(self._offset)
+        if integer:
+            program.set_integer(self.integer)
+        return program
+
+    def first_stage(self, solution: Floats) -> Floats:
+        count = len(self._first.cost)
+        return self._first.rounded(solution[:count] * self.units[:count])
+
+    def polished(self, solution: Floats, seconds: float) -> Floats | None:
+        """The best first stage with the solution's integers, free of a MIP's looser tolerances."""
+        program = self.program(integer=False, primal_feasibility_tolerance=1e-9)
+        fixed = np.flatnonzero(self.integer)
+        program.set_bounds(fixed, np.round(solution[fixed]), np.round(solution[fixed]))
+        return self.first_stage(program.values()) if program.solve(seconds) is Status.OPTIMAL else None
+
+
+def _money_unit(problem: Problem) -> float:
+    """Makes a typical unit cost, not the largest, a comfortable number."""
+    costs = np.abs(problem.recourse.cost.at(problem.parameters(problem.spread_sample(8))))
+    if costs.any():
+        return power_of_two(problem.units[0] * float(np.median(costs[costs > 0])))
+    first = np.abs(problem.first.cost * problem.first_stage_units)
+    return power_of_two(float(np.median(first[first > 0])) / _TYPICAL_SIZE) if first.any() else 1.0
+
+
+def _row_units(count: int, row: Any, values: Floats, integer: Any, units: Floats) -> Floats:
+    """A row is measured in the largest unit among its continuous columns, or else by its largest entry."""
+    continuous, any_entry = np.zeros(count), np.zeros(count)
+    np.maximum.at(continuous, row[~integer], units[~integer])
+    np.maximum.at(any_entry, row, np.abs(values))
+    chosen = np.where(continuous > 0, continuous, np.where(any_entry > 0, any_entry, 1.0))
+    return np.exp2(np.round(np.log2(chosen)))

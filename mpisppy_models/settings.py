@@ -1,0 +1,61 @@
+"""What to solve for, and how."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from mpisppy_models.errors import InputError
+from mpisppy_models.risk import Risk
+
+METHODS = ("lshaped", "ef")
+CUTS = ("aggregated", "scenario")
+# Floating point cannot prove a smaller gap, so a smaller request means this one.
+SMALLEST_GAP = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    method: str = "lshaped"
+    risk_weight: float = 0.5
+    alpha: float = 0.95
+    exposure_scale: float = 1.0
+    gap: float = 1e-4
+    time_limit: float | None = None
+    max_iterations: int | None = None
+    cuts: str = "aggregated"
+    corridor_cuts: bool = False
+
+    def __post_init__(self) -> None:
+        count = self.max_iterations
+        rules = {
+            "method": (self.method in METHODS, f"one of {', '.join(METHODS)}"),
+            "risk_weight": (_within(self.risk_weight, 0, 1), "a number from 0 to 1"),
+            "alpha": (_within(self.alpha, 0, 1) and self.alpha < 1, "a number from 0 up to, but not, 1"),
+            "exposure_scale": (_within(self.exposure_scale, 0), "a finite number, 0 or more"),
+            "gap": (_within(self.gap, 0), "a fraction, 0 or more, such as 1e-4"),
+            "time_limit": (self.time_limit is None or _within(self.time_limit, 0), "seconds, 0 or more"),
+            "max_iterations": (
+                count is None or (isinstance(count, Integral) and count > 0),
+                "a count from 1",
+            ),
+            "cuts": (self.cuts in CUTS, f"one of {', '.join(CUTS)}"),
+        }
+        problems = [
+            f"{name} (--{name.replace('_', '-')}) is {getattr(self, name)!r}. Use {wanted}."
+            for name, (holds, wanted) in rules.items()
+            if not holds
+        ]
+        if problems:
+            raise InputError(*problems)
+
+    @property
+    def risk(self) -> Risk:
+        return Risk(self.risk_weight, self.alpha)
+
+    @property
+    def target_gap(self) -> float:
+        return max(self.gap, SMALLEST_GAP)
+
+
+def _within(value: object, lowest: float, highest: float = math.inf) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and lowest <= float(value) <= highest

@@ -1,0 +1,104 @@
+"""The maritime model as an ordinary mpi-sppy model module.
+
+    python -m mpisppy.generic_cylinders --module-name scenario_creators.maritime \\
+        --instance india --EF --EF-solver-name highs
+
+Scenarios are called `scen0`, `scen1`, ... here, in the order of the `scenarios` table.
+"""
+
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+import mpisppy_models.mpisppy_quiet  # noqa: F401
+from mpisppy.utils import sputils
+
+from mpisppy_models.errors import InputError
+from mpisppy_models.extensions.compose import extended_scenario
+from mpisppy_models.formulation.columns import Columns
+from mpisppy_models.formulation.maritime import build_scenario, cost_of_shipping_nothing
+from mpisppy_models.instance.exposure import exposure_of
+from mpisppy_models.instance.load import load_instance
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.instance.scenario_data import ScenarioData
+from mpisppy_models.linear.problem import Problem, compile_template
+from mpisppy_models.risk import Risk
+
+# mpi-sppy asks for scenario names without saying of what, so `kw_creator` leaves the count here.
+_configured: dict[str, int] = {}
+
+
+def compile_problem(instance: Instance, exposure_scale: float) -> Problem:
+    """The model in the form that Straitwise's solvers take."""
+    library, data = instance.library, ScenarioData(instance)
+    exposure = exposure_of(instance)
+    exposure.require_valid(library.probability, exposure_scale, library.names)
+    create_scenario = partial(_plain_scenario, instance, data)
+    template = create_scenario(0)
+    first, recourse = compile_template(template, template.uncertain)
+    return Problem(
+        first,
+        recourse,
+        parameters=data.varying_values,
+        create_scenario=create_scenario,
+        names=library.names,
+        probability=library.probability,
+        exposure=exposure.scaled(exposure_scale),
+        recourse_ceiling=cost_of_shipping_nothing(data),
+        failure_groups=[np.flatnonzero(arcs) for arcs in instance.network.crosses.T if arcs.any()],
+        tallies=Columns(instance.network, first.keys, recourse.keys).shortage_by_commodity(),
+    )
+
+
+def _plain_scenario(instance: Instance, data: ScenarioData, scenario: int) -> pyo.ConcreteModel:
+    model = build_scenario(data, scenario)
+    sputils.attach_root_node(model, model.first_stage_cost, [model.contract, model.stock])
+    # mpi-sppy sorts the variables by name; the solvers expect the arcs in the instance's order.
+    model._mpisppy_node_list[0].nonant_vardata_list = [*model.contract.values(), *model.stock.values()]
+    model._mpisppy_probability = float(instance.library.probability[scenario])
+    return model
+
+
+@lru_cache(maxsize=2)
+def _problem(instance: Instance | str, exposure_scale: float) -> Problem:
+    return compile_problem(load_instance(instance), exposure_scale)
+
+
+def scenario_creator(
+    scenario_name: str,
+    instance: Instance | str = "india",
+    risk_weight: float = 0.5,
+    alpha: float = 0.95,
+    exposure_scale: float = 1.0,
+) -> pyo.ConcreteModel:
+    """One scenario with the full objective. A weight or scale of 0 leaves that extension out."""
+    problem = _problem(instance, exposure_scale)
+    return extended_scenario(problem, Risk(risk_weight, alpha), sputils.extract_num(scenario_name))
+
+
+def scenario_names_creator(num_scens: int | None, start: int | None = None) -> list[str]:
+    if num_scens is None:
+        num_scens = _configured.get("scenarios") or _problem("india", 0.0).n_scenarios
+    return [f"scen{i}" for i in range(start or 0, (start or 0) + num_scens)]
+
+
+def inparser_adder(cfg: Any) -> None:
+    cfg.num_scens_optional()
+    cfg.add_to_config("instance", "a folder of tables or a bundled instance", str, "india")
+    cfg.add_to_config("risk_weight", "lambda, the weight of CVaR", float, 0.5)
+    cfg.add_to_config("alpha", "the confidence level of CVaR", float, 0.95)
+    cfg.add_to_config("exposure_scale", "k, the multiplier of the exposure deltas", float, 1.0)
+
+
+def kw_creator(cfg: Any) -> dict[str, Any]:
+    count = _configured["scenarios"] = _problem(cfg.instance, cfg.exposure_scale).n_scenarios
+    if cfg.get("num_scens") not in (None, count):
+        raise InputError(f"{cfg.instance} has {count} scenarios. Leave out --num-scens, or give {count}.")
+    cfg.quick_assign("num_scens", int, count)
+    return {name: cfg[name] for name in ("instance", "risk_weight", "alpha", "exposure_scale")}
+
+
+def scenario_denouement(rank: int, scenario_name: str, scenario: pyo.ConcreteModel) -> None:
+    """mpi-sppy requires this hook; a maritime scenario has nothing to release or report."""
