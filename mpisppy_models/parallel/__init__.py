@@ -1,0 +1,1 @@
+"""MPI ranks working together: quiet waits, shared stops and failures."""

@@ -1,0 +1,114 @@
+"""Spreads a stop or a failure from any rank to all, so that no rank is left waiting.
+
+A thread on each rank takes part in a slow, endless vote. It also keeps MPI progressing, which
+mpi-sppy's one-sided reads need while their target is busy in HiGHS.
+"""
+
+import contextlib
+import os
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+
+from mpisppy_models.errors import InputError, SolverError
+from mpisppy_models.parallel.team import Team, wait
+
+_VOTE_SECONDS = 0.01
+_GRACE_SECONDS = 3.0
+_interrupted = threading.Event()
+_depth = 0
+
+
+def interrupt() -> None:
+    """Asks the solve in progress to stop on every rank. Safe to call from a signal handler."""
+    _interrupted.set()
+
+
+def is_interrupted() -> bool:
+    return _interrupted.is_set()
+
+
+def describe(error: BaseException) -> tuple[str, int]:
+    """The one message for a failure, and the exit status that goes with it."""
+    if isinstance(error, InputError):
+        return f"error: {error}", 2
+    if isinstance(error, SolverError | OSError):
+        return f"error: {error}", 1
+    return "".join(traceback.format_exception(error)).rstrip(), 1
+
+
+@contextlib.contextmanager
+def supervised(team: Team) -> Iterator[None]:
+    """An exception on every rank is raised on every rank. One that leaves others waiting ends the job."""
+    global _depth
+    outermost = _depth == 0
+    vote = _Vote(team) if outermost and team.size > 1 else None
+    _depth += 1
+    error: Exception | None = None
+    try:
+        yield
+    except Exception as caught:
+        error = caught
+    finally:
+        _depth -= 1
+    if vote is not None:
+        error = vote.finish(error)
+    if outermost:
+        _interrupted.clear()
+    if error is not None:
+        raise error
+
+
+class _Vote:
+    def __init__(self, team: Team) -> None:
+        comm, request = team.comm.Idup()
+        wait(request)
+        self._team = Team(comm)
+        self._finished = self._failed = False
+        self._first_failed = team.size
+        self._thread = threading.Thread(target=self._vote_until_all_finish, daemon=True)
+        self._threaded = MPI.Query_thread() == MPI.THREAD_MULTIPLE
+        if self._threaded:
+            self._thread.start()
+
+    def _vote_until_all_finish(self) -> None:
+        team, lowest = self._team, np.zeros(3, dtype=int)
+        while not lowest[0]:
+            mine = np.array([self._finished, not is_interrupted(), team.rank if self._failed else team.size])
+            request = team.comm.Iallreduce(mine, lowest, op=MPI.MIN)
+            while True:
+                time.sleep(_VOTE_SECONDS)
+                if any(request.Test() for _ in range(3)):
+                    break
+            if not lowest[1]:
+                interrupt()
+            self._first_failed = int(lowest[2])
+
+    def finish(self, error: Exception | None) -> Exception | None:
+        """Waits for the other ranks, and returns the failure to raise, if any rank had one."""
+        self._failed = error is not None
+        self._finished = True
+        if not self._threaded:
+            self._first_failed = self._team.rank
+            self._thread.start()
+        while self._thread.is_alive():
+            self._thread.join(_GRACE_SECONDS)
+            if error is not None and self._thread.is_alive() and self._first_failed == self._team.rank:
+                _abort(error)
+        failures = [text for text in self._team.allgather(error and describe(error)[0]) if text]
+        self._team.comm.Free()
+        return SolverError(f"another rank failed: {failures[0]}") if failures and error is None else error
+
+
+def _abort(error: Exception) -> None:
+    message, status = describe(error)
+    sys.stdout.flush()
+    print(message, file=sys.stderr, flush=True)
+    time.sleep(0.2)  # the launcher drops output that it has not yet forwarded
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI would add a message of its own
+    MPI.COMM_WORLD.Abort(status)

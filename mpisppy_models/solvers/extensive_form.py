@@ -1,0 +1,83 @@
+"""The extensive form: every scenario in one MIP, with the paper's McCormick terms."""
+
+from typing import Any
+
+import mpisppy_models.mpisppy_quiet  # noqa: F401
+from mpisppy.utils import sputils
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.errors import InputError, SolverError
+from mpisppy_models.extensions.compose import extended_scenario
+from mpisppy_models.linear.highs import MipOutcome, Status
+from mpisppy_models.linear.problem import Problem, first_stage_variables
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.linear.whole_model import WholeModel
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.pricing import Pricer
+from mpisppy_models.solvers.tracker import Tracker
+
+# HiGHS's default first. A nearly closed arc can leak flow, so a gap that stays open gets a second try.
+_INTEGRALITY_TOLERANCES = (1e-6, 1e-9)
+
+
+def solve_extensive_form(problem: Problem, tracker: Tracker, team: Team) -> None:
+    """The leader does all the work."""
+    if not team.leads:
+        return
+    try:
+        model = _build(problem, tracker)
+    except Stopped:
+        return
+    pricer = Pricer(problem, tracker.settings.risk, Team.alone())
+    for tolerance in _INTEGRALITY_TOLERANCES:
+        if tracker.finished or tracker.should_stop():
+            return
+        tracker.phase = "search"
+        tracker.iterations += 1
+        _search(problem, model, pricer, tracker, tolerance)
+
+
+def _build(problem: Problem, tracker: Tracker) -> WholeModel:
+    scenarios: list[Any] = []
+
+    def create(name: str) -> Any:
+        if tracker.should_stop():
+            raise Stopped
+        scenarios.append(extended_scenario(problem, tracker.settings.risk, sputils.extract_num(name)))
+        return scenarios[-1]
+
+    names = [f"scen{i}" for i in range(problem.n_scenarios)]
+    form = sputils.create_EF(names, create, suppress_warnings=True)
+    return WholeModel(problem, form, scenarios, first_stage_variables(scenarios[0]))
+
+
+def _search(problem: Problem, model: WholeModel, pricer: Pricer, tracker: Tracker, tolerance: float) -> None:
+    gap = 0.9 * tracker.settings.target_gap
+    program = model.program(
+        mip_rel_gap=gap,
+        mip_abs_gap=gap / model.money_unit,
+        mip_feasibility_tolerance=tolerance,
+        time_limit=max(tracker.seconds_left, 0.0),
+    )
+    priced = 0
+
+    def take(outcome: MipOutcome) -> None:
+        nonlocal priced
+        if len(outcome.solutions) > priced:
+            priced = len(outcome.solutions)
+            offer(model.first_stage(outcome.solutions[-1]))
+        tracker.offer_bound(outcome.bound * model.money_unit)
+        tracker.report()
+
+    def offer(point: Floats | None) -> None:
+        pricing = pricer.price(point) if point is not None and problem.first.admits(point) else None
+        tracker.offer_plan(pricing)
+
+    outcome = program.solve_mip(tracker.should_stop, watch=take)
+    if outcome.status is Status.UNBOUNDED:
+        raise InputError("The model has no lowest cost. Bound the variables whose cost is negative.")
+    if outcome.status is Status.FAILED:
+        raise SolverError("HiGHS failed on the extensive form, which may be unbounded or badly scaled.")
+    take(outcome)
+    if outcome.solutions and not tracker.finished and not tracker.should_stop():
+        offer(model.polished(outcome.solutions[-1], tracker.seconds_left))

@@ -1,0 +1,144 @@
+"""The L-shaped method as mpi-sppy cylinders: a hub, and an incumbent spoke if a rank is spare.
+
+mpi-sppy's units here are blocks of scenarios, one for each hub rank, so that its Pyomo objects do not
+grow with the library. The hub's leader runs the search, and the other hub ranks answer its calls.
+"""
+
+import contextlib
+import time
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+import mpisppy_models.mpisppy_quiet
+from mpisppy.cylinders.hub import LShapedHub
+from mpisppy.cylinders.spwindow import Field
+from mpisppy.opt.lshaped import LShapedMethod
+from mpisppy.spbase import SPBase
+from mpisppy.spin_the_wheel import WheelSpinner
+from mpisppy.utils import sputils
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.errors import InputError
+from mpisppy_models.linear.problem import Problem
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.layout import lshaped_layout, share_of
+from mpisppy_models.solvers.lshaped.oracle import Oracle
+from mpisppy_models.solvers.lshaped.search import search
+from mpisppy_models.solvers.lshaped.spoke import IncumbentSpoke
+from mpisppy_models.solvers.lshaped.workshop import Workshop
+from mpisppy_models.solvers.pricing import Pricer
+from mpisppy_models.solvers.tracker import Tracker
+
+_SYNC_SECONDS = 0.2
+
+
+def solve_lshaped(problem: Problem, tracker: Tracker, team: Team) -> None:
+    if problem.recourse.integer.any():
+        raise InputError(
+            "The L-shaped method is exact only for a continuous second stage, and this model has integer "
+            "variables there. Use another method."
+        )
+    layout = lshaped_layout(team.size, problem.n_scenarios)
+    workers = team.split(team.rank < layout.working)
+    if workers is None:
+        return
+
+    def cylinder(opt_class: type, ranks: int) -> dict[str, Any]:
+        options = {"root_solver": "highs", "sp_solver": "highs", "problem": problem, "tracker": tracker}
+        return {
+            "opt_class": opt_class,
+            "rank_ratio": float(ranks) if layout.spoke else 1.0,
+            "opt_kwargs": {
+                "options": options,
+                "all_scenario_names": [f"block{i}" for i in range(layout.hub)],
+                "scenario_creator": lambda _: _block(len(problem.first.cost)),
+            },
+        }
+
+    hub = {"hub_class": SearchHub, **cylinder(CompiledLShaped, layout.hub)}
+    spokes = [{"spoke_class": IncumbentSpoke, **cylinder(SPBase, layout.spoke)}] if layout.spoke else []
+    wheel = WheelSpinner(hub, spokes)
+    with mpisppy_models.mpisppy_quiet.silenced():
+        wheel.spin(workers.comm)
+    # MPI has few communicators to give, and a study solves many times.
+    for comm in (wheel.spcomm.cylinder_comm, wheel.spcomm.strata_comm, workers.comm):
+        if comm is not None:
+            comm.Free()
+
+
+def _block(width: int) -> pyo.ConcreteModel:
+    """Tells mpi-sppy the shape of the first stage. The block's scenarios are solved from the template."""
+    model = pyo.ConcreteModel()
+    model.first_stage = pyo.Var(range(width))
+    model.objective = pyo.Objective(expr=0.0)
+    sputils.attach_root_node(model, model.objective, [model.first_stage])
+    return model
+
+
+class CompiledLShaped(LShapedMethod):
+    """Replaces mpi-sppy's Pyomo master and subproblems with compiled ones."""
+
+    def lshaped_algorithm(self, converger: None = None) -> None:
+        problem, tracker = self.options["problem"], self.options["tracker"]
+        self._team = Team(self.mpicomm)
+        blocks = [
+            share_of(sputils.extract_num(name), self.scenario_count) for name in self.local_scenario_names
+        ]
+        own = np.concatenate([np.arange(problem.n_scenarios)[block] for block in blocks])
+        self._next_sync = 0.0
+        oracle = Oracle(Pricer(problem, tracker.settings.risk, self._team, tracker.should_stop, own))
+        self._services = {"start": oracle.start, "ask": oracle.ask, "publish": self.spcomm.publish}
+        if not self._team.leads:
+            while (request := self._team.broadcast()) is not None:
+                with contextlib.suppress(Stopped):
+                    self._services[request[0]](*request[1])
+            return
+        with contextlib.suppress(Stopped):
+            search(Workshop(problem, oracle, self._call, tracker, after_pass=self._sync))
+        self._team.broadcast(None)
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        self._team.broadcast((name, arguments))
+        return self._services[name](*arguments)
+
+    def _sync(self, shop: Workshop, point: Floats) -> None:
+        """Shows the spoke where the search is, and takes its plan if that is the best."""
+        if not self.spcomm.n_spokes or time.perf_counter() < self._next_sync:
+            return
+        self._next_sync = np.inf
+        self._call("publish", point)
+        plan = self.spcomm.better_plan(shop.tracker.lower_bound, shop.tracker.objective - shop.tolerance)
+        if plan is not None:
+            shop.price(plan)
+        self._next_sync = time.perf_counter() + _SYNC_SECONDS
+
+
+class SearchHub(LShapedHub):
+    """Only the leader reads from the spoke, so no hub rank spins in mpi-sppy's barriers."""
+
+    receive_fields = (*LShapedHub.receive_fields, Field.BEST_XHAT)
+
+    def setup_hub(self) -> None:
+        """The hub prices its own plans, so having no spoke deserves no warning."""
+
+    def publish(self, point: Floats) -> None:
+        buffer = self.send_buffers[Field.NONANTS_VALS]
+        buffer[:] = point
+        self.put_send_buffer(buffer, Field.NONANTS_VALS)
+
+    def better_plan(self, lower_bound: float, objective: float) -> Floats | None:
+        """Sends our bounds, and returns the spoke's plan if it is new and beats `objective`."""
+        bounds = self.send_buffers[Field.BEST_OBJECTIVE_BOUNDS]
+        bounds[:] = self.BestOuterBound, self.BestInnerBound = lower_bound, objective
+        self.put_send_buffer(bounds, Field.BEST_OBJECTIVE_BOUNDS)
+        ((spoke, _, buffer),) = self.receive_field_spcomms[Field.BEST_XHAT]
+        if not self.get_receive_buffer(buffer, Field.BEST_XHAT, spoke, synchronize=False):
+            return None
+        *plan, cost = buffer.value_array().tolist()
+        return np.array(plan) if cost < objective else None
+
+    def hub_finalize(self) -> None:
+        """The tracker holds the result."""

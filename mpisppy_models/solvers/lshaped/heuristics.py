@@ -1,0 +1,46 @@
+"""Finding good plans early: they prune the search and tighten the master."""
+
+import numpy as np
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.solvers.lshaped.workshop import Centre, Workshop
+
+_SETTLED = 1e-6
+
+
+def dive(shop: Workshop, start: Floats, stages: int, rounds: int, gap: float) -> None:
+    """Fixes the integers in stages, the clearest first, taking a few cuts after each; then prices the plan."""
+    master, first = shop.master, shop.problem.first
+    n = len(start)
+    lower, upper, point = master.lower[:n].copy(), master.upper[:n].copy(), start
+    for remaining in range(stages, 0, -1):
+        fraction = point - np.floor(point + _SETTLED)
+        undecided = np.flatnonzero(first.integer & (fraction > _SETTLED))
+        if not len(undecided):
+            break
+        # Rounding up keeps a network design feasible, and the relaxation then drops what became redundant.
+        chosen = undecided[np.argsort(-fraction[undecided])[: -(-len(undecided) // remaining)]]
+        lower[chosen] = np.where(fraction[chosen] > 0.25, np.ceil(point[chosen]), lower[chosen])
+        upper[chosen] = np.where(fraction[chosen] > 0.25, upper[chosen], np.floor(point[chosen]))
+        master.restrict(lower, upper)
+        centre = Centre(np.clip(point, lower * master.units, upper * master.units), step=0.5)
+        proposal = shop.converge(centre, gap, rounds)
+        if proposal is None or proposal.value >= shop.cutoff:
+            master.release()
+            return
+        point = proposal.point
+    polish(shop, first.rounded(np.where(first.integer, np.ceil(point - 0.25), point)), gap, 2 * rounds + 2)
+
+
+def polish(shop: Workshop, plan: Floats, gap: float, rounds: int) -> None:
+    """Improves the plan's continuous decisions, and prices it if it may be the best."""
+    master, first = shop.master, shop.problem.first
+    n = len(plan)
+    master.restrict(
+        np.where(first.integer, plan, master.lower[:n]), np.where(first.integer, plan, master.upper[:n])
+    )
+    centre = Centre(plan, step=1.0)
+    shop.converge(centre, gap, rounds)
+    master.release()
+    if centre.value < shop.tracker.objective - shop.tolerance:
+        shop.price(first.rounded(centre.point))

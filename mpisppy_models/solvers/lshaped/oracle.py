@@ -1,0 +1,100 @@
+"""Turns passes over the scenarios into cuts on the aggregates. Every method is collective."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpisppy_models.arrays import Floats, Ints
+from mpisppy_models.linear.batch import lowest
+from mpisppy_models.linear.cost_range import cost_range
+from mpisppy_models.linear.recourse import FeasibilityCut
+from mpisppy_models.risk import upper_quantiles
+from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
+from mpisppy_models.solvers.pricing import Pass, Pricer, Pricing
+
+# Stands in for minus infinity, which cannot be multiplied by a weight of 0.
+NO_BOUND = -1e100
+# Excess cuts come free for any threshold. These tails, as multiples of 1 - alpha, bracket the VaR.
+_TAILS = np.array([1.0, 0.6, 0.85, 1.15, 1.5])
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What is learnt at a point. A cut is a row over (first stage, VaR, 1)."""
+
+    point: Floats
+    estimate: float  # no more than the point's true objective
+    pricing: Pricing | None
+    var: float
+    mean: Floats  # [aggregate], at the point
+    excess: Floats  # [aggregate], over `var`
+    mean_cuts: Floats  # [aggregate, coefficient]
+    excess_cuts: Floats  # [threshold, aggregate, coefficient]
+    feasibility_cuts: list[FeasibilityCut]
+
+
+class Oracle:
+    aggregates: Aggregates
+    floors: Floats  # [scenario]
+    ceilings: Floats
+
+    def __init__(self, pricer: Pricer) -> None:
+        self.pricer = pricer
+        self._weights: list[tuple[Ints, Floats]] = []
+
+    def start(self, point: Floats, bases: int | None, one_per_scenario: bool, groups: Ints | None) -> Answer:
+        """The first pass, which also settles the aggregates and bounds every scenario's cost."""
+        pricer, problem = self.pricer, self.pricer.problem
+        found = pricer.run(point, bases)
+        ranges = []
+        for (_, parameters), (constant, slope) in zip(pricer.batches(), found.cuts, strict=True):
+            floor, ceiling = cost_range(problem, pricer.solver.structure, parameters)
+            floor = np.fmax(floor, constant + lowest(slope, problem.first.lower, problem.first.upper))
+            ranges.append(np.column_stack([floor, np.maximum(ceiling, floor)]))
+        self.floors, self.ceilings = pricer.in_scenario_order(pricer.team.allgather(ranges)).T
+        chosen = choose_groups(problem, found.costs, one_per_scenario) if groups is None else groups
+        self.aggregates = Aggregates(problem, chosen)
+        self._weights = [self.aggregates.weights(group) for group in pricer.groups]
+        return self._answer(point, found, None)
+
+    def ask(self, point: Floats, bases: int | None, solve_at: Floats | None, var: float | None) -> Answer:
+        """See `Pricer.run`. One excess cut is taken at the master's threshold `var`, if given."""
+        return self._answer(point, self.pricer.run(point, bases, solve_at), var)
+
+    def _answer(self, point: Floats, found: Pass, master_var: float | None) -> Answer:
+        problem, risk = self.pricer.problem, self.pricer.risk
+        costs, probability = np.maximum(found.costs, NO_BOUND), problem.probability_at(point)
+        thresholds, var = np.empty(0), 0.0
+        if risk.weight > 0:
+            thresholds = upper_quantiles(costs, probability, _TAILS * (1 - risk.alpha))
+            var = float(thresholds[0])
+            just_below = np.nextafter(var, -np.inf)
+            thresholds = np.unique([*thresholds, just_below, var if master_var is None else master_var])
+        if self.aggregates.single.all():
+            thresholds = np.empty(0)  # `excess >= cost - VaR` is in the master already
+
+        sums = np.zeros((1 + len(thresholds), self.aggregates.count, len(point) + 2))
+        parts = zip(self.pricer.groups, self._weights, found.cuts, strict=True)
+        for group, (aggregates, weights), (constant, slope) in parts:
+            cuts = np.column_stack([slope, np.full(len(slope), -1.0), np.maximum(constant, NO_BOUND)])
+            sums[0, aggregates] += weights @ cuts
+            own = costs[group]
+            for level, threshold in enumerate(thresholds[thresholds < own.max()], start=1):
+                above = own > threshold
+                sums[level, aggregates] += weights[:, above] @ cuts[above]
+        sums = self.pricer.team.sum(sums)
+        sums[0, :, -2] = 0
+        excess = self.aggregates.means(np.maximum(costs - var, 0)) * (risk.weight > 0)
+        mean_cost, mean_excess = float(probability @ costs), float(probability @ np.maximum(costs - var, 0))
+        recourse = (1 - risk.weight) * mean_cost + risk.weight * var + risk.excess_weight * mean_excess
+        return Answer(
+            point,
+            np.inf if found.feasibility_cuts else problem.first.cost_of(point) + recourse,
+            found.pricing,
+            var,
+            self.aggregates.means(costs),
+            excess,
+            sums[0],
+            sums[1:],
+            found.feasibility_cuts,
+        )

@@ -1,0 +1,77 @@
+"""The incumbent spoke: rounds the hub's points to plans, and tries their neighbours."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import mpisppy_models.mpisppy_quiet  # noqa: F401
+from mpisppy.cylinders.spoke import InnerBoundNonantSpoke
+from mpisppy.cylinders.spwindow import Field
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.pricing import Pricer, Pricing
+
+_POLL_SECONDS = 0.1
+_THRESHOLDS = (0.5, 0.2)
+
+
+class IncumbentSpoke(InnerBoundNonantSpoke):
+    """Runs on one rank, which holds every scenario."""
+
+    converger_spoke_char = "X"
+
+    def main(self) -> None:
+        self._problem, tracker = self.opt.options["problem"], self.opt.options["tracker"]
+        self._pricer = Pricer(self._problem, tracker.settings.risk, Team.alone(), self._poll)
+        self._best: Pricing | None = None
+        self._tried: set[bytes] = set()
+        self._roundings: list[Floats] = []
+        self._neighbours: Iterator[Floats] = iter(())
+        self._killed, self._next_poll = False, 0.0
+        with contextlib.suppress(Stopped):
+            while not self._poll():
+                plan = self._roundings.pop() if self._roundings else next(self._neighbours, None)
+                if plan is None:
+                    time.sleep(_POLL_SECONDS)
+                else:
+                    self._try(plan)
+
+    def _poll(self) -> bool:
+        """Reads from the hub now and then. True once it has finished."""
+        if not self._killed and time.perf_counter() >= self._next_poll:
+            self._killed = self.got_kill_signal()
+            if self.update_nonants():
+                first = self._problem.first
+                point = self.localnonants[: len(first.cost)]
+                self._roundings = [
+                    first.rounded(np.where(first.integer, np.ceil(point - cut), point)) for cut in _THRESHOLDS
+                ]
+            self._next_poll = time.perf_counter() + _POLL_SECONDS
+        return self._killed
+
+    def _try(self, plan: Floats) -> None:
+        if plan.tobytes() in self._tried or not self._problem.first.admits(plan):
+            return
+        self._tried.add(plan.tobytes())
+        pricing = self._pricer.price(plan)
+        if pricing is None or (self._best is not None and pricing.objective >= self._best.objective):
+            return
+        self._best, self._neighbours = pricing, self._flips(plan)
+        buffer = self.send_buffers[Field.BEST_XHAT]
+        buffer[:] = np.tile([*plan, pricing.objective], len(self.opt.local_scenarios))
+        self.put_send_buffer(buffer, Field.BEST_XHAT)
+        self.send_bound(pricing.objective)
+
+    def _flips(self, plan: Floats) -> Iterator[Floats]:
+        binaries = np.flatnonzero(self._problem.first.binary)
+        for column in np.random.default_rng(len(self._tried)).permutation(binaries):
+            neighbour = plan.copy()
+            neighbour[column] = 1 - plan[column]
+            yield neighbour
+
+    def finalize(self) -> None:
+        """There are no Pyomo variables to load the plan into."""

@@ -1,0 +1,142 @@
+"""Branch and cut in one tree, on the warm master.
+
+HiGHS takes no cuts during a MIP solve, and starting a new tree after each pass costs far more than this.
+"""
+
+import heapq
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.errors import SolverError
+from mpisppy_models.linear.highs import Status
+from mpisppy_models.solvers.lshaped.master import Proposal
+from mpisppy_models.solvers.lshaped.workshop import Workshop
+
+_INTEGRAL = 1e-9
+_REPORT_EVERY = 50
+
+
+@dataclass(order=True)
+class _Node:
+    bound: float
+    number: int
+    lower: Floats = field(compare=False)
+    upper: Floats = field(compare=False)
+    # The branching that made it: direction (0 down, 1 up), column, and how far that moved the column.
+    origin: tuple[int, int, float] | None = field(compare=False, default=None)
+
+
+class Tree:
+    def __init__(self, shop: Workshop) -> None:
+        self._shop, self._master, self._first = shop, shop.master, shop.problem.first
+        n = len(self._first.cost)
+        self._numbers = itertools.count()
+        lower, upper = self._master.lower[:n].copy(), self._master.upper[:n].copy()
+        self._open = [_Node(shop.tracker.lower_bound, next(self._numbers), lower, upper)]
+        self._closed_bound = np.inf
+        self._gain, self._branchings = np.zeros((2, n)), np.zeros((2, n))
+        self._estimated_designs: set[bytes] = set()
+        self.nodes = 0
+        # A pass costs about as much as this many nodes, so cuts at fractional points take half the time.
+        self._pass_every = 2 + int(
+            shop.problem.n_scenarios**0.75 * shop.problem.recourse.matrix.shape[1] / n / 3
+        )
+
+    def search(self, node_limit: float = np.inf) -> bool:
+        """Returns whether the tree is exhausted. It can be called again to go on."""
+        shop, tracker = self._shop, self._shop.tracker
+        while self._open and not tracker.finished and self.nodes < node_limit:
+            if shop.worth_tightening():
+                shop.tighten()
+            # The node stays on the heap until it is done with, so that a stop loses no bound.
+            node = self._open[0]
+            children = self._explore(node) if node.bound < shop.cutoff else self._close(node.bound)
+            heapq.heappop(self._open)
+            for child in children:
+                heapq.heappush(self._open, child)
+            waiting = self._open[0].bound if self._open else np.inf
+            tracker.offer_bound(min(waiting, self._closed_bound, tracker.objective))
+            self.nodes += 1
+            if self.nodes % _REPORT_EVERY == 0:
+                tracker.report()
+        self._master.release()
+        return not self._open
+
+    def _close(self, bound: float) -> list[_Node]:
+        self._closed_bound = min(self._closed_bound, bound)
+        return []
+
+    def _explore(self, node: _Node) -> list[_Node]:
+        shop, master = self._shop, self._master
+        master.shed(idle_for=20)
+        may_cut = self.nodes % self._pass_every == self._pass_every - 1
+        while True:
+            master.restrict(node.lower, node.upper)
+            proposal = master.solve(shop.tolerance, shop.cutoff)
+            if proposal is Status.INFEASIBLE:
+                return []
+            if not isinstance(proposal, Proposal):
+                raise SolverError("The master problem lost its lowest value during the search.")
+            self._learn_gain(node, proposal.value)
+            if proposal.value >= shop.cutoff:
+                return self._close(proposal.value)
+            point = np.where(self._first.integer, proposal.point.clip(node.lower, node.upper), proposal.point)
+            distance = np.abs(point - np.round(point)) * self._first.integer
+            if distance.max(initial=0) > _INTEGRAL:
+                if not may_cut:
+                    return self._branch(node, proposal, point, distance)
+                shop.estimate(point, proposal.var)
+                may_cut = False
+            elif not self._cut_off(self._first.rounded(point), proposal):
+                return self._close(proposal.value)
+
+    def _cut_off(self, plan: Floats, proposal: Proposal) -> bool:
+        """Takes cuts at a plan, exact ones only when they are needed. False if the master had it right."""
+        shop, master, tracker = self._shop, self._master, self._shop.tracker
+        design = plan[self._first.integer].tobytes()
+        if shop.bases is not None or design not in self._estimated_designs:
+            self._estimated_designs.add(design)
+            estimate = shop.estimate(plan, proposal.var).estimate
+            slack = tracker.objective - shop.cutoff if tracker.best else 0.0
+            settled = estimate - proposal.value <= max(slack / 2, (tracker.objective - estimate) / 10)
+            if not (settled and estimate < shop.cutoff) and master.separate(proposal.columns, shop.tolerance):
+                return True
+        shop.price(plan, proposal.var)
+        return master.separate(proposal.columns, shop.tolerance)
+
+    def _learn_gain(self, node: _Node, value: float) -> None:
+        if node.origin is not None:
+            direction, column, moved = node.origin
+            self._gain[direction, column] += max(value - node.bound, 0) / max(moved, 0.01)
+            self._branchings[direction, column] += 1
+            node.origin = None
+
+    def _branch(self, node: _Node, proposal: Proposal, point: Floats, distance: Floats) -> list[_Node]:
+        lower, upper = self._fixed_by_reduced_cost(node, proposal, distance)
+        usual = self._gain.sum() / max(self._branchings.sum(), 1) or 1.0
+        gain = np.where(self._branchings > 0, self._gain / np.maximum(self._branchings, 1), 3 * usual)
+        down = point - np.floor(point)
+        moves = np.array([down, 1 - down])
+        score = np.maximum(gain * moves, 1e-3 * usual).prod(axis=0) * (distance > _INTEGRAL)
+        column = int(score.argmax())
+        below, above = upper.copy(), lower.copy()
+        below[column], above[column] = np.floor(point[column]), np.ceil(point[column])
+        bound = max(proposal.value, node.bound)
+        return [
+            _Node(bound, -next(self._numbers), *box, (direction, column, moves[direction, column]))
+            for direction, box in enumerate([(lower, below), (above, upper)])
+        ]
+
+    def _fixed_by_reduced_cost(
+        self, node: _Node, proposal: Proposal, distance: Floats
+    ) -> tuple[Floats, Floats]:
+        rise = np.abs(proposal.reduced_costs)
+        fixed = (proposal.value + rise >= self._shop.cutoff) & self._first.integer & (distance <= _INTEGRAL)
+        fixed &= node.lower < node.upper
+        if fixed.any():
+            self._close(proposal.value + rise[fixed].min())
+        value = np.round(proposal.point)
+        return np.where(fixed, value, node.lower), np.where(fixed, value, node.upper)

@@ -1,0 +1,128 @@
+"""The state of a solve that every method shares: the best plan, the proven bound, the clock."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpisppy_models.errors import SolverError
+from mpisppy_models.parallel.supervisor import is_interrupted
+from mpisppy_models.settings import Settings
+from mpisppy_models.solvers.pricing import Pricing
+
+# A bound may pass the best plan's cost by the solver's tolerances. More than this is a fault.
+_CROSSING_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One line of the bound trace. A bound that is not yet known is None."""
+
+    iteration: int
+    seconds: float
+    lower_bound: float | None
+    objective: float | None
+    gap: float | None
+    phase: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    best: Pricing | None
+    lower_bound: float | None
+    iterations: int
+    trace: list[Progress]
+    infeasible_scenarios: list[int]  # those that gave feasibility cuts, if any are known
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    return (objective - lower_bound) / max(1.0, abs(objective))
+
+
+class Tracker:
+    """Only the leader's tracker holds bounds; the others are clocks."""
+
+    def __init__(
+        self, settings: Settings, started: float, listener: Callable[[Progress], None] | None = None
+    ) -> None:
+        """`started` is on the clock of `time.perf_counter`."""
+        self.settings, self._started, self._listener = settings, started, listener
+        self._deadline = np.inf if settings.time_limit is None else started + settings.time_limit
+        self.best: Pricing | None = None
+        self.iterations = 0
+        self.phase = "start"
+        self.infeasible_scenarios: list[int] = []
+        self._bound = -np.inf
+        self._trace: list[Progress] = []
+
+    @property
+    def objective(self) -> float:
+        return np.inf if self.best is None else self.best.objective
+
+    @property
+    def lower_bound(self) -> float:
+        return min(self._bound, self.objective)
+
+    @property
+    def gap(self) -> float:
+        return np.inf if self.best is None else relative_gap(self.objective, self.lower_bound)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the gap is closed, or the problem is proven infeasible."""
+        return self.gap <= self.settings.target_gap or self.lower_bound == np.inf
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    def should_stop(self) -> bool:
+        return time.perf_counter() >= self._deadline or is_interrupted()
+
+    def out_of_iterations(self) -> bool:
+        return self.iterations >= (self.settings.max_iterations or np.inf)
+
+    def offer_plan(self, pricing: Pricing | None) -> bool:
+        if pricing is None or pricing.objective >= self.objective:
+            return False
+        self.best = pricing
+        self._require_consistent()
+        return True
+
+    def offer_bound(self, bound: float) -> None:
+        """Infinity means that there is no feasible plan."""
+        if bound > self._bound:
+            self._bound = float(bound)
+            self._require_consistent()
+
+    def _require_consistent(self) -> None:
+        if self.best is not None and relative_gap(self.objective, self._bound) < -_CROSSING_TOLERANCE:
+            raise SolverError(
+                f"The lower bound {self._bound:.10g} exceeds the cost {self.objective:.10g} of a feasible plan, so "
+                "it cannot be trusted. The usual cause is quantities or costs many orders of magnitude apart."
+            )
+
+    def report(self) -> None:
+        """Adds a line to the trace if a bound has moved, and tells the listener either way."""
+        known = (float(v) if np.isfinite(v) else None for v in (self.lower_bound, self.objective, self.gap))
+        lower_bound, objective, gap = known
+        seconds = time.perf_counter() - self._started
+        line = Progress(self.iterations, seconds, lower_bound, objective, gap, self.phase)
+        last = self._trace[-1] if self._trace else None
+        if last is None or (last.lower_bound, last.objective) != (line.lower_bound, line.objective):
+            self._trace.append(line)
+        if self._listener is not None:
+            self._listener(line)
+
+    def outcome(self) -> Outcome:
+        self.report()
+        if self.finished:
+            status = "infeasible" if self.best is None else "optimal"
+        elif is_interrupted():
+            status = "interrupted"
+        else:
+            status = "time_limit" if self.seconds_left <= 0 else "iteration_limit"
+        bound = self.lower_bound if np.isfinite(self.lower_bound) else None
+        return Outcome(status, self.best, bound, self.iterations, self._trace, self.infeasible_scenarios)
