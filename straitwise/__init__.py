@@ -1,1 +1,49 @@
-"""Straitwise."""
+"""Sea routes and strategic stock under chokepoint disruptions.
+
+The names in `__all__` are the public API; see docs/api.md. They load on first use, so that the command
+line can set up its process before NumPy and MPI start.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mpisppy_models.errors import InputError as InputError
+    from mpisppy_models.errors import SolverError as SolverError
+    from mpisppy_models.instance.model import Instance as Instance
+    from mpisppy_models.solvers.tracker import Progress as Progress
+    from straitwise.api import evaluate as evaluate
+    from straitwise.api import solve as solve
+    from straitwise.instances import Summary as Summary
+    from straitwise.instances import check as check
+    from straitwise.instances import load as load
+    from straitwise.instances import tables as tables
+    from straitwise.results.plan import Plan as Plan
+    from straitwise.results.result import Result as Result
+
+_HOMES = {
+    "InputError": "mpisppy_models.errors",
+    "Instance": "mpisppy_models.instance.model",
+    "Plan": "straitwise.results.plan",
+    "Progress": "mpisppy_models.solvers.tracker",
+    "Result": "straitwise.results.result",
+    "SolverError": "mpisppy_models.errors",
+    "Summary": "straitwise.instances",
+    "check": "straitwise.instances",
+    "evaluate": "straitwise.api",
+    "load": "straitwise.instances",
+    "solve": "straitwise.api",
+    "tables": "straitwise.instances",
+}
+__all__ = list(_HOMES)
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'straitwise' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

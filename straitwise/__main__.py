@@ -1,0 +1,3 @@
+from straitwise.cli.main import run
+
+run()

@@ -1,0 +1,110 @@
+"""Solving and evaluating. Under MPI, every rank of `comm` makes the same call and gets the same result."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+from mpisppy_models.errors import InputError
+from mpisppy_models.instance.load import InstanceSource, load_instance
+from mpisppy_models.parallel.supervisor import supervised
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.settings import Settings
+from mpisppy_models.solvers.tracker import Progress
+from straitwise.job import Job
+from straitwise.results.files import Folder, read_summary, require_writable
+from straitwise.results.plan import Plan
+from straitwise.results.result import Result
+
+
+def solve(
+    instance: InstanceSource = "india",
+    *,
+    method: str = Settings.method,
+    risk_weight: float = Settings.risk_weight,
+    alpha: float = Settings.alpha,
+    exposure_scale: float = Settings.exposure_scale,
+    gap: float = Settings.gap,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    cuts: str = Settings.cuts,
+    corridor_cuts: bool = Settings.corridor_cuts,
+    out: Folder | None = None,
+    all_flows: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+    comm: MPI.Intracomm | None = None,
+) -> Result:
+    """Finds the best plan. The arguments are `straitwise solve`'s; `progress` is called on rank 0.
+
+    An instance with no feasible plan gives the status `infeasible`. Bad input raises `InputError`.
+    """
+    settings = Settings(
+        method=method,
+        risk_weight=risk_weight,
+        alpha=alpha,
+        exposure_scale=exposure_scale,
+        gap=gap,
+        time_limit=time_limit,
+        max_iterations=max_iterations,
+        cuts=cuts,
+        corridor_cuts=corridor_cuts,
+    )
+    return _run(instance, settings, lambda job: job.solve(progress), out, all_flows, comm)
+
+
+def evaluate(
+    instance: InstanceSource,
+    plan: Plan | Result | Folder,
+    *,
+    risk_weight: float | None = None,
+    alpha: float | None = None,
+    exposure_scale: float | None = None,
+    out: Folder | None = None,
+    all_flows: bool = False,
+    comm: MPI.Intracomm | None = None,
+) -> Result:
+    """Prices a plan by solving every scenario with it.
+
+    A setting left as None is the one that the plan was solved with, or the default for a bare `Plan`.
+    """
+    chosen, settings = plan_and_settings(
+        plan, risk_weight=risk_weight, alpha=alpha, exposure_scale=exposure_scale
+    )
+    return _run(instance, settings, lambda job: job.evaluate(chosen), out, all_flows, comm)
+
+
+def plan_and_settings(source: Plan | Result | Folder, **overrides: float | None) -> tuple[Plan, Settings]:
+    saved: Any = {}
+    if isinstance(source, Plan):
+        plan = source
+    elif isinstance(source, Result):
+        if source.plan is None:
+            raise InputError(f"The result holds no plan; its status is {source.status}. Use one that does.")
+        plan, saved = source.plan, source.settings
+    else:
+        plan, saved = Plan.load(source), read_summary(source).get("settings")
+    values: dict[str, Any] = {
+        name: saved[name] for name in overrides if isinstance(saved, dict) and name in saved
+    }
+    values |= {name: value for name, value in overrides.items() if value is not None}
+    return plan, Settings(**values)
+
+
+def _run(
+    source: InstanceSource,
+    settings: Settings,
+    work: Callable[[Job], Result],
+    out: Folder | None,
+    all_flows: bool,
+    comm: MPI.Intracomm | None,
+) -> Result:
+    team, started = Team(comm), time.perf_counter()
+    with supervised(team):
+        instance = team.agreed(lambda: load_instance(source))
+        if out is not None:
+            team.on_leader(lambda: require_writable(out))
+        result = work(Job(instance, settings, team, started, all_flows))
+        if out is not None:
+            team.on_leader(lambda: result.save(out))
+    return result

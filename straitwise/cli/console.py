@@ -1,0 +1,49 @@
+"""What a command prints, once however many ranks run it."""
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from typing import TextIO
+
+from mpisppy_models.parallel.team import Team
+from straitwise.text import plain
+
+
+class Console:
+    def __init__(self, team: Team, started: float) -> None:
+        self.team, self.started = team, started
+        self._noted: set[str] = set()
+
+    def say(self, text: object = "", end: str = "\n") -> None:
+        self._write(sys.stdout, f"{text}{end}")
+
+    def warn(self, text: str) -> None:
+        self._write(sys.stderr, text + "\n")
+
+    def note(self, notices: Iterable[str]) -> None:
+        """Prints each notice the first time that it is seen."""
+        for notice in notices:
+            if notice not in self._noted:
+                self._noted.add(notice)
+                self.warn(f"note: {plain(notice)}")
+
+    def _write(self, stream: TextIO, text: str) -> None:
+        if not self.team.leads:
+            return
+        try:
+            stream.write(text)
+            stream.flush()
+        except BrokenPipeError:
+            # A reader such as `head` has left. The solve and its files still matter.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+    @contextlib.contextmanager
+    def leader_only(self) -> Iterator[None]:
+        """Hides what a library prints on the other ranks."""
+        with contextlib.ExitStack() as stack:
+            if not self.team.leads:
+                stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+                stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
+            yield

@@ -1,0 +1,88 @@
+"""The `straitwise` command.
+
+Each name in COMMANDS is a module here with `add_arguments(parser)` and `run(arguments, console) -> status`.
+Only the chosen one is imported.
+"""
+
+import argparse
+import contextlib
+import gc
+import importlib
+import io
+import os
+import sys
+import time
+from collections.abc import Sequence
+from typing import NoReturn
+
+import straitwise
+
+COMMANDS = {
+    "solve": "find the best plan for an instance",
+    "check": "validate and summarise an instance",
+    "evaluate": "price a saved plan on an instance",
+}
+
+
+def run(*command: str) -> NoReturn:
+    """The process's entry point. The drivers put their own words before the user's."""
+    # One thread for each rank: the matrices are small, and the ranks already fill the cores.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    gc.set_threshold(200_000)  # importing Pyomo and pandas makes many objects and no garbage
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    status = main([*command, *sys.argv[1:]])
+    from mpi4py import MPI
+
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    MPI.Finalize()
+    os._exit(status)  # skips a slow teardown, and any HiGHS thread that ignored a stop
+
+
+def main(words: Sequence[str]) -> int:
+    """Runs one command on every rank and returns its exit status. Only rank 0 prints."""
+    started = time.perf_counter()
+    from mpisppy_models.parallel.supervisor import describe, supervised
+    from mpisppy_models.parallel.team import Team
+    from straitwise.cli.console import Console
+
+    console = Console(Team(), started)
+    try:
+        with console.leader_only():
+            arguments = _parser(words).parse_args(words)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        with supervised(console.team):
+            return arguments.run(arguments, console)
+    except KeyboardInterrupt:
+        console.warn("Interrupted.")
+        return 1
+    except Exception as error:
+        message, status = describe(error)
+        console.warn(message)
+        return status
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="straitwise",
+        description="Choose sea routes and stock before chokepoints fail.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"straitwise {straitwise.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        # No abbreviated flags: a later flag could make one ambiguous, and break a user's script.
+        command = commands.add_parser(
+            name, help=purpose, description=purpose.capitalize() + ".", allow_abbrev=False
+        )
+        if name in words[:1]:
+            module = importlib.import_module(f"straitwise.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

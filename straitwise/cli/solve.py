@@ -1,0 +1,42 @@
+"""`straitwise solve`"""
+
+import argparse
+
+from mpisppy_models.settings import CUTS, METHODS, Settings
+from straitwise.cli import options
+from straitwise.cli.console import Console
+from straitwise.cli.progress import ProgressPrinter
+from straitwise.job import Job
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_instance(parser)
+    parser.add_argument("--method", choices=METHODS, help=f"default: {Settings.method}")
+    options.add_objective(parser)
+    options.add_limits(parser)
+    parser.add_argument("--max-iterations", type=int, metavar="N", help="stop after this many iterations")
+    options.add_output(parser)
+    lshaped = parser.add_argument_group("L-shaped method")
+    lshaped.add_argument(
+        "--cuts",
+        choices=CUTS,
+        help=f"a few sums of cuts, or one for each scenario (default: {Settings.cuts})",
+    )
+    lshaped.add_argument(
+        "--corridor-cuts",
+        action=argparse.BooleanOptionalAction,
+        help=f"start with a cut for each corridor's closure (default: {'on' if Settings.corridor_cuts else 'off'})",
+    )
+
+
+def run(arguments: argparse.Namespace, console: Console) -> int:
+    settings = options.settings_from(arguments)
+    instance = options.instance_from(arguments, console)
+    job = Job(instance, settings, console.team, console.started, arguments.all_flows)
+    options.prepare_output(arguments, console)
+    progress = ProgressPrinter(console)
+    try:
+        result = job.solve(progress)
+    finally:
+        progress.close()
+    return options.deliver(result, arguments, console)

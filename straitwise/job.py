@@ -1,0 +1,115 @@
+"""One solve or evaluation, from a loaded instance to a result. Every method is collective."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, astuple, fields
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import straitwise
+from mpisppy_models.arrays import Floats
+from mpisppy_models.formulation.columns import Columns
+from mpisppy_models.formulation.unmet_demand import unmet_demand
+from mpisppy_models.instance.fingerprint import fingerprint
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.settings import Settings
+from mpisppy_models.solvers.methods import run_method
+from mpisppy_models.solvers.pricing import Pricer, Pricing
+from mpisppy_models.solvers.tracker import Progress, Tracker, relative_gap
+from scenario_creators.maritime import compile_problem
+from straitwise.results.plan import Plan, point_of
+from straitwise.results.priced import describe_plan
+from straitwise.results.result import Result
+
+
+class Job:
+    def __init__(
+        self,
+        instance: Instance,
+        settings: Settings,
+        team: Team,
+        started: float | None = None,
+        all_flows: bool = False,
+    ) -> None:
+        """The time limit runs from `started`, on the clock of `time.perf_counter`."""
+        self.instance, self.settings, self.team, self._all_flows = instance, settings, team, all_flows
+        self._started = time.perf_counter() if started is None else started
+        self.problem = team.agreed(lambda: compile_problem(instance, settings.exposure_scale))
+
+    def solve(self, listener: Callable[[Progress], None] | None = None) -> Result:
+        tracker = Tracker(self.settings, self._started, listener if self.team.leads else None)
+        outcome = run_method(self.problem, tracker, self.team)
+        bound, best = outcome.lower_bound, outcome.best
+        return self._result(
+            best,
+            status=outcome.status,
+            method=self.settings.method,
+            iterations=outcome.iterations,
+            lower_bound=bound,
+            gap=None if best is None or bound is None else relative_gap(best.objective, bound),
+            trace=pd.DataFrame(
+                map(astuple, outcome.trace), columns=[f.name for f in fields(Progress)]
+            ).astype(dict.fromkeys(("lower_bound", "objective", "gap"), float)),
+            unmet_demand=self._why_infeasible(outcome.infeasible_scenarios)
+            if outcome.status == "infeasible"
+            else [],
+        )
+
+    def evaluate(self, plan: Plan) -> Result:
+        network, problem = self.instance.network, self.problem
+        stock = Columns(network, problem.first.keys, problem.recourse.keys).stock
+        point = self.team.agreed(lambda: point_of(plan, network, stock))
+        found = Pricer(problem, self.settings.risk, self.team).run(point, keep_cuts=False)
+        return self._result(
+            found.pricing,
+            status="infeasible" if found.pricing is None else "evaluated",
+            method="evaluate",
+            iterations=1,
+            unmet_demand=self._unmet(
+                [cut.scenario for cut in found.feasibility_cuts], point, stock_is_free=False
+            ),
+        )
+
+    def _why_infeasible(self, known: Sequence[int]) -> list[dict[str, Any]]:
+        everything = self.problem.first.upper
+        found = Pricer(self.problem, self.settings.risk, self.team).run(everything, keep_cuts=False)
+        suspects = [*(cut.scenario for cut in found.feasibility_cuts), *known]
+        # Each scenario may be feasible with a stock of its own; then show one that full storage fails.
+        return self._unmet(suspects, everything, True) or self._unmet(suspects, everything, False)
+
+    def _unmet(self, suspects: Sequence[int], point: Floats, stock_is_free: bool) -> list[dict[str, Any]]:
+        return [
+            asdict(row) for row in unmet_demand(self.instance, self.problem, suspects, point, stock_is_free)
+        ]
+
+    def _result(self, pricing: Pricing | None, **known: Any) -> Result:
+        notices: list[str] = []
+        if pricing is not None:
+            plan_fields, notices = describe_plan(
+                self.instance, self.problem, pricing, self.settings.risk, self.team, self._all_flows
+            )
+            known |= plan_fields
+        settings = {
+            name: v.item() if isinstance(v, np.generic) else v for name, v in asdict(self.settings).items()
+        }
+        return Result(
+            **known,
+            settings=settings,
+            ranks=self.team.size,
+            instance=self.instance.name,
+            input_hash=fingerprint(self.instance),
+            versions=dict(package_versions()),
+            notices=[*self.instance.notices, *notices],
+            seconds=time.perf_counter() - self._started,
+        )
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    packages = ("mpi-sppy", "pyomo", "mpi4py", "highspy", "numpy", "pandas")
+    return {"straitwise": straitwise.__version__, **{name: metadata.version(name) for name in packages}}

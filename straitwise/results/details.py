@@ -1,0 +1,129 @@
+"""Flows and shortages scenario by scenario: all of a small library, and a telling few of a large one."""
+
+import graphlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_models.arrays import Floats, Ints
+from mpisppy_models.formulation.columns import Columns
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.linear.problem import Problem
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.layout import share_of
+from mpisppy_models.solvers.pricing import Pricing, solutions_of
+
+MOST_DETAILED = 1000
+_MOST_FAMILIES = 40
+_RANKS_OF_COST = (0, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1)
+
+
+@dataclass(frozen=True)
+class Details:
+    """The non-zero entries of the chosen scenarios' solutions, in order."""
+
+    chosen: Ints
+    scenario: Ints
+    column: Ints
+    quantity: Floats
+    cost: Floats
+
+
+def negligible(problem: Problem) -> float:
+    """Quantities up to this are the solver's noise."""
+    return 1e-7 * problem.units[0]
+
+
+def choose_scenarios(instance: Instance, costs: Floats, everything: bool) -> Ints:
+    if everything or len(costs) <= MOST_DETAILED:
+        return np.arange(len(costs))
+    order, library = np.argsort(costs), instance.library
+    chosen = [order[round(rank * (len(order) - 1))] for rank in _RANKS_OF_COST]
+    if len(library.families) <= _MOST_FAMILIES:
+        by_family = (order[library.family[order] == family] for family in range(len(library.families)))
+        chosen += [members[len(members) // 2] for members in by_family]
+    return np.unique(chosen)
+
+
+def find_details(problem: Problem, point: Floats, chosen: Ints, team: Team) -> Details:
+    """Collective."""
+    parts = []
+    for group, solutions in solutions_of(problem, point, chosen[share_of(team.rank, team.size)]):
+        row, column = np.nonzero(solutions > negligible(problem))
+        unit_cost = np.broadcast_to(problem.recourse.cost.at(problem.parameters(group)).T, solutions.shape)
+        quantity = solutions[row, column]
+        parts.append((group[row], column, quantity, quantity * unit_cost[row, column]))
+    everyone = [part for rank_parts in team.allgather(parts) for part in rank_parts]
+    scenario, column, quantity, cost = (np.concatenate(arrays) for arrays in zip(*everyone, strict=True))
+    order = np.lexsort((column, scenario))
+    return Details(chosen, scenario[order], column[order], quantity[order], cost[order])
+
+
+def in_agreement(pricing: Pricing, details: Details, problem: Problem, columns: Columns) -> Pricing:
+    """A scenario can have several optimal solutions. Where all are listed, the totals are of those listed."""
+    if len(details.chosen) < problem.n_scenarios:
+        return pricing
+    width = len(pricing.mean_solution)
+    weighted = details.quantity * problem.probability_at(pricing.point)[details.scenario]
+    peak, tallies = np.zeros(width), np.zeros_like(pricing.tallies)
+    np.maximum.at(peak, details.column, details.quantity)
+    for commodity, counts in enumerate(columns.shortage_by_commodity()):
+        tallies[:, commodity] = np.bincount(
+            details.scenario, details.quantity * counts[details.column], len(tallies)
+        )
+    mean = np.bincount(details.column, weighted, width).astype(float)
+    return replace(pricing, mean_solution=mean, peak_solution=peak, tallies=tallies)
+
+
+def detail_tables(
+    instance: Instance, columns: Columns, details: Details
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Flows and shortages."""
+    network = instance.network
+    scenario_names = np.array([instance.library.names[s] for s in details.chosen.tolist()], dtype=object)
+    tables = []
+    for variable, label, places in (
+        (columns.flow, "arc", network.arcs),
+        (columns.shortage, "node", network.nodes),
+    ):
+        rows = np.flatnonzero(np.isin(details.column, variable.column))
+        by_column = np.argsort(variable.column)
+        entry = by_column[np.searchsorted(variable.column[by_column], details.column[rows])]
+        order = np.lexsort((entry, details.scenario[rows]))
+        rows, entry = rows[order], entry[order]
+        table = {
+            "scenario": scenario_names[np.searchsorted(details.chosen, details.scenario[rows])],
+            label: np.array(places, dtype=object)[variable.place[entry]],
+            "commodity": np.array(network.commodities, dtype=object)[variable.commodity[entry]],
+            "quantity": details.quantity[rows],
+            "cost": details.cost[rows],
+        }
+        tables.append(pd.DataFrame(table))
+    return tables[0], tables[1]
+
+
+def cycle_notice(instance: Instance, flows: pd.DataFrame) -> list[str]:
+    network = instance.network
+    ends = {arc: (t, h) for arc, t, h in zip(network.arcs, network.tail, network.head, strict=True)}
+
+    def cycle_in(arcs: pd.Series) -> list[int]:
+        sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
+        for arc in arcs.unique():
+            sorter.add(ends[arc][1], ends[arc][0])
+        try:
+            sorter.prepare()
+        except graphlib.CycleError as error:
+            return error.args[1]
+        return []
+
+    if not cycle_in(flows["arc"]):
+        return []
+    for (scenario, commodity), arcs in flows.groupby(["scenario", "commodity"], sort=False)["arc"]:
+        if cycle := cycle_in(arcs):
+            return [
+                f"In scenario '{scenario}' the plan ships '{commodity}' in a cycle: "
+                f"{' > '.join(network.nodes[node] for node in cycle)}. Corridor caps count every leg, so a "
+                "cycle can dilute a corridor's share without making supply any safer. Review those arcs and caps."
+            ]
+    return []

@@ -1,0 +1,78 @@
+"""The result folder: `result.json` and a CSV file for each table."""
+
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mpisppy_models.csv_text import read_csv, write_csv
+from mpisppy_models.errors import InputError
+
+FORMAT_VERSION = 1
+SUMMARY_FILE = "result.json"
+_TEXT_COLUMNS = ("scenario", "family", "arc", "from", "to", "corridor", "node", "commodity", "item", "phase")
+
+Folder = str | os.PathLike[str]
+
+
+def require_writable(folder: Folder) -> None:
+    """Creates the folder, so that a solve is not wasted on a place that cannot take its result."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to the folder {folder}: {error.strerror}. Choose another --out."
+        ) from None
+
+
+def write_folder(folder: Folder, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+    """Replaces no file until all the new ones are written, so a full disk leaves the old result whole."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
+        for name, table in tables.items():
+            write_csv(table, Path(staging, name))
+        text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2, allow_nan=False)
+        Path(staging, SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
+        for name in (*tables, SUMMARY_FILE):
+            Path(staging, name).replace(Path(folder, name))
+
+
+def summary_path(folder: Folder) -> Path:
+    return Path(folder) if Path(folder).is_file() else Path(folder, SUMMARY_FILE)
+
+
+def read_summary(folder: Folder) -> dict[str, Any]:
+    path = summary_path(folder)
+    remedy = "Give the folder that `straitwise solve --out` wrote."
+    try:
+        summary = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}). {remedy}") from None
+    except (UnicodeDecodeError, RecursionError):
+        raise InputError(f"{path} is not JSON in UTF-8. {remedy}") from None
+    if not isinstance(summary, dict):
+        raise InputError(f"{path} is not a result. {remedy}")
+    if summary.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {summary['format_version']!r}, and this Straitwise reads "
+            f"{FORMAT_VERSION}. Upgrade Straitwise."
+        )
+    return summary
+
+
+def read_table(path: Path, columns: list[str]) -> pd.DataFrame:
+    remedy = "Solve again to restore the folder."
+    try:
+        table = read_csv(path, _TEXT_COLUMNS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}. {remedy}") from None
+    if missing := [column for column in columns if column not in table.columns]:
+        raise InputError(f"{path}, row 1: the column {missing[0]} is missing. {remedy}")
+    return table
