@@ -1,0 +1,54 @@
+"""Running the command line as a user would."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference cases in ../shared are absent")
+
+_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+# Taken before MPI starts in this process, because Open MPI leaves variables that break a nested launch.
+ENVIRONMENT = {
+    **os.environ,
+    "PATH": _PATH,
+    "PYTHONPATH": str(ROOT),
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def launcher(ranks):
+    if ranks is None:
+        return []
+    mpiexec = shutil.which("mpiexec", path=_PATH)
+    if mpiexec is None:
+        pytest.skip("mpiexec is not installed")
+    return [mpiexec, "-n", str(ranks)]
+
+
+def python(*words, ranks=None, cwd=None, timeout=180):
+    """Runs Python, under mpiexec if `ranks` is given. A hang fails the test and leaves no process behind."""
+    command = [*launcher(ranks), sys.executable, *map(str, words)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(
+        command, cwd=cwd, env=ENVIRONMENT, text=True, start_new_session=True, **pipes
+    ) as job:
+        try:
+            out, err = job.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            os.killpg(job.pid, signal.SIGKILL)
+            raise
+    return subprocess.CompletedProcess(command, job.returncode, out, err)
+
+
+def straitwise(*words, **options):
+    return python("-m", "straitwise", *words, **options)
