@@ -10,7 +10,7 @@ from mpisppy_models.arrays import Floats
 from mpisppy_models.errors import InputError
 from mpisppy_models.instance.reading.findings import Findings, listing, near_miss, quoted, simplified
 from mpisppy_models.instance.reading.limits import MAX_SCENARIOS
-from mpisppy_models.instance.reading.numbers import Numbers, agreed
+from mpisppy_models.instance.reading.numbers import POINT, Numbers, agreed
 from mpisppy_models.instance.reading.sheet import Cells, Expected, Sheet, as_text, empty_cells
 from mpisppy_models.instance.schema import NOTE_COLUMNS, Column, TableSchema
 from mpisppy_models.instance.table import Table
@@ -155,17 +155,18 @@ def _decimal_mark(draft: Draft, name: str, drafts: list[Draft], findings: Findin
     numbers = draft.numbers[name]
     ambiguous = numbers.ambiguous()
     if not ambiguous.any():
-        return numbers.mark(".", draft.separator)
-    if mark := numbers.mark(agreed(draft.marks()), draft.separator):
+        return numbers.mark(POINT)
+    if mark := numbers.mark(agreed(draft.marks())):
         return mark
     mark = agreed(mark for other in drafts if other.separator == draft.separator for mark in other.marks())
-    if mark:
+    usual = numbers.usual_mark(draft.separator)
+    if mark and mark != usual:
         first = int(ambiguous.argmax())
         findings.notices.append(
             f"{draft.table.at(first)}: {name} {numbers.text(first)} is ambiguous alone. It is read as "
             f"{numbers.values(mark)[first]:.12g}, because the other tables mark decimals with '{mark}'."
         )
-    return mark
+    return mark or usual
 
 
 def _checked_numbers(

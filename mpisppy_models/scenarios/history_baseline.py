@@ -56,7 +56,7 @@ def _level(traffic: pd.Series) -> pd.Series:
 def _seasons(traffic: pd.Series, level: pd.Series) -> pd.Series:
     """Each day's usual traffic as a share of the year's level: the median over the years."""
     monthly = (traffic / level.where(level > 0)).rolling(29, center=True, min_periods=15).mean()
-    day_of_year = np.minimum(pd.DatetimeIndex(traffic.index).dayofyear.to_numpy(), _YEAR)
+    day_of_year = np.minimum(pd.DatetimeIndex(traffic.index).day_of_year.to_numpy(), _YEAR)
     # A crisis of several years must not pass for the season, so deep months have no say.
     years = monthly.where(monthly > 0.6).groupby(day_of_year)
     usual = years.median().where(years.count() >= _MIN_YEARS_FOR_SEASONS)

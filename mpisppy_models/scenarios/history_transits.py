@@ -159,7 +159,7 @@ def _counts(sheet: Sheet, columns: dict[str, RawColumn], rows: Ints, findings: F
 def _checked(
     sheet: Sheet, name: str, numbers: Numbers, around: str | None, rows: Ints, findings: Findings
 ) -> Floats:
-    mark = numbers.mark(around, sheet.separator)
+    mark = numbers.mark(around) or numbers.usual_mark(sheet.separator)
     values = numbers.values(mark)
 
     def describe(index: int) -> str:

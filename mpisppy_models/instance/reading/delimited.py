@@ -30,6 +30,8 @@ from mpisppy_models.instance.reading.sheet import (
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"  # for a table of one column, whose names may hold any of the others
 _HEAD_BYTES = 100_000
+_DECIMAL_POINT = re.compile(rb'[,\n][" -]*(0\.\d+|\d+\.(\d\d?|\d{4,}))[" ]*[,\n]')
+_DOUBTFUL_POINT = re.compile(rb'[,\n][" -]*[1-9]\d?\d?\.\d{3}\b')
 _SPLIT_NUMBER = re.compile(r"(?:^|,)\s*-?\d+,\d")
 
 
@@ -57,8 +59,10 @@ def read_delimited(
     if data.startswith(b"```"):  # pasted from a web page with its code fence
         data = data.rstrip().removesuffix(b"```")
     body, header = _locate(data, label, expected, findings)
-    # In other files a point may separate thousands, which only the whole table can tell.
-    numeric = [body.separator == "," and simplified(name) in expected.numeric for name in header]
+    # pandas reads the numbers itself unless a point might separate thousands.
+    head = data[:_HEAD_BYTES]
+    plain = body.separator == "," and bool(_DECIMAL_POINT.search(head) or not _DOUBTFUL_POINT.search(head))
+    numeric = [plain and simplified(name) in expected.numeric for name in header]
     columns, n_rows = _read_body(body, numeric)
     rows = np.arange(body.first_row, body.first_row + n_rows, dtype=np.int32)
     return Sheet(label, body.first_row - 1, header, columns, rows, body.separator)
@@ -134,6 +138,7 @@ def _parse(body: _Body, width: int, numeric: list[bool]) -> pd.DataFrame | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)  # a first row that is too long
             return pd.read_csv(
                 body.stream(),
                 sep=body.separator,
@@ -147,7 +152,7 @@ def _parse(body: _Body, width: int, numeric: list[bool]) -> pd.DataFrame | None:
                 skipinitialspace=True,
                 **EXACT_FLOATS,
             )
-    except pd.errors.ParserError:
+    except (pd.errors.ParserError, pd.errors.ParserWarning):
         return None
 
 

@@ -23,7 +23,9 @@ _FLAGS = {
 _PLAIN_SIGNS = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | {chr(ord(sign) + 0xFEE0): sign for sign in ".,-%"}  # full-width, from East Asian keyboards
 )
+_SIMPLE_DECIMAL = re.compile(r"\d+([.,])(?:\d\d?|\d{4,})")
 _CURRENCY = re.compile(r"[$€£¥₹]")
 
 
@@ -53,9 +55,15 @@ def _value(text: str, mark: str) -> float:
 def _both_readings(cell: str | float) -> tuple[float, float]:
     if not isinstance(cell, str):
         return cell, cell
+    if simple := _SIMPLE_DECIMAL.fullmatch(cell):  # most cells, and several times faster
+        return (
+            (float(cell), math.nan) if simple[1] == POINT else (math.nan, float(cell.replace(COMMA, POINT)))
+        )
     text = cell if cell.isascii() else cell.translate(_PLAIN_SIGNS)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     if _CURRENCY.search(text):
         text = re.sub(rf"^(-?){_CURRENCY.pattern} *| *{_CURRENCY.pattern}$", r"\1", text, count=1)
     return _value(text, POINT), _value(text, COMMA)
@@ -132,17 +140,16 @@ class Numbers:
             f"Write {large:.12g} or {small:.4f}, whichever you mean."
         )
 
-    def mark(self, around: str | None, separator: str) -> str | None:
+    def mark(self, around: str | None) -> str | None:
         """This column's decimal mark, given the one that the numbers `around` it agree on."""
-        if not isinstance(self.column, Cells):
-            return POINT
         if len(self.marks) == 2:  # The rows in the minority are then refused.
             return min(self.readings, key=lambda mark: np.isnan(self.values(mark)).sum())
-        if mark := agreed(self.marks) or around:
-            return mark
-        # Between commas, 1.200 is what any program writes for 1.2.
-        plain = separator == "," and not any(COMMA in str(cell) for cell in self.column.values)
-        return POINT if plain else None
+        return agreed(self.marks) or around
+
+    def usual_mark(self, separator: str) -> str | None:
+        """The mark to assume when nothing decides: between commas, 1.200 is how any program writes 1.2."""
+        cells = self.column.values if isinstance(self.column, Cells) else []
+        return POINT if separator == "," and not any(COMMA in str(cell) for cell in cells) else None
 
 
 def agreed(marks: Iterable[str]) -> str | None:
