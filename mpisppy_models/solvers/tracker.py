@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpisppy_models.errors import SolverError
 from mpisppy_models.parallel.supervisor import is_interrupted
@@ -13,6 +15,8 @@ from mpisppy_models.solvers.pricing import Pricing
 
 # A bound may pass the best plan's cost by the solver's tolerances. More than this is a fault.
 _CROSSING_TOLERANCE = 1e-6
+
+MethodState = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,9 @@ class Tracker:
         self.iterations = 0
         self.phase = "start"
         self.infeasible_scenarios: list[int] = []
+        # For checkpoints: a method registers how to get its state, and finds here the state to resume from.
+        self.method_state: Callable[[], MethodState] | None = None
+        self.resumed_state: MethodState | None = None
         self._bound = -np.inf
         self._trace: list[Progress] = []
 

@@ -55,6 +55,8 @@ class Master:
         self.floors = self.aggregates.means(oracle.floors) / self.money
         self.lower, self.upper = self._initial_bounds(oracle)
         self._importance = self.in_columns(self.aggregates.mass + np.abs(self.products.form).sum(axis=0))
+        # A single scenario has no excess cuts: its excess follows from its cost.
+        self._importance[self.mean_columns] += self._importance[self.excess_columns] * self.aggregates.single
 
         self.program = Program(
             self.cost,
