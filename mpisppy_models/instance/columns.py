@@ -15,7 +15,7 @@ from mpisppy_models.instance.reading.sheet import Cells, Expected, Sheet, as_tex
 from mpisppy_models.instance.schema import NOTE_COLUMNS, Column, TableSchema
 from mpisppy_models.instance.table import Table
 
-_NEVER_EMPTY = ("commodities", "nodes", "scenarios")
+_NEVER_EMPTY = ("commodities", "nodes", "arcs", "arc_commodities", "scenarios")
 _CONTROL_CHARACTER = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 

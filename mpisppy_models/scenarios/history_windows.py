@@ -40,7 +40,14 @@ def find_episodes(factors: pd.DataFrame, days: int, last_day: pd.Timestamp) -> p
             end = min(run.iloc[-1] + length - pd.Timedelta(days=1), last_day)
             start = run.iloc[0]
             episodes.append(
-                (corridor, start.date(), end.date(), (end - start).days + 1, during.mean(), during.min())
+                (
+                    corridor,
+                    start.date(),
+                    end.date(),
+                    (end - start).days + 1,
+                    round(during.mean(), 4),
+                    during.min(),
+                )
             )
     columns = ["corridor", "start", "end", "days", "mean_factor", "lowest_factor"]
     return pd.DataFrame(episodes, columns=columns).sort_values("start", kind="stable", ignore_index=True)

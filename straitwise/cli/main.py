@@ -21,6 +21,8 @@ COMMANDS = {
     "solve": "find the best plan for an instance",
     "check": "validate and summarise an instance",
     "evaluate": "price a saved plan on an instance",
+    "init": "write a starter instance to edit",
+    "history": "build scenarios from daily chokepoint transits",
 }
 
 

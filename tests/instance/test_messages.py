@@ -66,6 +66,10 @@ def test_probabilities_show_their_sum(refusal, values, total):
     )
 
 
+def test_a_network_needs_a_route(refusal):
+    assert refusal(arcs="arc,from,to\n").startswith("arcs.csv has no rows")
+
+
 def test_all_problems_come_together(refusal):
     message = refusal(
         commodities=None,

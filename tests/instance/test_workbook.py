@@ -1,4 +1,5 @@
 import random
+import re
 import zipfile
 
 import openpyxl
@@ -43,6 +44,20 @@ def test_a_merged_name_fills_its_rows_but_a_merged_number_is_refused(path):
     assert merged.network.demand[3].tolist() == [800, 200]
     with pytest.raises(InputError, match="row 7: demand is in a merged cell"):
         load_instance(edited(path, lambda book: book["node_commodities"].merge_cells("D7:D8")))
+
+
+def test_formulas_count_by_their_saved_results(path):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet4.xml"
+    for address, cell in (("D7", "><f>3*300</f><v>900</v>"), ("D8", ' t="str"><f>""</f><v></v>')):
+        parts[sheet] = re.sub(
+            f'<c r="{address}".*?</c>', f'<c r="{address}"{cell}</c>', parts[sheet].decode()
+        ).encode()
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in parts.items():
+            archive.writestr(name, data)
+    assert load_instance(path).network.demand[3].tolist() == [900, 0]
 
 
 def test_a_number_is_a_name(path):

@@ -27,8 +27,9 @@ from mpisppy_models.instance.reading.sheet import (
     tidy,
 )
 
-_FILLED_CELL = re.compile(rb"""[\s]r=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>(?!</)""")
-_ERROR = re.compile(rb"""\st=["']e["']""")
+_CELL_ADDRESS = re.compile(rb"""r=["']([A-Za-z]+)(\d+)["']""")
+_FILLED_CELL = re.compile(_CELL_ADDRESS.pattern + rb"[^>]*(?<!/)>(?!</)")
+_ERROR = re.compile(rb"""t=["']e["']""")
 _FORMULA_WITHOUT_VALUE = re.compile(
     rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*(?:<(?:\w+:)?v\s*(?:/>|></(?:\w+:)?v>)\s*)?</(?:\w+:)?c>"
 )
@@ -61,7 +62,7 @@ class Workbook:
         with self._refusing_damage():
             xml = self._archive.read(self._parts[sheet_name])
             _require_compact(xml, label)
-            flaws = dict(_flaws(xml))
+            flaws = dict(_flaws(xml, label))
             sheet = self._book.get_sheet_by_name(sheet_name)
             grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
             merged = (sheet.merged_cell_ranges or []) if b"mergeCell" in xml else []
@@ -119,7 +120,7 @@ def _require_compact(xml: bytes, label: str) -> None:
         )
 
 
-def _flaws(xml: bytes) -> Iterator[tuple[tuple[int, int], str]]:
+def _flaws(xml: bytes, label: str) -> Iterator[tuple[tuple[int, int], str]]:
     unsaved = "is a formula with no saved result. Open the workbook in a spreadsheet, and save it again."
     searches = [(_ERROR, "shows a spreadsheet error, such as #DIV/0! or #N/A. Correct its formula.")]
     if re.search(rb"f[>\s/]", xml):
@@ -127,10 +128,14 @@ def _flaws(xml: bytes) -> Iterator[tuple[tuple[int, int], str]]:
     for pattern, flaw in searches:
         for found in pattern.finditer(xml):
             tag_start = xml.rfind(b"<", 0, found.start())
-            tag = xml[tag_start : xml.find(b">", tag_start) + 2]
+            tag = xml[tag_start : xml.find(b">", tag_start) + 1]
             # A formula of type "str" with an empty value did run, and gave "".
-            if (cell := _FILLED_CELL.search(tag)) and not re.search(rb"""t=["']str["']""", tag):
-                yield (int(cell[2]), _column_position(cell[1])), flaw
+            if re.search(rb"""t=["']str["']""", tag) or not re.match(rb"<(\w+:)?c[\s>]", tag):
+                continue
+            cell = _CELL_ADDRESS.search(tag)
+            if cell is None:  # Some programs write no addresses.
+                raise InputError(f"{label}: a cell {flaw}")
+            yield (int(cell[2]), _column_position(cell[1])), flaw
 
 
 def _unmerge(
