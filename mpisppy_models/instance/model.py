@@ -1,6 +1,6 @@
 """An instance as arrays. Names are held once; everything else refers to them by position."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -114,3 +114,4 @@ class Instance:
     network: Network
     library: Library
     notices: tuple[str, ...] = ()  # what the user should know about input that was accepted
+    drawn: Mapping[str, object] | None = None  # the settings that the library was sampled with, if it was
