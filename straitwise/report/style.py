@@ -87,8 +87,8 @@ def _fonts() -> list[str]:
 
 def legend(axes: "Axes", **options: Any) -> "Legend":
     """`axes.legend()`, which also lists labels that start with an underscore."""
-    artists = [*axes.lines, *axes.patches, *axes.collections, *axes.containers]
-    handles: list[Any] = [a for a in artists if not _UNLABELLED.fullmatch(str(a.get_label() or ""))]
+    artists: list[Any] = [*axes.lines, *axes.patches, *axes.collections, *axes.containers]
+    handles = [a for a in artists if not _UNLABELLED.fullmatch(str(a.get_label() or ""))]
     return axes.legend(handles, [handle.get_label() for handle in handles], **options)
 
 
