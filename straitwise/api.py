@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from mpisppy_models.errors import InputError
 from mpisppy_models.instance.load import InstanceSource, load_instance
+from mpisppy_models.parallel.launcher import require_one_job
 from mpisppy_models.parallel.supervisor import supervised
 from mpisppy_models.parallel.team import Team
 from mpisppy_models.settings import Settings
@@ -31,6 +32,7 @@ def solve(
     cuts: str = Settings.cuts,
     corridor_cuts: bool = Settings.corridor_cuts,
     out: Folder | None = None,
+    resume: bool = False,
     all_flows: bool = False,
     progress: Callable[[Progress], None] | None = None,
     comm: MPI.Intracomm | None = None,
@@ -50,7 +52,7 @@ def solve(
         cuts=cuts,
         corridor_cuts=corridor_cuts,
     )
-    return _run(instance, settings, lambda job: job.solve(progress), out, all_flows, comm)
+    return _run(instance, settings, lambda job: job.solve(progress, out, resume), out, all_flows, comm)
 
 
 def evaluate(
@@ -100,6 +102,8 @@ def _run(
     comm: MPI.Intracomm | None,
 ) -> Result:
     team, started = Team(comm), time.perf_counter()
+    if out is not None and comm is None:
+        require_one_job(team.size)
     with supervised(team):
         instance = team.agreed(lambda: load_instance(source))
         if out is not None:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, astuple, fields
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
@@ -12,6 +12,8 @@ import pandas as pd
 
 import straitwise
 from mpisppy_models.arrays import Floats
+from mpisppy_models.checkpoints.keeper import Keeper
+from mpisppy_models.errors import InputError
 from mpisppy_models.formulation.columns import Columns
 from mpisppy_models.formulation.unmet_demand import unmet_demand
 from mpisppy_models.instance.fingerprint import fingerprint
@@ -22,6 +24,7 @@ from mpisppy_models.solvers.methods import run_method
 from mpisppy_models.solvers.pricing import Pricer, Pricing
 from mpisppy_models.solvers.tracker import Progress, Tracker, relative_gap
 from scenario_creators.maritime import compile_problem
+from straitwise.results.files import Folder
 from straitwise.results.plan import Plan, point_of
 from straitwise.results.priced import describe_plan
 from straitwise.results.result import Result
@@ -41,12 +44,27 @@ class Job:
         self._started = time.perf_counter() if started is None else started
         self.problem = team.agreed(lambda: compile_problem(instance, settings.exposure_scale))
 
-    def solve(self, listener: Callable[[Progress], None] | None = None) -> Result:
+    @cached_property
+    def input_hash(self) -> str:
+        return fingerprint(self.instance)
+
+    def solve(
+        self,
+        listener: Callable[[Progress], None] | None = None,
+        checkpoints: Folder | None = None,
+        resume: bool = False,
+        notify: Callable[[str], None] | None = None,
+    ) -> Result:
+        """Keeps a checkpoint in the folder `checkpoints`. `notify` hears of its notices as they arise."""
         tracker = Tracker(self.settings, self._started, listener if self.team.leads else None)
-        outcome = run_method(self.problem, tracker, self.team)
+        keeper = keeper_for(checkpoints, resume, lambda: self.input_hash, notify)
+        outcome = run_method(self.problem, tracker, self.team, keeper)
+        resumed_seconds = outcome.seconds - (time.perf_counter() - self._started)
         bound, best = outcome.lower_bound, outcome.best
         return self._result(
             best,
+            outcome.notices,
+            resumed_seconds,
             status=outcome.status,
             method=self.settings.method,
             iterations=outcome.iterations,
@@ -87,7 +105,13 @@ class Job:
             asdict(row) for row in unmet_demand(self.instance, self.problem, suspects, point, stock_is_free)
         ]
 
-    def _result(self, pricing: Pricing | None, **known: Any) -> Result:
+    def _result(
+        self,
+        pricing: Pricing | None,
+        run_notices: Sequence[str] = (),
+        resumed_seconds: float = 0,
+        **known: Any,
+    ) -> Result:
         notices: list[str] = []
         if pricing is not None:
             plan_fields, notices = describe_plan(
@@ -102,11 +126,21 @@ class Job:
             settings=settings,
             ranks=self.team.size,
             instance=self.instance.name,
-            input_hash=fingerprint(self.instance),
+            input_hash=self.input_hash,
             versions=dict(package_versions()),
-            notices=[*self.instance.notices, *notices],
-            seconds=time.perf_counter() - self._started,
+            notices=[*self.instance.notices, *run_notices, *notices],
+            seconds=resumed_seconds + time.perf_counter() - self._started,
         )
+
+
+def keeper_for(
+    folder: Folder | None, resume: bool, input_hash: Callable[[], str], notify: Callable[[str], None] | None
+) -> Keeper | None:
+    if folder is not None:
+        return Keeper(folder, resume, input_hash(), straitwise.__version__, notify)
+    if resume:
+        raise InputError("resume (--resume) needs the folder that holds the checkpoint. Add out (--out DIR).")
+    return None
 
 
 @cache

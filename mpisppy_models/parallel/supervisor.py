@@ -11,30 +11,33 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
+from typing import NoReturn
 
 import numpy as np
 from mpi4py import MPI
 
 from mpisppy_models.errors import InputError, SolverError
+from mpisppy_models.parallel import signals
 from mpisppy_models.parallel.team import Team, wait
 
 _VOTE_SECONDS = 0.01
 _GRACE_SECONDS = 3.0
-_interrupted = threading.Event()
 _depth = 0
 
 
 def interrupt() -> None:
     """Asks the solve in progress to stop on every rank. Safe to call from a signal handler."""
-    _interrupted.set()
+    signals.stop_requested = True
 
 
 def is_interrupted() -> bool:
-    return _interrupted.is_set()
+    return signals.stop_requested
 
 
 def describe(error: BaseException) -> tuple[str, int]:
     """The one message for a failure, and the exit status that goes with it."""
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted before the work was finished.", 1
     if isinstance(error, InputError):
         return f"error: {error}", 2
     if isinstance(error, SolverError | OSError):
@@ -49,17 +52,17 @@ def supervised(team: Team) -> Iterator[None]:
     outermost = _depth == 0
     vote = _Vote(team) if outermost and team.size > 1 else None
     _depth += 1
-    error: Exception | None = None
+    error: BaseException | None = None
     try:
         yield
-    except Exception as caught:
+    except (Exception, KeyboardInterrupt) as caught:
         error = caught
     finally:
         _depth -= 1
     if vote is not None:
         error = vote.finish(error)
     if outermost:
-        _interrupted.clear()
+        signals.stop_requested = False
     if error is not None:
         raise error
 
@@ -89,7 +92,7 @@ class _Vote:
                 interrupt()
             self._first_failed = int(lowest[2])
 
-    def finish(self, error: Exception | None) -> Exception | None:
+    def finish(self, error: BaseException | None) -> BaseException | None:
         """Waits for the other ranks, and returns the failure to raise, if any rank had one."""
         self._failed = error is not None
         self._finished = True
@@ -99,16 +102,20 @@ class _Vote:
         while self._thread.is_alive():
             self._thread.join(_GRACE_SECONDS)
             if error is not None and self._thread.is_alive() and self._first_failed == self._team.rank:
-                _abort(error)
+                abort(error)
         failures = [text for text in self._team.allgather(error and describe(error)[0]) if text]
         self._team.comm.Free()
         return SolverError(f"another rank failed: {failures[0]}") if failures and error is None else error
 
 
-def _abort(error: Exception) -> None:
+def abort(error: BaseException) -> NoReturn:
+    """Ends every rank of the job from this one."""
     message, status = describe(error)
-    sys.stdout.flush()
-    print(message, file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):  # the log may be on the disk that is full
+        sys.stdout.flush()
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
     time.sleep(0.2)  # the launcher drops output that it has not yet forwarded
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI would add a message of its own
     MPI.COMM_WORLD.Abort(status)
+    os._exit(status)  # some MPIs return before their launcher acts

@@ -39,6 +39,8 @@ class Outcome:
     iterations: int
     trace: list[Progress]
     infeasible_scenarios: list[int]  # those that gave feasibility cuts, if any are known
+    seconds: float  # with those of the runs that this one resumed
+    notices: tuple[str, ...] = ()
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
@@ -61,8 +63,18 @@ class Tracker:
         # For checkpoints: a method registers how to get its state, and finds here the state to resume from.
         self.method_state: Callable[[], MethodState] | None = None
         self.resumed_state: MethodState | None = None
+        self.after_report: Callable[[Tracker], None] | None = None
+        self.trace: list[Progress] = []
         self._bound = -np.inf
-        self._trace: list[Progress] = []
+
+    def carry_on(self, iterations: int, seconds: float, trace: list[Progress]) -> None:
+        """Counts on from an earlier run. The time limit is still this run's own."""
+        self.iterations, self.trace = iterations, list(trace)
+        self._started -= seconds
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
 
     @property
     def objective(self) -> float:
@@ -115,21 +127,25 @@ class Tracker:
         """Adds a line to the trace if a bound has moved, and tells the listener either way."""
         known = (float(v) if np.isfinite(v) else None for v in (self.lower_bound, self.objective, self.gap))
         lower_bound, objective, gap = known
-        seconds = time.perf_counter() - self._started
-        line = Progress(self.iterations, seconds, lower_bound, objective, gap, self.phase)
-        last = self._trace[-1] if self._trace else None
+        line = Progress(self.iterations, self.seconds, lower_bound, objective, gap, self.phase)
+        last = self.trace[-1] if self.trace else None
         if last is None or (last.lower_bound, last.objective) != (line.lower_bound, line.objective):
-            self._trace.append(line)
+            self.trace.append(line)
         if self._listener is not None:
             self._listener(line)
+        if self.after_report is not None:
+            self.after_report(self)
 
-    def outcome(self) -> Outcome:
+    def outcome(self, out_of_time: bool = False) -> Outcome:
+        """`out_of_time` says that another rank's clock ran out, as it may just before this one's."""
         self.report()
         if self.finished:
             status = "infeasible" if self.best is None else "optimal"
         elif is_interrupted():
             status = "interrupted"
         else:
-            status = "time_limit" if self.seconds_left <= 0 else "iteration_limit"
+            status = "time_limit" if out_of_time or self.seconds_left <= 0 else "iteration_limit"
         bound = self.lower_bound if np.isfinite(self.lower_bound) else None
-        return Outcome(status, self.best, bound, self.iterations, self._trace, self.infeasible_scenarios)
+        return Outcome(
+            status, self.best, bound, self.iterations, self.trace, self.infeasible_scenarios, self.seconds
+        )

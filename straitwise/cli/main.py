@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import straitwise
+from mpisppy_models.parallel import signals
 
 COMMANDS = {
     "solve": "find the best plan for an instance",
@@ -24,10 +25,13 @@ COMMANDS = {
     "init": "write a starter instance to edit",
     "history": "build scenarios from daily chokepoint transits",
 }
+# These wind down on a signal and keep what they have. Any other command ends at once, with no result.
+_STOP_GENTLY = ("solve", "sweep")
 
 
 def run(*command: str) -> NoReturn:
     """The process's entry point. The drivers put their own words before the user's."""
+    signals.listen()
     # One thread for each rank: the matrices are small, and the ranks already fill the cores.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -48,7 +52,8 @@ def run(*command: str) -> NoReturn:
 def main(words: Sequence[str]) -> int:
     """Runs one command on every rank and returns its exit status. Only rank 0 prints."""
     started = time.perf_counter()
-    from mpisppy_models.parallel.supervisor import describe, supervised
+    from mpisppy_models.parallel.launcher import require_one_job
+    from mpisppy_models.parallel.supervisor import abort, describe, supervised
     from mpisppy_models.parallel.team import Team
     from straitwise.cli.console import Console
 
@@ -59,12 +64,16 @@ def main(words: Sequence[str]) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
+        require_one_job(console.team.size)
         with supervised(console.team):
+            if words[0] not in _STOP_GENTLY:
+                signals.stop_abruptly()
             return arguments.run(arguments, console)
-    except KeyboardInterrupt:
-        console.warn("Interrupted.")
-        return 1
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, KeyboardInterrupt) and console.team.size > 1:
+            # It struck each rank at another place, so MPI cannot be closed in order. The leader goes first.
+            time.sleep(0 if console.team.leads else 2)
+            abort(error)
         message, status = describe(error)
         console.warn(message)
         return status

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_limits(parser)
     parser.add_argument("--max-iterations", type=int, metavar="N", help="stop after this many iterations")
     options.add_output(parser)
+    parser.add_argument("--resume", action="store_true", help="continue from the checkpoint in --out, if any")
     lshaped = parser.add_argument_group("L-shaped method")
     lshaped.add_argument(
         "--cuts",
@@ -36,7 +37,7 @@ def run(arguments: argparse.Namespace, console: Console) -> int:
     options.prepare_output(arguments, console)
     progress = ProgressPrinter(console)
     try:
-        result = job.solve(progress)
+        result = job.solve(progress, arguments.out, arguments.resume, lambda text: console.note([text]))
     finally:
         progress.close()
     return options.deliver(result, arguments, console)

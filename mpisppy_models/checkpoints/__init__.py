@@ -1,0 +1,1 @@
+"""Saving a solve as it goes, and taking it up again."""

@@ -1,0 +1,106 @@
+"""What a checkpoint holds, and whether it belongs to a given solve. docs/clusters.md lists the fields."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpisppy_models.checkpoints.archive import START_AFRESH, damaged, read_archive, write_archive
+from mpisppy_models.errors import InputError
+from mpisppy_models.settings import Settings
+from mpisppy_models.solvers.pricing import Pricing
+from mpisppy_models.solvers.tracker import MethodState, Progress
+
+# These say when to stop. Every other setting shapes the problem or the method's state.
+_FREE_TO_CHANGE = ("gap", "time_limit", "max_iterations")
+_PLAN_ARRAYS = ("point", "costs", "tallies", "mean_solution", "peak_solution")
+_HEADER_FIELDS = ("release", "input_hash", "settings", "finished", "iterations", "seconds")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    release: str
+    input_hash: str
+    settings: dict[str, Any]
+    finished: bool
+    iterations: int
+    seconds: float
+    lower_bound: float
+    best: Pricing | None
+    trace: list[Progress]
+    infeasible_scenarios: list[int]
+    method_state: MethodState | None
+
+    def write(self, path: Path, keep_old_as: Path | None = None) -> None:
+        header = {name: getattr(self, name) for name in _HEADER_FIELDS}
+        arrays = {
+            "lower_bound": np.array(self.lower_bound),
+            "infeasible_scenarios": np.array(self.infeasible_scenarios, dtype=np.int64),
+            "trace/numbers": np.array(
+                [(p.iteration, p.seconds, p.lower_bound, p.objective, p.gap) for p in self.trace], dtype=float
+            ),
+            "trace/phases": np.array([line.phase for line in self.trace], dtype=str),
+        }
+        if self.best is not None:
+            arrays |= {f"plan/{n}": np.asarray(getattr(self.best, n)) for n in ("objective", *_PLAN_ARRAYS)}
+        arrays |= {f"method/{name}": array for name, array in (self.method_state or {}).items()}
+        write_archive(path, header, arrays, keep_old_as)
+
+    @classmethod
+    def read(cls, path: Path) -> "Snapshot":
+        header, arrays = read_archive(path)
+        state = {name.removeprefix("method/"): a for name, a in arrays.items() if name.startswith("method/")}
+        try:
+            best = None
+            if "plan/point" in arrays:
+                parts = {name: arrays[f"plan/{name}"] for name in _PLAN_ARRAYS}
+                best = Pricing(objective=float(arrays["plan/objective"]), **parts)
+            lines = zip(arrays["trace/numbers"].tolist(), arrays["trace/phases"].tolist(), strict=True)
+            return cls(
+                **{name: header[name] for name in _HEADER_FIELDS},
+                lower_bound=float(arrays["lower_bound"]),
+                best=best,
+                trace=[_progress(numbers, phase) for numbers, phase in lines],
+                infeasible_scenarios=arrays["infeasible_scenarios"].tolist(),
+                method_state=state or None,
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged(path, f"a part is missing or malformed ({error})") from None
+
+    def require_same_solve(self, path: Path, input_hash: str, settings: Settings) -> None:
+        # A setting that is newer than the checkpoint had its default.
+        saved = {field.name: field.default for field in fields(settings)} | self.settings
+        changes = [
+            f"{name} (--{name.replace('_', '-')}) was {saved[name]!r} and is now {value!r}"
+            for name, value in binding_settings(settings).items()
+            if saved[name] != value
+        ]
+        problems = []
+        if changes:
+            problems.append(
+                f"The checkpoint {path} is from other settings: {'; '.join(changes)}. "
+                f"Use its settings, choose another --out, or {START_AFRESH}."
+            )
+        if input_hash != self.input_hash:
+            problems.append(
+                f"The checkpoint {path} is from other data: the input hash was {self.input_hash[:12]} and is "
+                f"now {input_hash[:12]}. Use the same input, --sample and --seed, choose another --out, or "
+                f"{START_AFRESH}."
+            )
+        if problems:
+            raise InputError(*problems)
+
+
+def binding_settings(settings: Settings) -> dict[str, Any]:
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in asdict(settings).items()
+        if name not in _FREE_TO_CHANGE
+    }
+
+
+def _progress(numbers: list[float], phase: str) -> Progress:
+    lower_bound, objective, gap = (None if math.isnan(value) else value for value in numbers[2:])
+    return Progress(int(numbers[0]), numbers[1], lower_bound, objective, gap, phase)
