@@ -13,9 +13,11 @@ import numpy as np
 from mpisppy_models.arrays import Bools, Floats, Ints
 from mpisppy_models.errors import SolverError
 from mpisppy_models.linear.sparse import Triplets
+from mpisppy_models.parallel import signals
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
+_UNWATCHED_SECONDS = 1.5
 
 
 class Status(enum.Enum):
@@ -102,16 +104,30 @@ class Program:
         other._highs.passModel(self._highs.getLp())
         return other
 
-    def solve(self, seconds: float = np.inf) -> Status:
-        """Solves a linear program: warm, then cold if that fails."""
-        if seconds < np.inf:
-            # HiGHS counts its time limit across the solves of one object.
-            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.0))
-        status = self._run()
-        if status is Status.FAILED:
-            status = self.solve_cold()
-        if seconds < np.inf:
-            self._highs.setOptionValue("time_limit", np.inf)
+    def solve(self, seconds: float | None = None) -> Status:
+        """Solves a linear program: warm, then cold if that fails.
+
+        Given `seconds`, even infinity, it also stops for an interrupt.
+        """
+        if seconds is None:
+            status = self._run()
+            return self.solve_cold() if status is Status.FAILED else status
+        # Listening costs a call into Python at every pivot, so only a solve that turns out long does it.
+        deadline = time.perf_counter() + seconds
+        status = self._solve_within(min(seconds, _UNWATCHED_SECONDS))
+        if status is not Status.STOPPED or seconds <= _UNWATCHED_SECONDS:
+            return status
+        self._highs.cbSimplexInterrupt.subscribe(_heed_interrupt)
+        try:
+            return self._solve_within(deadline - time.perf_counter())
+        finally:
+            self._highs.cbSimplexInterrupt.unsubscribe(_heed_interrupt)
+
+    def _solve_within(self, seconds: float) -> Status:
+        # HiGHS counts its time limit across the solves of one object.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.0))
+        status = self.solve()
+        self._highs.setOptionValue("time_limit", np.inf)
         return status
 
     def solve_cold(self) -> Status:
@@ -199,6 +215,10 @@ class Program:
         elif outcome.status is not Status.STOPPED:
             outcome.bound = -np.inf
         return outcome
+
+
+def _heed_interrupt(event: Any) -> None:
+    event.data_in.user_interrupt = signals.stop_requested
 
 
 def _require(status: Any, what: str) -> None:

@@ -1,6 +1,6 @@
 """Reads the coefficients out of one Pyomo scenario model."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -55,10 +55,16 @@ def key_of(component: Any) -> Key:
 
 
 def read_model(
-    model: pyo.ConcreteModel, first: list[Any], parameters: pyo.Param | None = None
+    model: pyo.ConcreteModel,
+    first: list[Any],
+    parameters: pyo.Param | None = None,
+    poll: Callable[[], None] = lambda: None,
 ) -> LinearModel:
-    """The variables in `first` become the first columns. Uses of `parameters` are kept symbolic."""
-    return _Reader(parameters).read(model, first)
+    """The variables in `first` become the first columns. Uses of `parameters` are kept symbolic.
+
+    `poll` is called for every row, and may raise to abandon a large model.
+    """
+    return _Reader(parameters).read(model, first, poll)
 
 
 class _Reader:
@@ -68,7 +74,7 @@ class _Reader:
         self._names: dict[int, str] = {}
         self._model = LinearModel()
 
-    def read(self, model: pyo.ConcreteModel, first: list[Any]) -> LinearModel:
+    def read(self, model: pyo.ConcreteModel, first: list[Any], poll: Callable[[], None]) -> LinearModel:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"A scenario has {len(objectives)} active objectives. Leave exactly one active.")
@@ -84,6 +90,7 @@ class _Reader:
         for key, cost in costs.items():
             result.columns[key].cost = cost
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
+            poll()
             lower, body, upper = constraint.to_bounded_expression()
             entries, constant = self._linear(body, constraint)
             result.rows[self._key(constraint)] = Row(

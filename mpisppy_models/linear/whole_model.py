@@ -1,5 +1,6 @@
 """A Pyomo model of one or more extended scenarios, compiled and scaled for HiGHS."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,24 +19,31 @@ class WholeModel:
     """Column `j` is measured in `units[j]`, and the objective in `money_unit`. The first stage comes first."""
 
     def __init__(
-        self, problem: Problem, model: pyo.ConcreteModel, scenarios: list[Any], first: list[Any]
+        self,
+        problem: Problem,
+        model: pyo.ConcreteModel,
+        scenarios: list[Any],
+        first: list[Any],
+        poll: Callable[[], None] = lambda: None,
     ) -> None:
         self._first = problem.first
-        linear = read_model(model, first)
+        linear = read_model(model, first, poll=poll)
         columns, rows = list(linear.columns.values()), list(linear.rows.values())
         position = {key: i for i, key in enumerate(linear.columns)}
         self.integer = np.array([column.integer for column in columns], dtype=bool)
         cost = Slots([column.cost for column in columns]).base
 
         quantity_unit = problem.units[0]
-        self.money_unit = _money_unit(problem)
+        self.money_unit = money_unit(problem)
         self.units = np.where(self.integer, 1.0, quantity_unit)
         for scenario in scenarios:
             money = scenario.straitwise.parts.money if hasattr(scenario, "straitwise") else []
             used = [position[key] for key in map(key_of, money) if key in position]
             self.units[used] = self.money_unit
 
+        poll()
         entries = slot_matrix(rows, position)
+        poll()
         values = entries.values.base * self.units[entries.column]
         row_units = _row_units(
             len(rows), entries.row, values, self.integer[entries.column], self.units[entries.column]
@@ -68,7 +76,7 @@ class WholeModel:
         return self.first_stage(program.values()) if program.solve(seconds) is Status.OPTIMAL else None
 
 
-def _money_unit(problem: Problem) -> float:
+def money_unit(problem: Problem) -> float:
     """Makes a typical unit cost, not the largest, a comfortable number."""
     costs = np.abs(problem.recourse.cost.at(problem.parameters(problem.spread_sample(8))))
     if costs.any():

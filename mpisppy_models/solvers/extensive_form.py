@@ -40,15 +40,18 @@ def solve_extensive_form(problem: Problem, tracker: Tracker, team: Team) -> None
 def _build(problem: Problem, tracker: Tracker) -> WholeModel:
     scenarios: list[Any] = []
 
-    def create(name: str) -> Any:
+    def poll() -> None:
         if tracker.should_stop():
             raise Stopped
+
+    def create(name: str) -> Any:
+        poll()
         scenarios.append(extended_scenario(problem, tracker.settings.risk, sputils.extract_num(name)))
         return scenarios[-1]
 
     names = [f"scen{i}" for i in range(problem.n_scenarios)]
     form = sputils.create_EF(names, create, suppress_warnings=True)
-    return WholeModel(problem, form, scenarios, first_stage_variables(scenarios[0]))
+    return WholeModel(problem, form, scenarios, first_stage_variables(scenarios[0]), poll)
 
 
 def _search(problem: Problem, model: WholeModel, pricer: Pricer, tracker: Tracker, tolerance: float) -> None:
