@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from mpisppy_models.errors import InputError as InputError
     from mpisppy_models.errors import SolverError as SolverError
     from mpisppy_models.instance.model import Instance as Instance
+    from mpisppy_models.scenarios.sampling_settings import Sampling as Sampling
     from mpisppy_models.solvers.tracker import Progress as Progress
     from straitwise.api import evaluate as evaluate
     from straitwise.api import solve as solve
     from straitwise.instances import Summary as Summary
     from straitwise.instances import check as check
     from straitwise.instances import load as load
+    from straitwise.instances import sample as sample
     from straitwise.instances import tables as tables
     from straitwise.results.plan import Plan as Plan
     from straitwise.results.result import Result as Result
@@ -27,11 +29,13 @@ _HOMES = {
     "Plan": "straitwise.results.plan",
     "Progress": "mpisppy_models.solvers.tracker",
     "Result": "straitwise.results.result",
+    "Sampling": "mpisppy_models.scenarios.sampling_settings",
     "SolverError": "mpisppy_models.errors",
     "Summary": "straitwise.instances",
     "check": "straitwise.instances",
     "evaluate": "straitwise.api",
     "load": "straitwise.instances",
+    "sample": "straitwise.instances",
     "solve": "straitwise.api",
     "tables": "straitwise.instances",
 }

@@ -11,6 +11,8 @@ from mpisppy_models.instance.load import InstanceSource, load_instance
 from mpisppy_models.parallel.launcher import require_one_job
 from mpisppy_models.parallel.supervisor import supervised
 from mpisppy_models.parallel.team import Team
+from mpisppy_models.scenarios.sampling import sample_instance
+from mpisppy_models.scenarios.sampling_settings import Sampling
 from mpisppy_models.settings import Settings
 from mpisppy_models.solvers.tracker import Progress
 from straitwise.job import Job
@@ -31,6 +33,13 @@ def solve(
     max_iterations: int | None = None,
     cuts: str = Settings.cuts,
     corridor_cuts: bool = Settings.corridor_cuts,
+    bundles: int | None = None,
+    rho: float | None = None,
+    rho_scale: float = Settings.rho_scale,
+    spokes: str = Settings.spokes,
+    sample: int | None = None,
+    seed: int = 0,
+    sampling: Sampling | None = None,
     out: Folder | None = None,
     resume: bool = False,
     all_flows: bool = False,
@@ -51,7 +60,12 @@ def solve(
         max_iterations=max_iterations,
         cuts=cuts,
         corridor_cuts=corridor_cuts,
+        bundles=bundles,
+        rho=rho,
+        rho_scale=rho_scale,
+        spokes=spokes,
     )
+    instance = _sampled(instance, sample, seed, sampling, comm)
     return _run(instance, settings, lambda job: job.solve(progress, out, resume), out, all_flows, comm)
 
 
@@ -62,6 +76,9 @@ def evaluate(
     risk_weight: float | None = None,
     alpha: float | None = None,
     exposure_scale: float | None = None,
+    sample: int | None = None,
+    seed: int = 0,
+    sampling: Sampling | None = None,
     out: Folder | None = None,
     all_flows: bool = False,
     comm: MPI.Intracomm | None = None,
@@ -73,6 +90,7 @@ def evaluate(
     chosen, settings = plan_and_settings(
         plan, risk_weight=risk_weight, alpha=alpha, exposure_scale=exposure_scale
     )
+    instance = _sampled(instance, sample, seed, sampling, comm)
     return _run(instance, settings, lambda job: job.evaluate(chosen), out, all_flows, comm)
 
 
@@ -91,6 +109,20 @@ def plan_and_settings(source: Plan | Result | Folder, **overrides: float | None)
     }
     values |= {name: value for name, value in overrides.items() if value is not None}
     return plan, Settings(**values)
+
+
+def _sampled(
+    source: InstanceSource,
+    count: int | None,
+    seed: int,
+    sampling: Sampling | None,
+    comm: MPI.Intracomm | None,
+) -> InstanceSource:
+    if count is not None:
+        return Team(comm).agreed(lambda: sample_instance(load_instance(source), count, seed, sampling))
+    if sampling is not None:
+        raise InputError("sampling shapes a sample. Give sample=N too, or leave it out.")
+    return source
 
 
 def _run(

@@ -10,6 +10,8 @@ from mpisppy_models.instance.exposure import exposure_of
 from mpisppy_models.instance.load import InstanceSource, load_instance
 from mpisppy_models.instance.model import Instance
 from mpisppy_models.instance.tables import to_tables
+from mpisppy_models.scenarios.sampling import sample_instance
+from mpisppy_models.scenarios.sampling_settings import Sampling
 from straitwise.text import plain, table
 
 
@@ -21,6 +23,13 @@ def load(instance: InstanceSource = "india") -> Instance:
 def tables(instance: InstanceSource = "india") -> dict[str, pd.DataFrame]:
     """The instance as pandas tables, to inspect, or to edit and pass back."""
     return to_tables(load_instance(instance))
+
+
+def sample(
+    instance: InstanceSource, scenarios: int, *, seed: int = 0, sampling: Sampling | None = None
+) -> Instance:
+    """The same network with a library drawn around its own scenarios. One seed gives one library."""
+    return sample_instance(load_instance(instance), scenarios, seed, sampling)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

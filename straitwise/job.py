@@ -123,7 +123,7 @@ class Job:
         }
         return Result(
             **known,
-            settings=settings,
+            settings=settings | dict(self.instance.drawn or {}),
             ranks=self.team.size,
             instance=self.instance.name,
             input_hash=self.input_hash,

@@ -23,6 +23,7 @@ COMMANDS = {
     "check": "validate and summarise an instance",
     "evaluate": "price a saved plan on an instance",
     "init": "write a starter instance to edit",
+    "sample": "draw a library of scenarios and write it as an instance",
     "history": "build scenarios from daily chokepoint transits",
 }
 # These wind down on a signal and keep what they have. Any other command ends at once, with no result.

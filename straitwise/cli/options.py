@@ -5,15 +5,19 @@ from dataclasses import fields
 
 from mpisppy_models.instance.load import load_instance
 from mpisppy_models.instance.model import Instance
-from mpisppy_models.settings import Settings
+from mpisppy_models.settings import SPOKES, Settings
 from straitwise.cli.console import Console
+from straitwise.cli.sampling_options import add_sampling, sampled_if_asked
 from straitwise.results.files import require_writable
 from straitwise.results.result import Result
 
 INFEASIBLE = 3
 
 
-def add_instance(parser: argparse.ArgumentParser) -> None:
+def add_instance(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
+    """With `--sample`, `--seed` and the copula's flags, which `instance_from` applies."""
+    if sampling:
+        add_sampling(parser)
     parser.add_argument(
         "instance",
         metavar="INSTANCE",
@@ -39,6 +43,27 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop with the best plan so far")
 
 
+def add_hedging(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("progressive hedging")
+    group.add_argument(
+        "--bundles",
+        type=int,
+        metavar="N",
+        help="how many bundles of scenarios (default: by size, at least 2)",
+    )
+    group.add_argument(
+        "--rho", type=float, help="one penalty for every variable (default: one chosen for each)"
+    )
+    group.add_argument(
+        "--rho-scale", type=float, metavar="FACTOR", help="multiplies every penalty (default: 1)"
+    )
+    group.add_argument(
+        "--spokes",
+        choices=SPOKES,
+        help=f"the hub does the work of those left out (default: {Settings.spokes})",
+    )
+
+
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="write result.json and the tables to this folder")
     parser.add_argument(
@@ -52,7 +77,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 
 def instance_from(arguments: argparse.Namespace, console: Console) -> Instance:
-    instance = console.team.agreed(lambda: load_instance(arguments.instance))
+    instance = console.team.agreed(lambda: sampled_if_asked(load_instance(arguments.instance), arguments))
     console.note(instance.notices)
     return instance
 
