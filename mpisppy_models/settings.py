@@ -7,8 +7,9 @@ from numbers import Integral, Real
 from mpisppy_models.errors import InputError
 from mpisppy_models.risk import Risk
 
-METHODS = ("lshaped", "ef")
+METHODS = ("lshaped", "ph", "ef")
 CUTS = ("aggregated", "scenario")
+SPOKES = ("both", "lagrangian", "incumbent", "none")
 # Floating point cannot prove a smaller gap, so a smaller request means this one.
 SMALLEST_GAP = 1e-9
 
@@ -24,6 +25,10 @@ class Settings:
     max_iterations: int | None = None
     cuts: str = "aggregated"
     corridor_cuts: bool = False
+    bundles: int | None = None
+    rho: float | None = None
+    rho_scale: float = 1.0
+    spokes: str = "both"
 
     def __post_init__(self) -> None:
         count = self.max_iterations
@@ -39,6 +44,13 @@ class Settings:
                 "a count from 1",
             ),
             "cuts": (self.cuts in CUTS, f"one of {', '.join(CUTS)}"),
+            "bundles": (
+                self.bundles is None or (isinstance(self.bundles, Integral) and self.bundles > 0),
+                "a count from 1",
+            ),
+            "rho": (self.rho is None or (_within(self.rho, 0) and self.rho > 0), "a finite number above 0"),
+            "rho_scale": (_within(self.rho_scale, 0) and self.rho_scale > 0, "a finite number above 0"),
+            "spokes": (self.spokes in SPOKES, f"one of {', '.join(SPOKES)}"),
         }
         problems = [
             f"{name} (--{name.replace('_', '-')}) is {getattr(self, name)!r}. Use {wanted}."

@@ -23,6 +23,29 @@ def lshaped_layout(ranks: int, scenarios: int) -> Layout:
     return Layout(hub=min(ranks - spare, scenarios), spoke=int(spare))
 
 
+@dataclass(frozen=True)
+class HedgingLayout:
+    """The ranks of the hub, of the Lagrangian spoke and of the incumbent spoke, in order. The rest sleep."""
+
+    hub: int
+    lagrangian: int
+    incumbent: int
+
+    @property
+    def working(self) -> int:
+        return self.hub + self.lagrangian + self.incumbent
+
+
+def ph_layout(ranks: int, bundles: int, spokes: str) -> HedgingLayout:
+    """No cylinder has more ranks than bundles. With too few ranks for the spokes, the hub has them all."""
+    bounds, plans = spokes in ("both", "lagrangian"), spokes in ("both", "incumbent")
+    if ranks <= bounds + plans:
+        bounds = plans = False
+    incumbent = plans * min(1 + ranks // 16, bundles)
+    lagrangian = bounds * min(max(2 * (ranks - incumbent) // 3, 1), bundles)
+    return HedgingLayout(min(ranks - incumbent - lagrangian, bundles), lagrangian, incumbent)
+
+
 def share_of(rank: int, ranks: int) -> slice:
     """A rank's scenarios. Interleaving spreads hard families evenly when they are listed together."""
     return slice(rank, None, ranks)

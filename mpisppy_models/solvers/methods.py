@@ -41,6 +41,10 @@ def _method(name: str) -> Method:
         from mpisppy_models.solvers.extensive_form import solve_extensive_form
 
         return solve_extensive_form
+    if name == "ph":
+        from mpisppy_models.solvers.ph.cylinders import solve_ph
+
+        return solve_ph
     from mpisppy_models.solvers.lshaped.cylinders import solve_lshaped
 
     return solve_lshaped

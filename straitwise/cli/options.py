@@ -9,6 +9,7 @@ from mpisppy_models.settings import SPOKES, Settings
 from straitwise.cli.console import Console
 from straitwise.cli.sampling_options import add_sampling, sampled_if_asked
 from straitwise.results.files import require_writable
+from straitwise.results.model_result import ModelResult
 from straitwise.results.result import Result
 
 INFEASIBLE = 3
@@ -87,7 +88,7 @@ def prepare_output(arguments: argparse.Namespace, console: Console) -> None:
         console.team.on_leader(lambda: require_writable(arguments.out))
 
 
-def deliver(result: Result, arguments: argparse.Namespace, console: Console) -> int:
+def deliver(result: Result | ModelResult, arguments: argparse.Namespace, console: Console) -> int:
     """Prints before it saves, so that a failed write does not cost the plan. Returns the exit status."""
     if result.plan is None:
         console.warn(str(result))

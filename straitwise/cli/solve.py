@@ -3,7 +3,7 @@
 import argparse
 
 from mpisppy_models.settings import CUTS, METHODS, Settings
-from straitwise.cli import options
+from straitwise.cli import options, own_model
 from straitwise.cli.console import Console
 from straitwise.cli.progress import ProgressPrinter
 from straitwise.job import Job
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_limits(parser)
     parser.add_argument("--max-iterations", type=int, metavar="N", help="stop after this many iterations")
     options.add_output(parser)
+    own_model.add_model(parser)
     parser.add_argument("--resume", action="store_true", help="continue from the checkpoint in --out, if any")
     lshaped = parser.add_argument_group("L-shaped method")
     lshaped.add_argument(
@@ -28,9 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help=f"start with a cut for each corridor's closure (default: {'on' if Settings.corridor_cuts else 'off'})",
     )
+    options.add_hedging(parser)
 
 
 def run(arguments: argparse.Namespace, console: Console) -> int:
+    if own_model.is_chosen(arguments):
+        return own_model.solve(arguments, console)
     settings = options.settings_from(arguments)
     instance = options.instance_from(arguments, console)
     job = Job(instance, settings, console.team, console.started, arguments.all_flows)

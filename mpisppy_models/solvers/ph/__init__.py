@@ -1,0 +1,1 @@
+"""Progressive hedging over bundles of scenarios, with Lagrangian bounds."""

@@ -1,0 +1,129 @@
+"""Raises the Lagrangian bound: with the hub's multipliers when they promise more, and else with its own."""
+
+import numpy as np
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.solvers.ph.multipliers import DualModel, levelling
+from mpisppy_models.solvers.ph.plans import Plans
+from mpisppy_models.solvers.ph.rounds import Round, Rounds
+
+_PATIENCE = 12  # steps in which the gap has to shrink by a tenth; a time limit buys more
+_SHARE = 0.5  # of the way to the model's peak, that a step aims for
+_TOLERANCE = 0.05  # of what a step may add, for its MIPs
+_MODEL_ENTRIES = 300_000
+_PRICINGS_PER_STEP = 120
+
+
+class Ascent:
+    """Every method is collective."""
+
+    def __init__(self, rounds: Rounds, plans: Plans) -> None:
+        self._rounds, self._plans, self._setup = rounds, plans, rounds.setup
+        self.exhausted = False
+        self._resumed = self._setup.resumed.get("bound_weights")
+        self._share = _SHARE
+        self._reach = 0.0  # stands in for the gap while there is no plan
+        self._steps = self._idle = 0
+        self._gap_to_beat = self._levelled_at = np.inf
+
+    def step(self, offered: Floats | None = None) -> None:
+        """One round of Lagrangian subproblems. `offered` are the hub's multipliers."""
+        rounds, plans = self._rounds, self._plans
+        before = rounds.bound
+        choice = self._choose(offered)
+        if choice is None:
+            rounds.check()
+            # Tighter ranges can lift the peak itself.
+            self.exhausted = not rounds.tighten(plans.objective, shrinkage=0.98)
+            return
+        multipliers, hoped = choice
+        tolerance = max(_TOLERANCE * hoped, 0.1 * self._setup.wanted_gap(plans.objective))
+        found = rounds.solve(multipliers, tolerance, plans.start)
+        # A step into multipliers where a bundle has no lowest cost is retried shorter.
+        self._share = self._share / 4 if found.bound == -np.inf else min(2 * self._share, _SHARE)
+        plans.consider(found.points)
+        plans.improve(_PRICINGS_PER_STEP)
+        if plans.best is None and np.isfinite(before):
+            self._reach *= 4 if found.bound > before + 0.2 * hoped else 1
+            rounds.disprove(found.multipliers)
+        rounds.tighten(plans.objective)
+        self._count(found)
+
+    def _choose(self, offered: Floats | None) -> tuple[Floats, float] | None:
+        """Multipliers, and the most that they may add to the bound. None if no others can add much."""
+        rounds, objective = self._rounds, self._plans.objective
+        if rounds.best is None:
+            return (np.zeros(rounds.shape), 0.0) if self._steps < 3 else None
+        bound = rounds.bound
+        self._reach = self._reach or 0.05 * max(abs(bound), 1.0)
+        gap = objective - bound if objective < np.inf else self._reach
+        if gap <= self._setup.wanted_gap(objective):
+            return None
+        if self._resumed is not None:
+            multipliers, self._resumed = self._resumed, None
+            return multipliers, 0.1 * gap
+        model, levelled = self._model(gap)
+        if (
+            levelled is not None
+            and gap < 0.5 * self._levelled_at
+            and model.promise(levelled) > bound + 0.5 * gap
+        ):
+            self._levelled_at = gap
+            return levelled, gap if self._steps else 0.2 * gap
+        if not all(len(rows) for rows in model.solutions) or not self._steps:
+            return model.centre, 0.2 * gap
+        found = rounds.team.broadcast(
+            model.step(bound, bound + gap, self._share, rounds.should_stop) if rounds.team.leads else None
+        )
+        if found is None or found[0] - bound < max(0.02 * gap, 0.2 * self._setup.wanted_gap(objective)):
+            return None
+        peak, multipliers = found
+        if offered is not None and self._steps % 2 == 0:
+            offered = self._setup.bundles.balanced(offered)
+            if model.promise(offered) > bound + 0.25 * (peak - bound):
+                return offered, peak - bound
+        return multipliers, peak - bound
+
+    def _model(self, gap: float) -> tuple[DualModel, Floats | None]:
+        """From the bundles' own solutions and from every plan that was priced."""
+        rounds, bundles = self._rounds, self._setup.bundles
+        assert rounds.best is not None
+        centre, width = rounds.best.multipliers, rounds.shape[1]
+        some = next(iter(rounds.own.values()))
+        points, plan_of, costs = self._plans.samples(some.lower[-1], some.upper[-1])
+        priced = {
+            b: s.solutions_at(points, costs[:, bundles.members[b]][plan_of]) for b, s in rounds.own.items()
+        }
+        whole = rounds.team.sum(
+            np.sum([bundles.weight[b] * rows[:, 0] for b, rows in priced.items()], axis=0)
+        )
+        keep = int(np.clip(_MODEL_ENTRIES // (len(bundles) * width), 8, 300))
+        mine = {}
+        for bundle, subproblem in rounds.own.items():
+            rounds.solutions[bundle] = subproblem.in_range(rounds.solutions[bundle])[-keep:]
+            rows = subproblem.in_range(priced[bundle])[:, : 1 + width]
+            rows = rows[np.argsort(rows[:, 0] + rows[:, 1:] @ centre[bundle])[:keep]]
+            fitted = levelling(points, whole, priced[bundle][:, 0], gap) if len(points) else None
+            mine[bundle] = np.vstack([rounds.solutions[bundle][:, : 1 + width], rows]), fitted
+        parts = {b: part for found in rounds.team.allgather(mine) for b, part in found.items()}
+        solutions, fits = zip(*(parts[b] for b in range(len(bundles))), strict=True)
+        levelled = bundles.balanced(np.array(fits)) if len(points) else None
+        return DualModel(bundles.weight, list(solutions), centre), levelled
+
+    def _count(self, found: Round) -> None:
+        self._steps += 1
+        self._idle += 4 if found.cut_short else 1
+        gap = self._plans.objective - self._rounds.bound
+        if gap < self._gap_to_beat:
+            self._gap_to_beat, self._idle = 0.9 * gap, 0
+        generous = self._setup.tracker.settings.time_limit is not None or self._plans.best is None
+        self.exhausted = self._idle >= _PATIENCE * (4 if generous else 1)
+
+    def warm_up(self) -> None:
+        """A quick bound from the bundles' LP relaxations, and plans that shrink the ranges for the MIPs."""
+        rounds, plans = self._rounds, self._plans
+        rounds.tighten(plans.objective)
+        relaxed = rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True)
+        plans.consider(relaxed.points)
+        plans.improve(3 * _PRICINGS_PER_STEP)
+        rounds.tighten(plans.objective)

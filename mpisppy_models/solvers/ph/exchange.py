@@ -1,0 +1,52 @@
+"""What the cylinders tell each other, beyond mpi-sppy's own messages. No read waits for another rank."""
+
+from typing import Any
+
+import numpy as np
+
+import mpisppy_models.mpisppy_quiet  # noqa: F401
+from mpisppy.cylinders.spwindow import Field
+from mpisppy.utils import sputils
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.solvers.pricing import Pricing
+
+POLL_SECONDS = 0.05
+
+
+def own_bundles(opt: Any) -> list[int]:
+    return [sputils.extract_num(name) for name in opt.local_scenario_names]
+
+
+def send(cylinder: Any, field: Field, values: Floats | float) -> None:
+    buffer = cylinder.send_buffers[field]
+    buffer[:] = np.ravel(values)
+    cylinder.put_send_buffer(buffer, field)
+
+
+def news(cylinder: Any, field: Field) -> list[Floats]:
+    """What the other cylinders have written to the field since the last look."""
+    return [
+        buffer.value_array().copy()
+        for origin, _, buffer in cylinder.receive_field_spcomms[field]
+        if cylinder.get_receive_buffer(buffer, field, origin, synchronize=False)
+    ]
+
+
+def send_plan(cylinder: Any, pricing: Pricing) -> None:
+    """Every rank of the cylinder has to send it. mpi-sppy's layout is a point and a cost for each bundle."""
+    record = [*pricing.point, 0.0, pricing.objective]
+    send(cylinder, Field.BEST_XHAT, np.tile(record, len(cylinder.opt.local_scenarios)))
+
+
+def new_plans(cylinder: Any) -> list[tuple[float, Floats]]:
+    """Each with its cost."""
+    width = cylinder.opt.nonant_length
+    return [(float(record[width]), record[: width - 1]) for record in news(cylinder, Field.BEST_XHAT)]
+
+
+def whole_table(cylinder: Any, team: Any, own_rows: Floats) -> Floats:
+    """Joins every rank's rows, one for each of its bundles. Collective."""
+    table = np.zeros((len(cylinder.opt.all_scenario_names), cylinder.opt.nonant_length))
+    table[own_bundles(cylinder.opt)] = np.reshape(own_rows, (-1, table.shape[1]))
+    return team.sum(table)

@@ -1,0 +1,114 @@
+"""mpi-sppy's progressive hedging, with compiled bundles in place of its Pyomo subproblems.
+
+mpi-sppy runs the iterations, averages the points and updates the multipliers. Its scenarios are stand-ins
+that hold one bundle's point, W, xbar and rho.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+import mpisppy_models.mpisppy_quiet  # noqa: F401
+from mpisppy.opt.ph import PH
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.solvers.ph import exchange
+from mpisppy_models.solvers.ph.rounds import Round, Rounds
+from mpisppy_models.solvers.ph.subproblem import Proximal
+from mpisppy_models.solvers.tracker import MethodState
+
+_AGREEMENT = 1e-6  # of each variable's size
+_TOLERANCE = 0.1  # of the gap, for a MIP that only has to steer
+
+
+class BundledPH(PH):
+    """Its hub, `spcomm`, holds the subproblems and the bounds."""
+
+    agreed = False  # whether the bundles have reached the same point
+    state: MethodState
+    _rho: Any  # None until the first iteration has shown where the bundles disagree
+
+    def _create_solvers(self, presolve: bool = True) -> None:
+        """Each solve builds its own HiGHS model."""
+
+    def _attach_PH_to_objective_after_iter0(self) -> None:
+        self._prox_approx = True  # the subproblems add the terms themselves, linearised
+
+    def solve_loop(self, *_: Any, **__: Any) -> None:
+        hub = self.spcomm
+        rounds: Rounds = hub.rounds
+        setup, first_time = rounds.setup, self._PHIter == 0
+        if first_time:
+            self._fill("W", setup.resumed.get("weights", np.zeros(rounds.shape)))
+            self._points = np.tile(setup.resumed.get("xbar", self._any_point()), (rounds.shape[0], 1))
+            self._rho = setup.resumed.get("rho")
+        gap, objective = hub.gap_and_objective()
+        tolerance = max(_TOLERANCE * min(gap, 0.01 * abs(objective)), 0.1 * setup.wanted_gap(objective))
+        proximal = None
+        if self._rho is not None:
+            centre = self._points[0] if first_time else self._read("xbars")[0]
+            reach = np.maximum(np.ptp(self._points, axis=0), 1e-4 * self._sizes())
+            proximal = Proximal(self._rho, centre, reach)
+        multipliers = exchange.whole_table(hub, rounds.team, self._read("W"))
+        found = rounds.solve(multipliers, tolerance, hub.start_point(), proximal)
+
+        # A bundle whose solve failed keeps its last point.
+        self._points = np.where(np.isnan(found.points), self._points, found.points)
+        self.agreed = bool((np.ptp(found.points, axis=0) <= _AGREEMENT * self._sizes()).all())
+        for bundle, scenario in zip(rounds.own, self.local_scenarios.values(), strict=True):
+            for variable, value in zip(scenario.point.values(), self._points[bundle].tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+            scenario._mpisppy_data.solution_available = True
+            scenario._mpisppy_data.outer_bound = float(found.bounds[bundle])
+        hub.after_round(found)
+        if first_time:
+            self._rho = self._choose_rho(found) if self._rho is None else self._rho
+            self._fill("rho", np.tile(self._rho, (rounds.shape[0], 1)))
+        self.state = {
+            "weights": found.multipliers,
+            "xbar": setup.bundles.weight @ self._points,
+            "rho": self._rho,
+        }
+        rounds.team.barrier()  # mpi-sppy's reductions spin, so the ranks should reach them together
+
+    def _choose_rho(self, found: Round) -> Floats:
+        """Disagreeing by a variable's spread costs its own price, or its part of the gap if that is more."""
+        setup = self.spcomm.rounds.setup
+        first, settings = setup.problem.first, setup.tracker.settings
+        if settings.rho is not None:
+            return np.full(len(first.cost) + 1, settings.rho * settings.rho_scale)
+        spread = np.ptp(self._points, axis=0)
+        disputed = max(int((spread > _AGREEMENT * self._sizes()).sum()), 1)
+        spread = np.maximum(spread, np.where(np.append(first.integer, False), 1, 0.05 * self._sizes()))
+        gap, objective = self.spcomm.gap_and_objective()
+        stake = max(min(gap, 0.05 * abs(objective)), setup.wanted_gap(objective)) / disputed
+        price = np.abs(np.append(first.cost, settings.risk_weight))
+        return settings.rho_scale * np.maximum(price / spread, stake / spread**2)
+
+    def _sizes(self) -> Floats:
+        units = np.append(self.spcomm.rounds.setup.problem.first_stage_units, 1.0)
+        return np.maximum(np.abs(self._points).max(axis=0), units)
+
+    def _any_point(self) -> Floats:
+        some = next(iter(self.spcomm.rounds.own.values()))
+        return np.clip(0.0, some.lower, some.upper)
+
+    def _read(self, name: str) -> Floats:
+        """[own bundle, variable] values of one of mpi-sppy's parameters."""
+        return np.array(
+            [
+                [
+                    pyo.value(s._mpisppy_model.component(name)[index])
+                    for index in s._mpisppy_data.nonant_indices
+                ]
+                for s in self.local_scenarios.values()
+            ]
+        )
+
+    def _fill(self, name: str, table: Floats) -> None:
+        for bundle, scenario in zip(exchange.own_bundles(self), self.local_scenarios.values(), strict=True):
+            for index, value in zip(
+                scenario._mpisppy_data.nonant_indices, table[bundle].tolist(), strict=True
+            ):
+                scenario._mpisppy_model.component(name)[index] = value

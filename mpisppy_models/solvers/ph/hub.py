@@ -1,0 +1,198 @@
+"""The PH hub. It records the spokes' bounds and plans, and does the work of any spoke that is missing."""
+
+import contextlib
+import time
+
+import numpy as np
+
+import mpisppy_models.mpisppy_quiet  # noqa: F401
+from mpisppy.cylinders.hub import PHHub
+from mpisppy.cylinders.spwindow import Field
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.ph import exchange
+from mpisppy_models.solvers.ph.ascent import Ascent
+from mpisppy_models.solvers.ph.plans import Plans
+from mpisppy_models.solvers.ph.rounds import Round, Rounds, Setup
+from mpisppy_models.solvers.pricing import Pricer, Pricing
+from mpisppy_models.solvers.tracker import MethodState, relative_gap
+
+_PATIENCE = 8  # iterations without a better plan, after which only the bound is worked on
+_ASCENT_STEPS = 2  # for each iteration
+_PRICINGS_PER_ROUND = 120
+_LAST_PRICING_SECONDS = 0.5
+
+
+class HedgingHub(PHHub):
+    """Each rank follows the spokes for itself, so that all can leave a MIP as soon as the gap closes."""
+
+    BestInnerBound: float
+    BestOuterBound: float
+
+    send_fields = (*PHHub.send_fields, Field.BEST_XHAT)
+    receive_fields = (*PHHub.receive_fields, Field.BEST_XHAT, Field.DUALS, Field.SHUTDOWN)
+
+    def setup_hub(self) -> None:
+        self._setup: Setup = self.opt.options["setup"]
+        self._tracker, self._team = self._setup.tracker, Team(self.cylinder_comm)
+        self._next_look, self._pricing_deadline, self._spoke_stalled = 0.0, 0.0, False
+        self._idle, self._objective_to_beat, self._iterations = (
+            0,
+            np.inf,
+            self._team.broadcast(self._tracker.iterations),
+        )
+        self._best_point: Floats | None = None
+        self._bound_weights = self._setup.resumed.get("bound_weights")
+        self.BestOuterBound = self._team.broadcast(self._tracker.lower_bound)
+        self.opt.state = {}
+
+        self.rounds = Rounds(self._setup, self._team, exchange.own_bundles(self.opt), self._should_stop)
+        self.rounds.on_bound = self._take_bound
+        self._plans = Plans(self._setup, self._team, self._should_stop, self._take_own_plan)
+        self._finds_plans = not self.receive_field_spcomms[Field.OBJECTIVE_INNER_BOUND]
+        has_bounder = bool(self.receive_field_spcomms[Field.OBJECTIVE_OUTER_BOUND])
+        self._ascent = None if has_bounder else Ascent(self.rounds, self._plans)
+        if self._team.leads:
+            self._tracker.method_state = self._state
+            if self.n_spokes:
+                risk = self._setup.ranges.risk
+                self._pricer = Pricer(self._setup.problem, risk, Team.alone(), self._too_late_to_price)
+
+    def main(self) -> None:
+        with contextlib.suppress(Stopped):
+            self._tracker.phase = "relaxation"
+            self._plans.seed()
+            (self._ascent or Ascent(self.rounds, self._plans)).warm_up()
+            self._tracker.phase = "hedging"
+            super().main()
+            self._tracker.phase = "bounding"
+            while not self._bound_has_stalled():
+                self._work_on_bound()
+
+    def _work_on_bound(self) -> None:
+        if self._ascent is None:
+            time.sleep(exchange.POLL_SECONDS)
+            stepped = self._read_multipliers()
+        else:
+            self._climb(None)
+            stepped = True
+        if stepped:
+            self._count_iteration()
+        self.rounds.check()
+
+    def _bound_has_stalled(self) -> bool:
+        return (
+            any(self._team.allgather(self._spoke_stalled)) if self._ascent is None else self._ascent.exhausted
+        )
+
+    def _climb(self, offered: Floats | None) -> None:
+        if self._ascent is not None and not self._ascent.exhausted:
+            self._ascent.step(offered)
+            self._bound_weights = None if self.rounds.best is None else self.rounds.best.multipliers
+
+    def after_round(self, found: Round) -> None:
+        """Called with the bundles' points in each PH iteration."""
+        self._adopt_best_plan()
+        if self._finds_plans:
+            self._plans.consider(found.points)
+            self._plans.improve(_PRICINGS_PER_ROUND)
+        self.rounds.tighten(self._plans.objective, shrinkage=0.5)
+        self._idle += 4 if found.cut_short else 1
+        if self._plans.objective < self._objective_to_beat:
+            objective = self._plans.objective
+            self._idle, self._objective_to_beat = 0, objective - self._setup.wanted_gap(objective)
+
+    def _adopt_best_plan(self) -> None:
+        objective, point = self._team.broadcast((self.BestInnerBound, self._best_point))
+        if objective < self._plans.objective:
+            self._plans.offer(point)
+
+    def start_point(self) -> Floats | None:
+        return self._plans.start
+
+    def gap_and_objective(self) -> tuple[float, float]:
+        """The leader's view. The objective is finite: a bound stands in for it while there is no plan."""
+        lower, upper = self._team.broadcast((self.BestOuterBound, self.BestInnerBound))
+        return upper - lower, next((value for value in (upper, lower) if np.isfinite(value)), 0.0)
+
+    def sync_bounds(self) -> None:
+        """mpi-sppy's version waits for every rank of the hub, spinning."""
+        self._read_multipliers()
+        self.send_boundsout()
+
+    def is_converged(self, screen_trace: bool = False) -> bool:
+        """Ends the PH iterations. mpi-sppy asks after each, the first included."""
+        for _ in range(_ASCENT_STEPS):
+            self._climb(self.opt.state["weights"] if self.opt._PHIter else None)
+        self._count_iteration()
+        self.rounds.check()
+        return self.opt.agreed or self._idle >= _PATIENCE
+
+    def _count_iteration(self) -> None:
+        self._iterations += 1
+        self._tracker.iterations = self._iterations
+        if self._tracker.out_of_iterations():
+            raise Stopped
+
+    def _read_multipliers(self) -> bool:
+        """Keeps the Lagrangian spoke's best multipliers for checkpoints. True if it has made a step."""
+        if self._ascent is not None or not any(self._team.allgather(bool(exchange.news(self, Field.DUALS)))):
+            return False
+        ((_, _, buffer),) = self.receive_field_spcomms[Field.DUALS]
+        table = exchange.whole_table(self, self._team, buffer.value_array())
+        if np.isfinite(table).all():
+            self._bound_weights = table
+        return True
+
+    def _state(self) -> MethodState:
+        state = {**self._setup.resumed, **self.opt.state, "bundle_of": self._setup.bundles.bundle_of}
+        return state if self._bound_weights is None else {**state, "bound_weights": self._bound_weights}
+
+    def _should_stop(self) -> bool:
+        if time.perf_counter() >= self._next_look:
+            self._look()
+            self._next_look = time.perf_counter() + exchange.POLL_SECONDS
+        lower, upper = self.BestOuterBound, self.BestInnerBound
+        closed = upper < np.inf and relative_gap(upper, lower) <= self._tracker.settings.target_gap
+        return closed or lower == np.inf or self._tracker.should_stop()
+
+    def _look(self) -> None:
+        self._spoke_stalled = self._spoke_stalled or bool(exchange.news(self, Field.SHUTDOWN))
+        for objective, point in exchange.new_plans(self):
+            if objective < self.BestInnerBound:
+                self.BestInnerBound, self._best_point = objective, point
+                if self._team.leads:
+                    with contextlib.suppress(Stopped):
+                        self._tracker.offer_plan(self._pricer.price(point))
+        for (bound,) in exchange.news(self, Field.OBJECTIVE_OUTER_BOUND):
+            self._take_bound(bound)
+        if self._team.leads:
+            self._tracker.report()
+
+    def _too_late_to_price(self) -> bool:
+        if not self._tracker.should_stop():
+            return False
+        self._pricing_deadline = self._pricing_deadline or time.perf_counter() + _LAST_PRICING_SECONDS
+        return time.perf_counter() > self._pricing_deadline
+
+    def _take_bound(self, bound: float) -> None:
+        self.BestOuterBound = self.OuterBoundUpdate(bound)
+        if self._team.leads:
+            self._tracker.offer_bound(bound)
+            self._tracker.report()
+
+    def _take_own_plan(self, pricing: Pricing) -> None:
+        if pricing.objective < self.BestInnerBound:
+            self.BestInnerBound, self._best_point = pricing.objective, pricing.point
+        exchange.send_plan(self, pricing)
+        if self._team.leads:
+            self._tracker.offer_plan(pricing)
+
+    def finalize(self) -> None:
+        """The tracker holds the result."""
+
+    def hub_finalize(self) -> None:
+        """Takes what the spokes sent as they stopped."""
+        self._look()

@@ -1,0 +1,106 @@
+"""Proven ranges for an optimal plan's scenario costs and VaR. They keep the subproblems bounded and tight."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.errors import InputError
+from mpisppy_models.linear.batch import lowest
+from mpisppy_models.linear.cost_range import cost_range_of
+from mpisppy_models.linear.highs import Status
+from mpisppy_models.linear.problem import Problem
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.linear.whole_model import money_unit
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.risk import Risk, upper_quantiles
+from mpisppy_models.solvers.layout import share_of
+from mpisppy_models.solvers.ph.blocks import Sketch, add_first_stage, add_scenarios
+
+MARGIN = 1e-7  # relative, against the tolerances of the programs behind a range
+
+
+def scenario_ranges(problem: Problem, team: Team, should_stop: Callable[[], bool]) -> Floats:
+    """[2, scenario]: the least and the most that each can cost. The least is infinite if no plan serves it.
+
+    Collective. Raises `Stopped` on every rank if any was stopped.
+    """
+    ranges, money = np.zeros((2, problem.n_scenarios)), money_unit(problem)
+    own = np.arange(problem.n_scenarios)[share_of(team.rank, team.size)]
+    for chunk in np.split(own, np.arange(1024, len(own), 1024)) if len(own) else []:
+        ranges[:, chunk] = np.broadcast_arrays(*cost_range_of(problem, chunk))
+    stopped = False
+    for scenario in own.tolist():
+        if stopped := should_stop():
+            break
+        ranges[0, scenario] = max(ranges[0, scenario], _least_cost(problem, scenario, money))
+    if any(team.allgather(stopped)):
+        raise Stopped
+    return team.sum(ranges)
+
+
+def _least_cost(problem: Problem, scenario: int, money: float) -> float:
+    """With a first stage of its own, free of charge and fractional."""
+    sketch = Sketch()
+    first = add_first_stage(sketch, problem, problem.first.lower, problem.first.upper)
+    add_scenarios(sketch, problem, np.array([scenario]), first, money, np.ones(1))
+    cost = sketch.cost
+    cost[first] = 0
+    program = sketch.program(cost, money, relaxed=True, presolve="off", dual_feasibility_tolerance=1e-9)
+    status = program.solve()
+    if status is not Status.OPTIMAL:
+        return np.inf if status is Status.INFEASIBLE else -np.inf
+    least = program.objective() * money
+    return least - MARGIN * abs(least)
+
+
+class Ranges:
+    """In Rockafellar and Uryasev's form, the objective is `first stage + weight VaR + sum p[s](y) term[s]`,
+    with `term = (1 - weight) cost + excess_weight (cost - VaR)+`.
+    """
+
+    def __init__(self, problem: Problem, risk: Risk, floors: Floats, ceilings: Floats) -> None:
+        self.risk, self.floors, self.ceilings = risk, floors, ceilings
+        exposure, first = problem.exposure, problem.first
+        if exposure.row_delta.any() and not np.isfinite(floors).all():
+            raise InputError(
+                "Decision-dependent probabilities need a lowest cost for each scenario, and scenario "
+                f"'{problem.names[int(floors.argmin())]}' has none. Bound the variables whose cost is negative."
+            )
+        self.least_probability = least = np.maximum(problem.probability + exposure.worst_shift(), 0)
+        self.term_floors = (1 - risk.weight) * floors if risk.weight < 1 else np.zeros(len(floors))
+        self._var_floor = float(floors.min())
+        if least.sum() > 1 - risk.alpha + 1e-9:
+            self._var_floor = float(upper_quantiles(floors, least, np.array([1 - risk.alpha]))[0])
+
+        self.objective_floor = -np.inf
+        if np.isfinite(floors).all():
+            by_family = np.bincount(exposure.family, exposure.share * self.term_floors, exposure.n_families)
+            shifts = exposure.row_delta * by_family[exposure.row_family]
+            slope = first.cost + np.bincount(exposure.row_decision, shifts, len(first.cost))
+            self.objective_floor = float(
+                first.offset
+                + lowest(slope, first.lower, first.upper)
+                + problem.probability @ self.term_floors
+                + risk.weight * self._var_floor
+            )
+
+    def slack(self, best_objective: float) -> float:
+        """How far VaR and the terms, weighted, can together rise above their floors in an optimal plan."""
+        return best_objective + MARGIN * abs(best_objective) - self.objective_floor
+
+    def var(self, best_objective: float) -> tuple[float, float]:
+        if self.risk.weight == 0:
+            return 0.0, 0.0
+        highest = float(self.ceilings.max())
+        if np.isfinite(self.objective_floor):
+            highest = min(highest, self._var_floor + self.slack(best_objective) / self.risk.weight)
+        return self._var_floor, max(highest, self._var_floor)
+
+    def term_ceilings(self) -> Floats:
+        risk = self.risk
+        mean_part = (1 - risk.weight) * self.ceilings if risk.weight < 1 else 0.0
+        tail_part = (
+            risk.excess_weight * np.maximum(self.ceilings - self._var_floor, 0) if risk.weight else 0.0
+        )
+        return np.asarray(mean_part + tail_part)

@@ -1,0 +1,156 @@
+"""Solves every bundle once, on the ranks of one cylinder, and adds up their bounds safely."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.linear.problem import Problem
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.ph.bundles import Bundles
+from mpisppy_models.solvers.ph.ranges import Ranges
+from mpisppy_models.solvers.ph.subproblem import Answer, Proximal, Subproblem
+from mpisppy_models.solvers.tracker import MethodState, Tracker
+
+_FIRST_SECONDS, _MOST_SECONDS = 15.0, 120.0  # for one MIP; doubled after a round that needed more
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What every cylinder starts from. It is the same on every rank, but for the tracker."""
+
+    problem: Problem
+    tracker: Tracker
+    ranges: Ranges
+    bundles: Bundles
+    known_plan: Floats | None
+    resumed: MethodState  # empty for a fresh start
+
+    def wanted_gap(self, objective: float) -> float:
+        """In money."""
+        return self.tracker.settings.target_gap * max(1.0, abs(objective) if np.isfinite(objective) else 0)
+
+
+@dataclass(frozen=True)
+class Round:
+    multipliers: Floats  # [bundle, variable], with a weighted sum of zero
+    bounds: Floats  # [bundle]
+    bound: float  # on the whole problem
+    points: Floats  # [bundle, variable]; NaN for a bundle without a solution
+    cut_short: bool
+
+
+class Rounds:
+    """Every method is collective, and raises `Stopped` on every rank if any was stopped."""
+
+    def __init__(self, setup: Setup, team: Team, own: Sequence[int], should_stop: Callable[[], bool]) -> None:
+        self.setup, self.team, self.should_stop = setup, team, should_stop
+        bundles = setup.bundles
+        self.own = {
+            b: Subproblem(setup.problem, setup.ranges, bundles.members[b], bundles.weight[b]) for b in own
+        }
+        self.solutions = {b: subproblem.nothing for b, subproblem in self.own.items()}  # from its MIPs
+        self.shape = (len(bundles), len(setup.problem.first.cost) + 1)
+        self.best: Round | None = None
+        self.on_bound: Callable[[float], None] = lambda _: None
+        self._objective = self._tightened_at = np.inf
+        self._seconds = _FIRST_SECONDS
+
+    @property
+    def bound(self) -> float:
+        return -np.inf if self.best is None else self.best.bound
+
+    def solve(
+        self,
+        multipliers: Floats,
+        tolerance: float,
+        start: Floats | None = None,
+        proximal: Proximal | None = None,
+        relaxed: bool = False,
+    ) -> Round:
+        """Without `proximal` it proves a bound, from this round's dual bounds alone."""
+        multipliers, cut_short = self.setup.bundles.balanced(multipliers), False
+        bounds, points = np.zeros(self.shape[0]), np.zeros(self.shape)
+        for done, (bundle, subproblem) in enumerate(self.own.items()):
+            answer = Answer(-np.inf, subproblem.nothing, cut_short=True)
+            if not self.should_stop():
+                stop = self._stop_for(len(self.own) - done)
+                answer = subproblem.solve(
+                    multipliers[bundle], tolerance, stop, proximal, start, relaxed=relaxed
+                )
+            bounds[bundle], cut_short = answer.bound, cut_short or answer.cut_short
+            points[bundle] = answer.solutions[-1, 1 : 1 + self.shape[1]] if len(answer.solutions) else np.nan
+            if not relaxed:
+                self.solutions[bundle] = np.vstack([self.solutions[bundle], answer.solutions[-4:]])
+        cut_short = any(self.team.allgather(cut_short))
+        bounds = self.team.sum(bounds)
+        found = Round(multipliers, bounds, self._total(bounds), self.team.sum(points), cut_short)
+        if cut_short:
+            self._seconds = min(2 * self._seconds, _MOST_SECONDS)
+        if found.bound > self.bound:
+            self.best = found
+            self.on_bound(found.bound)
+        self.check()
+        return found
+
+    def _total(self, bounds: Floats) -> float:
+        if (bounds == np.inf).any():
+            # Every bundle admits an optimal plan, so with a plan in hand this is the solver's failure.
+            return np.inf if self._objective == np.inf else -np.inf
+        return float(self.setup.bundles.weight @ bounds)
+
+    def _stop_for(self, bundles_left: int) -> Callable[[], bool]:
+        """Leaves time for the other bundles, since a bound needs all of them."""
+        deadline = time.perf_counter() + min(self._seconds, self.setup.tracker.seconds_left / bundles_left)
+        return lambda: self.should_stop() or time.perf_counter() > deadline
+
+    def disprove(self, multipliers: Floats) -> None:
+        """If the multipliers alone have a positive sum, no point suits every bundle."""
+        problem, bundles = self.setup.problem, self.setup.bundles
+        size = np.abs(multipliers[:, :-1] * problem.first_stage_units).max(initial=0)
+        if size == 0:
+            return
+        direction = bundles.balanced(multipliers) * (np.prod(problem.units) / size)
+        direction[:, -1] = 0
+        bounds = np.zeros(self.shape[0])
+        for bundle, subproblem in self.own.items():
+            bounds[bundle] = subproblem.solve(
+                direction[bundle], 0.0, self._stop_for(1), with_costs=False
+            ).bound
+        bounds = self.team.sum(bounds)
+        if self._total(bounds) > 1e-4 * np.prod(problem.units):
+            self.best = Round(direction, bounds, np.inf, np.full(self.shape, np.nan), False)
+            self.on_bound(np.inf)
+        self.check()
+
+    def tighten(self, objective: float, shrinkage: float = 0.7) -> bool:
+        """Uses the cost of the best plan, if the gap has shrunk enough to be worth the LPs.
+
+        An optimal plan costs each bundle at least its bound, so it costs none more than the gap above it.
+        """
+        if objective < self._objective:
+            self._objective = objective
+            for subproblem in self.own.values():
+                subproblem.narrow(objective)
+        gap = self._objective - self.bound
+        if self.best is None or not 0 < gap < shrinkage * self._tightened_at:
+            return False
+        self._tightened_at = gap
+        limits = self.best.bounds + gap / self.setup.bundles.weight
+        for _ in range(2):
+            for bundle, subproblem in self.own.items():
+                if not self.should_stop():
+                    subproblem.tighten(self.best.multipliers[bundle], limits[bundle], self.should_stop)
+            mine = [(subproblem.lower[-1], subproblem.upper[-1]) for subproblem in self.own.values()]
+            lows, highs = np.vstack(self.team.allgather(mine)).T
+            for subproblem in self.own.values():
+                subproblem.lower[-1], subproblem.upper[-1] = sorted((lows.max(), highs.min()))
+        self.check()
+        return True
+
+    def check(self) -> None:
+        if any(self.team.allgather(self.should_stop())) or self.bound == np.inf:
+            raise Stopped

@@ -1,0 +1,108 @@
+"""The Lagrangian spoke, which proves bounds, and the incumbent spoke, which finds plans."""
+
+import contextlib
+import time
+from typing import Any
+
+import numpy as np
+
+import mpisppy_models.mpisppy_quiet  # noqa: F401
+from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
+from mpisppy.cylinders.spoke import InnerBoundNonantSpoke
+from mpisppy.cylinders.spwindow import Field
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.ph import exchange
+from mpisppy_models.solvers.ph.ascent import Ascent
+from mpisppy_models.solvers.ph.plans import Plans
+from mpisppy_models.solvers.ph.rounds import Rounds
+from mpisppy_models.solvers.pricing import Pricing
+
+_PRICINGS_BETWEEN_READS = 20
+
+
+class _Watch:
+    """Tells a spoke's rank when to stop, without mpi-sppy's collective vote, so that it works inside a MIP."""
+
+    def __init__(self, spoke: Any) -> None:
+        self._spoke, self._tracker = spoke, spoke.opt.options["setup"].tracker
+        self._hub_finished, self._next_look = False, 0.0
+
+    def __call__(self) -> bool:
+        if not self._hub_finished and time.perf_counter() >= self._next_look:
+            buffer = self._spoke.receive_buffers[Field.SHUTDOWN, 0]
+            self._spoke.get_receive_buffer(buffer, Field.SHUTDOWN, 0, synchronize=False)
+            self._hub_finished = bool(buffer[0] == 1)
+            self._next_look = time.perf_counter() + exchange.POLL_SECONDS
+        return self._hub_finished or self._tracker.should_stop()
+
+    def wait_for_hub(self) -> None:
+        """mpi-sppy's closing barrier would spin."""
+        while not self._hub_finished:
+            time.sleep(exchange.POLL_SECONDS / 2)
+            self()
+
+
+def _adopt_plans(spoke: Any, team: Team, plans: Plans) -> None:
+    for objective, point in team.broadcast(exchange.new_plans(spoke) if team.leads else None):
+        if objective < plans.objective:
+            plans.offer(point)
+
+
+class LagrangianSpoke(LagrangianOuterBound):
+    """It also sends its best multipliers, the plans that it comes across, and SHUTDOWN when it has stalled."""
+
+    send_fields = (*LagrangianOuterBound.send_fields, Field.DUALS, Field.BEST_XHAT, Field.SHUTDOWN)
+    receive_fields = (*LagrangianOuterBound.receive_fields, Field.BEST_XHAT)
+
+    def main(self) -> None:
+        setup, team, watch = self.opt.options["setup"], Team(self.cylinder_comm), _Watch(self)
+        rounds = Rounds(setup, team, exchange.own_bundles(self.opt), watch)
+        rounds.on_bound = self.send_bound
+        plans = Plans(setup, team, watch, lambda pricing: exchange.send_plan(self, pricing))
+        ascent = Ascent(rounds, plans)
+        with contextlib.suppress(Stopped):
+            plans.seed()
+            ascent.warm_up()
+            while not ascent.exhausted:
+                _adopt_plans(self, team, plans)
+                ascent.step(self._hub_multipliers(team))
+                if rounds.best is not None:
+                    exchange.send(self, Field.DUALS, rounds.best.multipliers[list(rounds.own)])
+        exchange.send(self, Field.SHUTDOWN, 1.0)
+        watch.wait_for_hub()
+
+    def _hub_multipliers(self, team: Team) -> Floats | None:
+        """Ranks may read different iterations. That is harmless, since multipliers are balanced before use."""
+        fresh = bool(exchange.news(self, Field.DUALS))
+        return exchange.whole_table(self, team, self.localWs) if all(team.allgather(fresh)) else None
+
+    def finalize(self) -> None:
+        """Every bound has been sent."""
+
+
+class IncumbentSpoke(InnerBoundNonantSpoke):
+    converger_spoke_char = "X"
+    receive_fields = (*InnerBoundNonantSpoke.receive_fields, Field.BEST_XHAT)
+
+    def main(self) -> None:
+        team, watch = Team(self.cylinder_comm), _Watch(self)
+        plans = Plans(self.opt.options["setup"], team, watch, self._announce)
+        with contextlib.suppress(Stopped):
+            plans.seed()
+            while not any(team.allgather(watch())):
+                _adopt_plans(self, team, plans)
+                if all(team.allgather(bool(exchange.news(self, Field.NONANTS_VALS)))):
+                    plans.consider(exchange.whole_table(self, team, np.array(self.localnonants)))
+                if not plans.improve(_PRICINGS_BETWEEN_READS):
+                    time.sleep(exchange.POLL_SECONDS)
+        watch.wait_for_hub()
+
+    def _announce(self, pricing: Pricing) -> None:
+        exchange.send_plan(self, pricing)
+        self.send_bound(pricing.objective)
+
+    def finalize(self) -> None:
+        """There are no Pyomo variables to load the plan into."""
