@@ -42,10 +42,7 @@ def _add_products(block: pyo.Block, binaries: list[pyo.Var], factor: pyo.Var) ->
     """`block.product[i] = binaries[i] * factor`, exactly."""
     low, high = factor.bounds
     if low is None or high is None:
-        raise InputError(
-            "Decision-dependent probabilities need finite bounds on each scenario's cost. "
-            "Give every second-stage variable that has a cost a lower and an upper bound."
-        )
+        raise unbounded_cost_error()
     index = range(len(binaries))
     block.product = product = pyo.Var(index, bounds=(min(low, 0), max(high, 0)))
     block.above_if_on = pyo.Constraint(
@@ -57,3 +54,10 @@ def _add_products(block: pyo.Block, binaries: list[pyo.Var], factor: pyo.Var) ->
     block.below_if_off = pyo.Constraint(index, rule=lambda _, i: product[i] <= high * binaries[i])
     if low != 0:
         block.above_if_off = pyo.Constraint(index, rule=lambda _, i: product[i] >= low * binaries[i])
+
+
+def unbounded_cost_error() -> InputError:
+    return InputError(
+        "Decision-dependent probabilities need finite bounds on each scenario's cost. "
+        "Give every second-stage variable that has a cost a lower and an upper bound."
+    )

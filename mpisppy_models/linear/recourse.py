@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from mpisppy_models.arrays import Bools, Floats, Ints
 from mpisppy_models.errors import InputError, SolverError
 from mpisppy_models.linear.batch import Batch, Structure, rows
-from mpisppy_models.linear.bunching import try_basis
+from mpisppy_models.linear.blocks import Blocks, find_blocks
+from mpisppy_models.linear.bunching import Bunch
 from mpisppy_models.linear.highs import Program, Status
 from mpisppy_models.linear.problem import Problem
 
@@ -22,8 +24,9 @@ _OPTIONS = {
     "mip_rel_gap": 0.0,
 }
 _DUALITY_TOLERANCE = 1e-7
-_FEWEST_TO_BUNCH = 8
+_FEWEST_TO_BUNCH = 80
 _MOST_ROWS_TO_BUNCH = 600
+_DOUBTFUL = 0.85
 _ENOUGH_INFEASIBLE = 3  # in a batch that is bunched: each one's ray is tried on all the others
 
 
@@ -78,6 +81,11 @@ class RecourseSolver:
         )
         self._dense = template.matrix.filled(template.matrix.values.base).dense() if can_bunch else None
 
+    @cached_property
+    def _blocks(self) -> Blocks:
+        assert self._dense is not None
+        return find_blocks(self._dense)
+
     def _new_program(self) -> Program:
         matrix, zeros = self._problem.recourse.matrix, np.zeros(self.structure.n_columns)
         program = Program(zeros, zeros, zeros, **_OPTIONS)
@@ -102,41 +110,42 @@ class RecourseSolver:
         )
         self._load(self._program, batch, 0, everything=True)
         pending: Ints = np.arange(batch.size)
-        if self._dense is not None and batch.size >= _FEWEST_TO_BUNCH and batch.boxed:
-            pending = self._bunch(work, self._dense, bases)
+        if (
+            self._dense is not None
+            and batch.size >= (_FEWEST_TO_BUNCH if bases is None else 4 * bases)
+            and batch.boxed
+        ):
+            pending = self._bunch(work, Bunch(batch, self._dense, self._blocks), bases)
         for position in pending.tolist():
             self._solve_one(work, position)
         return self._checked(work)
 
-    def _bunch(self, work: _Work, matrix: Floats, bases: int | None) -> Ints:
+    def _bunch(self, work: _Work, bunch: Bunch, bases: int | None) -> Ints:
         """Returns the scenarios that still have to be solved one by one."""
         pending = np.arange(work.batch.size)
-        best = np.full(len(pending), -np.inf)
-        doubt = np.zeros(len(pending))  # how infeasible the basis behind each best bound is
-        credit, calls = 6.0, 0  # in HiGHS calls saved
-        while len(pending) >= (_FEWEST_TO_BUNCH if bases is None else 1) and (credit > 0 or bases):
+        credit, calls = 6 + len(pending) / 8, 0  # in HiGHS calls saved
+        while len(pending) and (bases or (credit > 0 and len(pending) > 8)):
             if calls == bases or len(work.cuts) >= _ENOUGH_INFEASIBLE:
+                work.duals[pending] = bunch.duals(pending)
                 return pending[:0]
-            pick = 0 if bases is None else int(doubt[pending].argmax())
+            # After the central scenario, one that is badly served but no outlier helps the most others.
+            pick = int(np.argsort(bunch.doubt(pending))[int(_DOUBTFUL * len(pending))]) if calls else 0
             position, pending = int(pending[pick]), np.delete(pending, pick)
             calls += 1
             activity = self._solve_one(work, position)
             if activity is None or not len(pending):
                 continue
-            basis = self._program.basis()
-            trial = try_basis(
-                work.batch, matrix, basis, position, work.solutions[position], activity, pending
+            done, solutions = bunch.lend(
+                self._program.basis(), position, work.solutions[position], activity, pending
             )
-            if trial is None:
-                continue
-            better = (trial.bound > best[pending]) | trial.optimal
-            improved = pending[better]
-            best[improved], doubt[improved] = trial.bound[better], trial.violation[better]
-            work.duals[improved] = trial.duals[better]
-            work.solutions[pending[trial.optimal]] = trial.solutions[trial.optimal]
-            work.exact[pending[trial.optimal]] = True
-            credit = min(credit + trial.optimal.sum() - 1.5 - len(pending) / 60, 12 + len(pending) / 6)
-            pending = pending[~trial.optimal]
+            finished = pending[done]
+            work.duals[finished], work.solutions[finished], work.exact[finished] = (
+                bunch.duals(finished),
+                solutions,
+                True,
+            )
+            credit = min(credit + len(finished) - 3 - len(pending) / 40, 12 + len(pending) / 4)
+            pending = pending[~done]
         return pending
 
     def _load(self, program: Program, batch: Batch, position: int, everything: bool = False) -> None:

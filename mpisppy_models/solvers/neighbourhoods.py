@@ -9,11 +9,12 @@ from mpisppy_models.arrays import Floats, Ints
 _DIMENSIONS = 10
 _SAMPLE = 1024
 _CHUNK = 2048
+_LONGEST_PATH = 96
 
 
 def neighbourhoods(scenarios: Ints, parameters: Callable[[Ints], Floats], largest: int) -> list[Ints]:
     """Each group starts with its most central scenario."""
-    if len(scenarios) <= largest:
+    if len(scenarios) <= 2:
         return [scenarios] if len(scenarios) else []
     features = _features(scenarios, parameters)
     groups, pending = [], [np.arange(len(scenarios))]
@@ -21,7 +22,7 @@ def neighbourhoods(scenarios: Ints, parameters: Callable[[Ints], Floats], larges
         members = pending.pop()
         centred = features[members] - features[members].mean(axis=0)
         if len(members) <= largest:
-            groups.append(scenarios[members[np.argsort(np.einsum("ij,ij->i", centred, centred))]])
+            groups.append(scenarios[members[_from_the_centre(centred)]])
             continue
         widest_axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
         along = centred @ widest_axis
@@ -32,6 +33,19 @@ def neighbourhoods(scenarios: Ints, parameters: Callable[[Ints], Floats], larges
             left[np.argsort(along)[: len(members) // 2]] = True
         pending += [members[left], members[~left]]
     return groups
+
+
+def _from_the_centre(centred: Floats) -> Ints:
+    """A small group is solved one by one, so each scenario follows the one most like it."""
+    remoteness = np.einsum("ij,ij->i", centred, centred)
+    if len(centred) > _LONGEST_PATH:
+        return np.argsort(remoteness)
+    distance = remoteness[:, None] + remoteness - 2 * centred @ centred.T
+    path = [int(remoteness.argmin())]
+    for _ in range(len(centred) - 1):
+        distance[:, path[-1]] = np.inf
+        path.append(int(distance[path[-1]].argmin()))
+    return np.array(path)
 
 
 def _features(scenarios: Ints, parameters: Callable[[Ints], Floats]) -> Floats:

@@ -159,8 +159,8 @@ def solutions_of(problem: Problem, point: Floats, scenarios: Ints) -> Iterator[t
 
 def _group_size(problem: Problem) -> int:
     """Large enough to spread NumPy's overhead, small enough to stay similar and in the cache."""
-    fits_cache = 80_000 // max(len(problem.recourse.keys), 1)
-    return int(max(min(problem.n_scenarios**0.5 * 2, fits_cache), 32))
+    fits_cache = 180_000 // max(len(problem.recourse.keys), 1)
+    return int(max(min(problem.n_scenarios**0.5 * 5, fits_cache), 32))
 
 
 def _most_violated(cuts: list[FeasibilityCut]) -> list[FeasibilityCut]:

@@ -6,13 +6,13 @@ from mpisppy_models.arrays import Floats
 from mpisppy_models.solvers.lshaped.workshop import Centre, Workshop
 
 _SETTLED = 1e-6
+_ROUNDS = 2
 
 
-def dive(shop: Workshop, start: Floats, stages: int, rounds: int, gap: float) -> None:
+def dive(shop: Workshop, start: Floats, gap: float, stages: int = 4) -> None:
     """Fixes the integers in stages, the clearest first, taking a few cuts after each; then prices the plan."""
     master, first = shop.master, shop.problem.first
-    n = len(start)
-    lower, upper, point = master.lower[:n].copy(), master.upper[:n].copy(), start
+    (lower, upper), point = master.variables.first_stage_bounds(), start
     for remaining in range(stages, 0, -1):
         fraction = point - np.floor(point + _SETTLED)
         undecided = np.flatnonzero(first.integer & (fraction > _SETTLED))
@@ -23,22 +23,22 @@ def dive(shop: Workshop, start: Floats, stages: int, rounds: int, gap: float) ->
         lower[chosen] = np.where(fraction[chosen] > 0.25, np.ceil(point[chosen]), lower[chosen])
         upper[chosen] = np.where(fraction[chosen] > 0.25, upper[chosen], np.floor(point[chosen]))
         master.restrict(lower, upper)
-        centre = Centre(np.clip(point, lower * master.units, upper * master.units), step=0.5)
-        proposal = shop.converge(centre, gap, rounds)
+        centre = Centre(
+            np.clip(point, lower * master.variables.units, upper * master.variables.units), step=0.5
+        )
+        proposal = shop.converge(centre, gap, _ROUNDS)
         if proposal is None or proposal.value >= shop.cutoff:
             master.release()
             return
         point = proposal.point
-    polish(shop, first.rounded(np.where(first.integer, np.ceil(point - 0.25), point)), gap, 2 * rounds + 2)
+    polish(shop, first.rounded(np.where(first.integer, np.ceil(point - 0.25), point)), gap, 3 * _ROUNDS)
 
 
 def polish(shop: Workshop, plan: Floats, gap: float, rounds: int) -> None:
     """Improves the plan's continuous decisions, and prices it if it may be the best."""
     master, first = shop.master, shop.problem.first
-    n = len(plan)
-    master.restrict(
-        np.where(first.integer, plan, master.lower[:n]), np.where(first.integer, plan, master.upper[:n])
-    )
+    lower, upper = master.variables.first_stage_bounds()
+    master.restrict(np.where(first.integer, plan, lower), np.where(first.integer, plan, upper))
     centre = Centre(plan, step=1.0)
     shop.converge(centre, gap, rounds)
     master.release()

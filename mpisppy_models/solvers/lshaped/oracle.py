@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpisppy_models.arrays import Floats, Ints
+from mpisppy_models.arrays import Bools, Floats, Ints
 from mpisppy_models.linear.batch import lowest
 from mpisppy_models.linear.cost_range import cost_range
 from mpisppy_models.linear.recourse import FeasibilityCut
@@ -13,9 +13,14 @@ from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
 from mpisppy_models.solvers.pricing import Pass, Pricer, Pricing
 
 # Stands in for minus infinity, which cannot be multiplied by a weight of 0.
-NO_BOUND = -1e100
+_NO_BOUND = -1e100
 # Excess cuts come free for any threshold. These tails, as multiples of 1 - alpha, bracket the VaR.
 _TAILS = np.array([1.0, 0.6, 0.85, 1.15, 1.5])
+
+
+def is_bound(values: Floats) -> Bools:
+    """False where a scenario with no lower bound has any weight in the value."""
+    return values > _NO_BOUND * 1e-50
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Oracle:
 
     def _answer(self, point: Floats, found: Pass, master_var: float | None) -> Answer:
         problem, risk = self.pricer.problem, self.pricer.risk
-        costs, probability = np.maximum(found.costs, NO_BOUND), problem.probability_at(point)
+        costs, probability = np.maximum(found.costs, _NO_BOUND), problem.probability_at(point)
         thresholds, var = np.empty(0), 0.0
         if risk.weight > 0:
             thresholds = upper_quantiles(costs, probability, _TAILS * (1 - risk.alpha))
@@ -76,7 +81,7 @@ class Oracle:
         sums = np.zeros((1 + len(thresholds), self.aggregates.count, len(point) + 2))
         parts = zip(self.pricer.groups, self._weights, found.cuts, strict=True)
         for group, (aggregates, weights), (constant, slope) in parts:
-            cuts = np.column_stack([slope, np.full(len(slope), -1.0), np.maximum(constant, NO_BOUND)])
+            cuts = np.column_stack([slope, np.full(len(slope), -1.0), np.maximum(constant, _NO_BOUND)])
             sums[0, aggregates] += weights @ cuts
             own = costs[group]
             for level, threshold in enumerate(thresholds[thresholds < own.max()], start=1):

@@ -3,15 +3,23 @@
 import numpy as np
 
 from mpisppy_models.arrays import Bools, Floats, Ints
+from mpisppy_models.linear.batch import lowest
+from mpisppy_models.solvers.lshaped.oracle import Answer, is_bound
+from mpisppy_models.solvers.lshaped.variables import Variables
 
 FEASIBILITY = -1  # the target of a cut that bounds no variable
+_ENTRIES = 400_000
+_CUTS_FOR_EACH_AGGREGATE = 60
+_TINY = 1e-8
 
 
 class CutPool:
     """Cut `i` says `variable[target[i]] >= constant[i] + slope[i] @ (first stage, VaR)`."""
 
-    def __init__(self, width: int, capacity: int) -> None:
-        self._capacity = capacity
+    def __init__(self, variables: Variables) -> None:
+        self._variables, width = variables, variables.var + 1
+        self._capacity = max(_ENTRIES // width, _CUTS_FOR_EACH_AGGREGATE * variables.aggregates.count)
+        self.clock = 0  # counts the master's solves
         self.count = 0
         self._slope = np.empty((0, width))
         self._constant = np.empty(0)
@@ -34,7 +42,50 @@ class CutPool:
     def last_used(self) -> Ints:
         return self._last_used[: self.count]
 
-    def add(self, slope: Floats, constant: Floats, target: Ints, now: int) -> None:
+    def learn(self, answer: Answer) -> None:
+        several = ~self._variables.aggregates.single
+        excess = answer.excess_cuts[:, several]
+        distinct = excess[:, :, -2] != 0
+        distinct[1:] &= excess[1:, :, -2] != excess[:-1, :, -2]
+        cuts = np.vstack([answer.mean_cuts, excess[distinct]])
+        targets = np.concatenate(
+            [self._variables.means, self._variables.excesses[several][np.nonzero(distinct)[1]]]
+        )
+        known = is_bound(cuts[:, -1])
+        self.store(cuts[known], targets[known])
+        if answer.feasibility_cuts:
+            cuts = np.array([[*cut.slope, 0, cut.constant] for cut in answer.feasibility_cuts])
+            cuts = np.unique(cuts, axis=0)
+            self.store(cuts, np.full(len(cuts), FEASIBILITY))
+
+    def saved(self) -> tuple[Floats, Ints]:
+        """The pool in the user's units, which do not depend on the run."""
+        cuts = np.column_stack([self.slope, self.constant])
+        return cuts / self._cut_scale(self.target), self.target.copy()
+
+    def _cut_scale(self, targets: Ints) -> Floats:
+        row_unit = np.where(targets == FEASIBILITY, 1.0, self._variables.money)
+        return np.array([*self._variables.units, self._variables.money, 1.0]) / row_unit[:, None]
+
+    def store(self, cuts: Floats, targets: Ints) -> None:
+        """Each cut is a row over (first stage, VaR, 1), in the user's units."""
+        cuts = cuts * self._cut_scale(targets)
+        slope, constant = cuts[:, :-1], cuts[:, -1]
+        lower, upper = self._variables.lower[: slope.shape[1]], self._variables.upper[: slope.shape[1]]
+        # A binary's slope need not do more than bring the cut down to its target's floor.
+        floor = np.where(targets == FEASIBILITY, 0.0, self._variables.lower[targets])
+        with np.errstate(invalid="ignore"):
+            reach = np.maximum(constant - lowest(-slope, lower, upper) - floor, 0)
+        free = np.flatnonzero(self._variables.first.binary & (lower < upper)[:-1])
+        slope[:, free] = np.fmax(slope[:, free], -reach[:, None])
+        # HiGHS would drop tiny entries, which could make the cut invalid.
+        tiny = (np.abs(slope) < _TINY) & np.isfinite(upper - lower)
+        constant = constant + lowest(slope * tiny, lower, upper)
+        slope[tiny] = 0
+        useful = ~(reach <= 0)
+        self._append(slope[useful], constant[useful], targets[useful])
+
+    def _append(self, slope: Floats, constant: Floats, target: Ints) -> None:
         start, self.count = self.count, self.count + len(target)
         if self.count > len(self._target):
             room = 2 * self.count
@@ -47,7 +98,7 @@ class CutPool:
             slope,
             constant,
             target,
-            now,
+            self.clock,
         )
 
     def violations(self, solution: Floats) -> Floats:

@@ -1,31 +1,82 @@
 """The order of the L-shaped method's steps, run by the hub's leader."""
 
-import numpy as np
+import contextlib
+import time
+from dataclasses import replace
 
+from mpisppy_models.arrays import Floats
 from mpisppy_models.extensions.corridor_cuts import group_failure_points
-from mpisppy_models.solvers.lshaped.heuristics import dive
+from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.lshaped.heuristics import dive, polish
+from mpisppy_models.solvers.lshaped.miniature import miniature
+from mpisppy_models.solvers.lshaped.oracle import Oracle
 from mpisppy_models.solvers.lshaped.tree import Tree
 from mpisppy_models.solvers.lshaped.workshop import Centre, Workshop
+from mpisppy_models.solvers.pricing import Pricer
+from mpisppy_models.solvers.tracker import Tracker
+
+_FEWEST_FOR_A_MINIATURE = 2500
+_MINIATURE_GAP = 3e-4
+_MINIATURE_NODES = 400
+_RELAXATION_GAPS = (1e-2, 2e-3)
+_NODES_BEFORE_FIRST_DIVE = 400
 
 
-def search(shop: Workshop) -> None:
-    tracker, first = shop.tracker, shop.problem.first
-    if tracker.settings.corridor_cuts:
+def search(shop: Workshop, node_limit: float = float("inf")) -> Floats:
+    """Returns the relaxation's centre; the plan and the bound are in the tracker."""
+    tracker = shop.tracker
+    if tracker.settings.corridor_cuts and not shop.resumed:
         for point in group_failure_points(shop.problem, shop.all_open):
             shop.estimate(point)
     shop.make_bounded()
-    tracker.phase = "relaxation"
-    centre = Centre(shop.all_open)
-    rounds = 30 + len(first.cost) // 4
-    for gap in (1e-2, 2e-3):
+    centre, has_good_plan = Centre(shop.all_open), shop.resumed and tracker.best is not None
+    if shop.problem.n_scenarios >= _FEWEST_FOR_A_MINIATURE and not has_good_plan:
+        has_good_plan = _start_from_miniature(shop, centre)
+
+    for gap in _RELAXATION_GAPS[has_good_plan:]:
+        tracker.phase = "relaxation"
         if shop.worth_tightening():
             shop.tighten()
-        centre.value = np.inf
-        root = shop.converge(centre, gap, rounds, proves=True)
+        centre.value = float("inf")  # tightening changes the relaxation
+        root = shop.converge(centre, gap, rounds=30 + len(centre.point) // 4, proves=True)
         if root is None or tracker.finished:
-            return
-        tracker.phase = "dive"
-        dive(shop, root.point, 4, 2, gap / 2)
-        tracker.phase = "relaxation"
+            return centre.point
+        if not has_good_plan:
+            tracker.phase = "dive"
+            dive(shop, root.point, gap / 2)
+
+    shop.sharpen()
+    tree, nodes = Tree(shop), _NODES_BEFORE_FIRST_DIVE
     tracker.phase = "search"
-    Tree(shop).search()
+    while not tree.search(min(nodes, node_limit)) and not tracker.finished and nodes < node_limit:
+        # Taking the best bound first reaches few plans in a large tree, so dive again, ever more rarely.
+        if tracker.gap > _RELAXATION_GAPS[-1]:
+            dive(shop, tree.latest_point, _RELAXATION_GAPS[-1] / 4, stages=8)
+        nodes = nodes * 3 // 2
+    return centre.point
+
+
+def _start_from_miniature(shop: Workshop, centre: Centre) -> bool:
+    """Solves a miniature of the library for a first plan and a centre. Returns whether that plan is good."""
+    tracker = shop.tracker
+    tracker.phase = "sample"
+    problem = miniature(shop.problem, shop.master.variables.aggregates.group, shop.floors)
+    settings = replace(
+        tracker.settings,
+        gap=max(tracker.settings.gap, _MINIATURE_GAP),
+        time_limit=None if tracker.settings.time_limit is None else max(tracker.seconds_left / 4, 0),
+        max_iterations=None,
+        cuts="aggregated",
+    )
+    own = Tracker(settings, time.perf_counter(), lambda _: tracker.report())
+    oracle = Oracle(Pricer(problem, settings.risk, Team.alone(), own.should_stop))
+    with contextlib.suppress(Stopped):
+        small = Workshop(problem, oracle, lambda name, *arguments: getattr(oracle, name)(*arguments), own)
+        centre.point = search(small, _MINIATURE_NODES)
+    if own.best is None:
+        return False
+    if shop.price(own.best.point).pricing is None:
+        # The library's worst cases need more stock than the miniature's, or other arcs.
+        polish(shop, own.best.point, _RELAXATION_GAPS[-1], rounds=10)
+    return tracker.best is not None

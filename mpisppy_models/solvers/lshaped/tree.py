@@ -34,12 +34,13 @@ class Tree:
         self._shop, self._master, self._first = shop, shop.master, shop.problem.first
         n = len(self._first.cost)
         self._numbers = itertools.count()
-        lower, upper = self._master.lower[:n].copy(), self._master.upper[:n].copy()
-        self._open = [_Node(shop.tracker.lower_bound, next(self._numbers), lower, upper)]
+        lower, upper = self._master.variables.first_stage_bounds()
+        self._open = [_Node(-np.inf, next(self._numbers), lower, upper)]
         self._closed_bound = np.inf
         self._gain, self._branchings = np.zeros((2, n)), np.zeros((2, n))
         self._estimated_designs: set[bytes] = set()
         self.nodes = 0
+        self.latest_point = shop.all_open
         # A pass costs about as much as this many nodes, so cuts at fractional points take half the time.
         self._pass_every = 2 + int(
             shop.problem.n_scenarios**0.75 * shop.problem.recourse.matrix.shape[1] / n / 3
@@ -84,6 +85,7 @@ class Tree:
             if proposal.value >= shop.cutoff:
                 return self._close(proposal.value)
             point = np.where(self._first.integer, proposal.point.clip(node.lower, node.upper), proposal.point)
+            self.latest_point = point
             distance = np.abs(point - np.round(point)) * self._first.integer
             if distance.max(initial=0) > _INTEGRAL:
                 if not may_cut:

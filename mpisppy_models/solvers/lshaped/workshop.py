@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpisppy_models.arrays import Floats, Ints
+from mpisppy_models.arrays import Floats
 from mpisppy_models.errors import InputError
 from mpisppy_models.linear.highs import Status
 from mpisppy_models.linear.problem import Problem
@@ -14,15 +14,19 @@ from mpisppy_models.linear.recourse import Stopped
 from mpisppy_models.solvers.lshaped.master import Master, Proposal
 from mpisppy_models.solvers.lshaped.oracle import Answer, Oracle
 from mpisppy_models.solvers.lshaped.tightening import Tightener
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.lshaped.variables import TYPICAL_OBJECTIVE, Variables
+from mpisppy_models.solvers.tracker import MethodState, Tracker
 
 # Calls the oracle's method of that name on every rank of the hub.
 Caller = Callable[..., Any]
 
-_FEWEST_TO_BORROW = 1500
-_BASES = 3
+
+# An estimate solves only this many scenarios of each neighbourhood, where the library is large enough to gain.
+_ROUGH_BASES, _FEWEST_FOR_ROUGH_PASSES = 2, 500
+_FINE_BASES, _FEWEST_FOR_FINE_PASSES = 4, 2500
 # A closed arc has many optimal duals. Opening it by a hair picks one that makes a strong cut.
 _AJAR = 1e-4
+_RETIGHTEN_AT = 0.35  # of the gap at the last tightening
 _LARGEST_BOX = 1e12
 
 
@@ -42,24 +46,43 @@ class Workshop:
         oracle: Oracle,
         call: Caller,
         tracker: Tracker,
-        groups: Ints | None = None,
         after_pass: Callable[["Workshop", Floats], None] = lambda _workshop, _point: None,
     ) -> None:
         self.problem, self.tracker, self._call, self._after_pass = problem, tracker, call, after_pass
-        self.bases = _BASES if problem.n_scenarios >= _FEWEST_TO_BORROW else None
+        self.bases = _ROUGH_BASES if problem.n_scenarios >= _FEWEST_FOR_ROUGH_PASSES else None
         self.all_open = _all_open(problem)
+        saved = tracker.resumed_state
+        self.resumed = saved is not None
+        groups = None if saved is None else saved["groups"].astype(int)
         first = call("start", self.all_open, self.bases, tracker.settings.cuts == "scenario", groups)
         self._record(first)
-        self.master = Master(problem, oracle, first, tracker)
-        self.master.learn(first)
+        self.floors = oracle.floors
+        self.master = Master(Variables(problem, tracker.settings.risk, oracle, first), tracker)
+        if saved is not None:
+            self.master.pool.store(saved["cuts"], saved["targets"])
+        self.master.pool.learn(first)
+        tracker.method_state = self._state
         self._tightener = Tightener(self.master)
         self._tightened_at_gap = np.inf
-        self.best_estimate = first.estimate  # of a plan, perhaps not yet priced
+
+    def _state(self) -> MethodState:
+        """The cuts and what they refer to. The tree is cheap to grow again once its cuts are known."""
+        cuts, targets = self.master.pool.saved()
+        group = self.master.variables.aggregates.group
+        return {"groups": group.astype(np.min_scalar_type(group.max())), "cuts": cuts, "targets": targets}
+
+    def sharpen(self) -> None:
+        """From now on, estimates must tell good plans from nearly good ones."""
+        self.bases = _FINE_BASES if self.problem.n_scenarios >= _FEWEST_FOR_FINE_PASSES else None
 
     @property
     def tolerance(self) -> float:
         """Money too small to matter for the requested gap."""
-        size = abs(self.tracker.objective) if self.tracker.best else self.master.money * 1000
+        size = (
+            abs(self.tracker.objective)
+            if self.tracker.best
+            else self.master.variables.money * TYPICAL_OBJECTIVE
+        )
         return 0.02 * min(self.tracker.settings.target_gap, 1e-3) * max(size, 1.0)
 
     @property
@@ -82,7 +105,7 @@ class Workshop:
         if self.tracker.out_of_iterations() or self.tracker.should_stop():
             raise Stopped
         answer = self._call("ask", point, bases, solve_at, var)
-        self.master.learn(answer)
+        self.master.pool.learn(answer)
         self._record(answer)
         self._after_pass(self, point)
         return answer
@@ -98,22 +121,22 @@ class Workshop:
         tracker.report()
 
     def worth_tightening(self) -> bool:
-        return self.tracker.gap < 0.7 * self._tightened_at_gap and len(self.master.product_columns) > 0
+        return (
+            self.tracker.gap < _RETIGHTEN_AT * self._tightened_at_gap
+            and len(self.master.variables.products) > 0
+        )
 
     def tighten(self) -> None:
         self._tightened_at_gap = self.tracker.gap
-        self.master.release()
-        self._tightener.tighten(self.tracker.objective)
+        self._tightener.tighten(self.tracker.objective, self.tracker.lower_bound)
 
     def make_bounded(self) -> None:
         """Takes cuts at ever more distant points until the master has a lowest value."""
         master, radius = self.master, 4096.0
-        n = len(master.units)
+        lower, upper = master.variables.first_stage_bounds()
         while master.solve(self.tolerance) is Status.UNBOUNDED:
-            centre = self.all_open / master.units
-            master.restrict(
-                np.maximum(master.lower[:n], centre - radius), np.minimum(master.upper[:n], centre + radius)
-            )
+            centre = self.all_open / master.variables.units
+            master.restrict(np.maximum(lower, centre - radius), np.minimum(upper, centre + radius))
             boxed = master.solve(self.tolerance)
             master.release()
             if radius > _LARGEST_BOX:

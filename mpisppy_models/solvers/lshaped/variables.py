@@ -1,0 +1,60 @@
+"""The master's columns, with their costs and bounds, scaled so that HiGHS's tolerances fit."""
+
+import numpy as np
+
+from mpisppy_models.arrays import Floats
+from mpisppy_models.linear.problem import Problem, power_of_two
+from mpisppy_models.risk import Risk
+from mpisppy_models.solvers.lshaped.oracle import Answer, Oracle, is_bound
+
+TYPICAL_OBJECTIVE = 1024.0
+
+
+class Variables:
+    """In order: the first stage, VaR, each aggregate's mean cost, its mean excess, and the products.
+
+    The first stage is measured in `units`, and everything else in `money`.
+    """
+
+    def __init__(self, problem: Problem, risk: Risk, oracle: Oracle, first_answer: Answer) -> None:
+        self.first, self.risk, self.aggregates = problem.first, risk, oracle.aggregates
+        self.units, self.money = problem.first_stage_units, _money_unit(problem, first_answer)
+        self.var = n = len(self.units)
+        self.means = n + 1 + np.arange(self.aggregates.count)
+        self.excesses = self.means + self.aggregates.count
+        self.products = self.excesses[-1] + 1 + np.arange(len(self.aggregates.products.decision))
+        self.count = int(self.excesses[-1]) + 1 + len(self.products)
+        self.offset = self.first.offset / self.money
+        self.cost = self.on_terms(self.aggregates.mass)
+        self.cost[: n + 1] = [*(self.first.cost * self.units / self.money), risk.weight]
+        self.cost[self.products] = 1
+        self.lower, self.upper = self._bounds(oracle.floors / self.money, oracle.ceilings / self.money)
+
+    def on_terms(self, form: Floats) -> Floats:
+        """Spreads coefficients on the aggregates' mean-CVaR terms over the columns."""
+        row = np.zeros((*form.shape[:-1], self.count))
+        row[..., self.means] = (1 - self.risk.weight) * form
+        row[..., self.excesses] = self.risk.excess_weight * form
+        return row
+
+    def first_stage_bounds(self) -> tuple[Floats, Floats]:
+        return self.lower[: self.var].copy(), self.upper[: self.var].copy()
+
+    def _bounds(self, floors: Floats, ceilings: Floats) -> tuple[Floats, Floats]:
+        lower, upper, n = np.full(self.count, -np.inf), np.full(self.count, np.inf), self.var
+        lower[:n], upper[:n] = self.first.lower / self.units, self.first.upper / self.units
+        lower[self.means], lower[self.excesses] = self.aggregates.means(floors), 0
+        lower[n], upper[n] = floors.min(), ceilings.max()
+        if len(self.products):
+            upper[self.means] = self.aggregates.means(ceilings)
+            upper[self.excesses] = upper[self.means] - lower[n]
+        if self.risk.weight == 0:
+            lower[n] = upper[n] = upper[self.excesses] = 0
+        return lower, np.maximum(lower, upper)
+
+
+def _money_unit(problem: Problem, answer: Answer) -> float:
+    first = np.abs(problem.first.cost * problem.first_stage_units)
+    means = np.abs(answer.mean[is_bound(answer.mean)])
+    size = (np.median(means) if len(means) else 0) + (np.median(first[first > 0]) if first.any() else 0)
+    return power_of_two(size / TYPICAL_OBJECTIVE) if size > 0 else 1.0
