@@ -24,7 +24,9 @@ COMMANDS = {
     "evaluate": "price a saved plan on an instance",
     "init": "write a starter instance to edit",
     "sample": "draw a library of scenarios and write it as an instance",
+    "study": "measure what uncertainty, correlation, exposure, caution and storage are worth",
     "history": "build scenarios from daily chokepoint transits",
+    "sweep": "solve a grid of settings, here or on SLURM",
 }
 # These wind down on a signal and keep what they have. Any other command ends at once, with no result.
 _STOP_GENTLY = ("solve", "sweep")

@@ -1,0 +1,135 @@
+"""Reads a sweep's TOML file, and reports all its mistakes together."""
+
+import itertools
+import math
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from mpisppy_models.errors import InputError
+from mpisppy_models.instance.reading.findings import did_you_mean
+from mpisppy_models.settings import Settings
+from straitwise.sweep.site import Site
+
+AXES: dict[str, Any] = {
+    "instance": "india",
+    "method": Settings.method,
+    "risk_weight": Settings.risk_weight,
+    "alpha": Settings.alpha,
+    "exposure_scale": Settings.exposure_scale,
+    "sample": None,  # the instance's own scenarios
+    "seed": 0,
+    "ranks": 1,
+}
+LIMITS = ("gap", "time_limit", "max_iterations")
+_SECTIONS = {"grid": (*AXES, "lambda"), "solve": LIMITS, "slurm": tuple(f.name for f in fields(Site))}
+_OWN_SCENARIOS = "none"
+_MOST_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    path: Path
+    axes: dict[str, list[Any]]
+    limits: dict[str, Any]
+    site: Site
+
+    def points(self) -> Iterator[dict[str, Any]]:
+        """Every combination. A seed means nothing without a sample, so those points repeat."""
+        for values in itertools.product(*self.axes.values()):
+            point = dict(zip(self.axes, values, strict=True))
+            yield point | {"seed": None} if point["sample"] is None else point
+
+
+def read_grid(path: Path) -> Grid:
+    document = _parse(path)
+    problems = list(_unknown_names(document))
+    if problems:
+        raise InputError(*(f"{path}: {problem}" for problem in problems))
+
+    def checked(place: str, action: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        try:
+            return action(*arguments, **options)
+        except InputError as error:
+            problems.extend(f"{path}, {place}: {problem}" for problem in error.problems)
+
+    given = checked("[grid]", _lists, document.get("grid", {})) or {}
+    axes = {
+        name: [checked("[grid]", _value, name, value) for value in given[name]]
+        if name in given
+        else [default]
+        for name, default in AXES.items()
+    }
+    limits = {name: getattr(Settings, name) for name in LIMITS}
+    limits |= {name: checked("[solve]", _value, name, v) for name, v in document.get("solve", {}).items()}
+    site = checked("[slurm]", Site, **document.get("slurm", {}))
+    if (count := math.prod(map(len, axes.values()))) > _MOST_RUNS:
+        problems.append(f"{path}: the grid has {count:,} runs. Split it into grids of up to {_MOST_RUNS:,}.")
+    if problems:
+        raise InputError(*problems)
+    return Grid(path, {name: list(dict.fromkeys(values)) for name, values in axes.items()}, limits, site)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give the sweep's TOML file.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not text in UTF-8. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in quotes and lists in brackets, as in "
+            'method = ["lshaped", "ef"].'
+        ) from None
+
+
+def _unknown_names(document: Mapping[str, Any]) -> Iterator[str]:
+    homes = {key: section for section, keys in _SECTIONS.items() for key in keys}
+    if not document:
+        yield "the file is empty. Add a [grid] section, with lines such as risk_weight = [0, 0.5, 1]."
+    for section, content in document.items():
+        if section in homes:
+            yield f"{section} is outside any section. Put it under [{homes[section]}]."
+        elif section not in _SECTIONS or not isinstance(content, dict):
+            yield f"{section!r} is not a section. Use [grid], [solve] and [slurm]."
+        else:
+            known = _SECTIONS[section]
+            for key in (key for key in content if key not in known):
+                remedy = f"Put it under [{homes[key]}]." if key in homes else did_you_mean(key, known).strip()
+                yield f"[{section}] has no key {key!r}. {remedy or 'Use ' + ', '.join(known) + '.'}"
+
+
+def _lists(section: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if "lambda" in section and "risk_weight" in section:
+        raise InputError("lambda and risk_weight are the same thing. Keep one.")
+    if "seed" in section and "sample" not in section:
+        raise InputError("seed has no effect without sample. Add sample, or remove seed.")
+    if empty := [name for name, values in section.items() if values == []]:
+        raise InputError(*(f"{name} is an empty list. Give it a value, or remove it." for name in empty))
+    return {
+        "risk_weight" if name == "lambda" else name: values if isinstance(values, list) else [values]
+        for name, values in section.items()
+    }
+
+
+def _value(name: str, value: Any) -> Any:
+    """The value in one form, so that 1 and 1.0 are the same run."""
+    if name == "instance":
+        if not isinstance(value, str) or not value or "\0" in value:
+            raise InputError(f"instance is {value!r}. Use a folder, a workbook or a bundled name, in quotes.")
+    elif name == "sample" and value == _OWN_SCENARIOS:
+        return None
+    elif name in ("sample", "seed", "ranks"):
+        least = 0 if name == "seed" else 1
+        if type(value) is not int or value < least:
+            other = f', or "{_OWN_SCENARIOS}" for the instance\'s own scenarios' if name == "sample" else ""
+            raise InputError(f"{name} is {value!r}. Use a whole number from {least}{other}.")
+    else:
+        setting: dict[str, Any] = {name: str(value) if isinstance(value, bool) else value}
+        Settings(**setting)
+        if name not in ("method", "max_iterations"):
+            return float(value) + 0.0
+    return value

@@ -1,0 +1,160 @@
+"""The runs of a grid, each with a folder of its own whose files say how far it has got."""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import re
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from mpisppy_models.errors import InputError
+from mpisppy_models.instance.exposure import exposure_of
+from mpisppy_models.instance.fingerprint import fingerprint
+from mpisppy_models.instance.load import load_instance
+from mpisppy_models.instance.sources import bundled_instances
+from straitwise.results.files import read_summary
+from straitwise.sweep.grid import Grid
+
+LOG_FILE = "solve.log"
+FAILURE_FILE = "failure.txt"
+_LOCK_FILE = ".lock"
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path  # absolute
+    point: dict[str, Any]  # a value for each axis of the grid
+    source: str  # the instance's absolute path
+    source_hash: str
+    limits: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
+    def solve_command(self) -> list[str]:
+        values = {
+            name: v for name, v in (self.point | self.limits).items() if name not in ("instance", "ranks")
+        }
+        flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
+        return [
+            sys.executable,
+            "-m",
+            "straitwise",
+            "solve",
+            self.source,
+            *flags,
+            f"--out={self.folder}",
+            "--resume",
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """Its result.json, or nothing."""
+        try:
+            return read_summary(self.folder)
+        except InputError:
+            return {}
+
+    def is_done(self) -> bool:
+        """Whether it has gone as far as the present limits ask. Proof of infeasibility is an answer too."""
+        summary = self.summary()
+        status, gap, settings = summary.get("status"), summary.get("gap"), summary.get("settings", {})
+        if status == "infeasible" or (gap is not None and gap <= self.limits["gap"]):
+            return True
+        if status == "optimal":
+            return settings["gap"] <= self.limits["gap"]
+        name = {"time_limit": "time_limit", "iteration_limit": "max_iterations"}.get(str(status))
+        return name is not None and _allows_no_more(self.limits[name], settings.get(name))
+
+    def state(self, in_queue: str | None = None) -> str:
+        """`in_queue` is what the scheduler says of it, if anything."""
+        if self.is_done():
+            return "done"
+        if not self.folder.is_dir():
+            return in_queue or "missing"
+        with self.claimed(patience=0) as claim:
+            if claim is None:
+                return "running"
+        return in_queue or ("failed" if (self.folder / FAILURE_FILE).exists() else "interrupted")
+
+    def failure(self) -> str:
+        with contextlib.suppress(OSError):
+            return (self.folder / FAILURE_FILE).read_text(encoding="utf-8", errors="replace").strip()
+        return ""
+
+    @contextlib.contextmanager
+    def claimed(self, patience: float) -> Iterator[IO[bytes] | None]:
+        """A locked file, or None if another process is at work on this run."""
+        path, give_up = self.folder / _LOCK_FILE, time.monotonic() + patience
+        with contextlib.ExitStack() as stack:
+            try:
+                lock = stack.enter_context(path.open("ab"))
+            except OSError:
+                if patience:
+                    raise
+                yield stack.enter_context(
+                    Path("/dev/null").open("rb")
+                )  # a read-only sweep can still be viewed
+                return
+            while not (locked := _try_lock(lock)) and time.monotonic() < give_up:
+                time.sleep(0.1)
+            yield lock if locked else None
+
+
+def _allows_no_more(limit: float | None, earlier: float | None) -> bool:
+    """With no limit either time, the method itself could get no further."""
+    return earlier is None or (limit is not None and limit <= earlier)
+
+
+def _try_lock(file: IO[bytes]) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        pass  # some cluster file systems have no locks
+    return True
+
+
+def plan_runs(grid: Grid, out: Path) -> list[Run]:
+    """Checks every instance first, so that bad input is not found by a thousand jobs."""
+    sources, problems = {}, []
+    for label in grid.axes["instance"]:
+        try:
+            sources[label] = _checked_source(label, grid)
+        except InputError as error:
+            problems += [f"{grid.path}, instance {label!r}: {problem}" for problem in error.problems]
+    if problems:
+        raise InputError(*problems)
+    runs: dict[str, Run] = {}
+    for point in grid.points():
+        source, source_hash = sources[point["instance"]]
+        name = _name(point, source, source_hash)
+        runs.setdefault(
+            name, Run(out.absolute() / "runs" / name, point, str(source), source_hash, grid.limits)
+        )
+    return list(runs.values())
+
+
+def _checked_source(label: str, grid: Grid) -> tuple[Path, str]:
+    """A path is relative to the grid's file."""
+    source = grid.path.absolute().parent / (Path.home() / label[2:] if label.startswith("~/") else label)
+    bundled = bundled_instances()
+    if label in bundled and not any(source.glob("[aA]rcs.*")):
+        source = bundled[label]
+    instance = load_instance(source)
+    library = instance.library
+    exposure_of(instance).require_valid(library.probability, max(grid.axes["exposure_scale"]), library.names)
+    return source, fingerprint(instance)
+
+
+def _name(point: dict[str, Any], source: Path, source_hash: str) -> str:
+    """Follows from the data and the settings alone: a grid can grow, and edited data is solved anew."""
+    identity = json.dumps(point | {"instance": source_hash}, sort_keys=True)
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", source.resolve().stem)[:24].strip("_") or "instance"
+    return f"{stem}-{point['method']}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"

@@ -1,0 +1,51 @@
+"""Collects a sweep into one table, with a row for each run of the grid."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from straitwise.sweep.grid import AXES
+from straitwise.sweep.runs import Run
+
+TABLE_FILE = "sweep.csv"
+_AMOUNTS = (
+    "objective",
+    "lower_bound",
+    "gap",
+    "first_stage_cost",
+    "expected_recourse",
+    "var",
+    "cvar",
+    "seconds",
+)
+_COUNTS = ("sample", "seed", "ranks", "active_arcs", "iterations")
+
+
+def collect(runs: Sequence[Run], states: Mapping[str, str]) -> pd.DataFrame:
+    table = pd.DataFrame([_row(run, states[run.name]) for run in runs])
+    return table.astype(dict.fromkeys((*_AMOUNTS, "stock"), float) | dict.fromkeys(_COUNTS, "Int64"))
+
+
+def _row(run: Run, state: str) -> dict[str, Any]:
+    summary = run.summary()
+    has_plan = summary.get("objective") is not None
+    return {
+        "run": run.name,
+        **run.point,
+        "state": state,
+        **{name: summary.get(name) for name in ("status", *_AMOUNTS, "iterations")},
+        "active_arcs": len(summary["active_arcs"]) if has_plan else None,
+        "stock": sum(row["quantity"] for row in summary["stock"]) if has_plan else None,
+        "input_hash": summary.get("input_hash"),
+    }
+
+
+def varying_axes(runs: Sequence[Run]) -> list[str]:
+    return [name for name in AXES if len({run.point[name] for run in runs}) > 1]
+
+
+def label_of(axis: str, value: Any) -> str:
+    if pd.isna(value):
+        return "none"
+    return str(value).removesuffix(".0") if axis not in ("instance", "method") else value
