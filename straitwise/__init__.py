@@ -20,23 +20,31 @@ if TYPE_CHECKING:
     from straitwise.instances import load as load
     from straitwise.instances import sample as sample
     from straitwise.instances import tables as tables
+    from straitwise.model_api import solve_model as solve_model
+    from straitwise.results.model_result import ModelResult as ModelResult
     from straitwise.results.plan import Plan as Plan
     from straitwise.results.result import Result as Result
+    from straitwise.studies.result import Study as Study
+    from straitwise.studies.run import study as study
 
 _HOMES = {
     "InputError": "mpisppy_models.errors",
     "Instance": "mpisppy_models.instance.model",
+    "ModelResult": "straitwise.results.model_result",
     "Plan": "straitwise.results.plan",
     "Progress": "mpisppy_models.solvers.tracker",
     "Result": "straitwise.results.result",
     "Sampling": "mpisppy_models.scenarios.sampling_settings",
     "SolverError": "mpisppy_models.errors",
+    "Study": "straitwise.studies.result",
     "Summary": "straitwise.instances",
     "check": "straitwise.instances",
     "evaluate": "straitwise.api",
     "load": "straitwise.instances",
     "sample": "straitwise.instances",
     "solve": "straitwise.api",
+    "solve_model": "straitwise.model_api",
+    "study": "straitwise.studies.run",
     "tables": "straitwise.instances",
 }
 __all__ = list(_HOMES)

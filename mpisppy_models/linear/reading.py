@@ -12,6 +12,16 @@ from pyomo.repn.standard_repn import generate_standard_repn
 from mpisppy_models.errors import InputError
 
 Key = tuple[str, Hashable]  # a component's name and an index into it
+# Left alone, these would be ignored without a word.
+_NOT_LINEAR = (
+    "SOSConstraint",
+    "LogicalConstraint",
+    "Disjunct",
+    "Disjunction",
+    "Complementarity",
+    "ContinuousSet",
+    "Arc",
+)
 
 
 class Uncertain(NamedTuple):
@@ -78,8 +88,12 @@ class _Reader:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"A scenario has {len(objectives)} active objectives. Leave exactly one active.")
-        for special in model.component_objects(pyo.SOSConstraint, active=True):
-            raise InputError(f"{special.name} is an SOS constraint. Rewrite it with binary variables.")
+        for special in model.component_objects(active=True):
+            if special.ctype.__name__ in _NOT_LINEAR:
+                raise InputError(
+                    f"{special.name} is of the type {special.ctype.__name__}. "
+                    "Rewrite it with linear constraints and binary variables."
+                )
         for variable in first:
             self._column(variable)
         result = self._model
@@ -115,6 +129,10 @@ class _Reader:
 
     def _column(self, variable: Any) -> Key:
         if id(variable) not in self._keys:
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise InputError(
+                    f"{variable.name} is neither continuous nor integer. Make it one or the other."
+                )
             key = self._keys[id(variable)] = self._key(variable)
             lower, upper = (variable.value,) * 2 if variable.fixed else (variable.lower, variable.upper)
             self._model.columns[key] = Column(

@@ -127,7 +127,7 @@ def split_stages(
     switch_of: dict[int, int] = {}
     kept = []
     for row in rows:
-        found = _as_switch(row, stage, first, model.columns)
+        found = _as_switch(row, stage, first, model.columns, parameters_of_all)
         if found is None or second[found[0]] in switch_of:
             kept.append(row)
         else:
@@ -177,11 +177,11 @@ def _every_version(rows: list[Row], first: dict[Key, int], every: Floats) -> tup
 
 
 def _as_switch(
-    row: Row, stage: FirstStage, first: dict[Key, int], columns: dict[Key, Column]
+    row: Row, stage: FirstStage, first: dict[Key, int], columns: dict[Key, Column], every: Floats | None
 ) -> tuple[Key, int, Number] | None:
     """Recognises `x <= capacity * y`, which is cheaper as a column bound than as a row.
 
-    The column's own upper bound must be that same capacity, which also shows it is not negative.
+    The column's own upper bound must be that same capacity, or none if the capacity is never negative.
     """
     if len(row.entries) != 2 or (row.lower, row.upper) not in ((-np.inf, 0), (0, np.inf)):
         return None
@@ -191,8 +191,12 @@ def _as_switch(
     if x_entry == 0 or (x_entry > 0) != (row.upper == 0) or columns[x].lower != 0:
         return None
     capacity = _affine(y_entry, -1 / x_entry, 0)
-    known_positive = not isinstance(capacity, Uncertain) and capacity > 0 and columns[x].upper == np.inf
-    return (x, first[y], capacity) if known_positive or columns[x].upper == capacity else None
+    if every is None and isinstance(capacity, Uncertain):
+        implied = columns[x].upper == capacity
+    else:
+        values = Slots([capacity]).at(np.empty((0, 1)) if every is None else every)
+        implied = columns[x].upper in (capacity, np.inf) and bool(values.min() >= 0)
+    return (x, first[y], capacity) if implied else None
 
 
 def _affine(number: Number, factor: float, shift: float) -> Number:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 import mpisppy_models.mpisppy_quiet  # noqa: F401
 from mpisppy.utils import sputils
 
@@ -77,10 +79,23 @@ def _search(problem: Problem, model: WholeModel, pricer: Pricer, tracker: Tracke
         tracker.offer_plan(pricing)
 
     outcome = program.solve_mip(tracker.should_stop, watch=take)
+    if outcome.status is Status.FAILED:
+        outcome = _infeasible_or_unbounded(model, tracker)
     if outcome.status is Status.UNBOUNDED:
         raise InputError("The model has no lowest cost. Bound the variables whose cost is negative.")
     if outcome.status is Status.FAILED:
-        raise SolverError("HiGHS failed on the extensive form, which may be unbounded or badly scaled.")
+        raise SolverError("HiGHS failed on the extensive form, which may be badly scaled.")
     take(outcome)
     if outcome.solutions and not tracker.finished and not tracker.should_stop():
         offer(model.polished(outcome.solutions[-1], tracker.seconds_left))
+
+
+def _infeasible_or_unbounded(model: WholeModel, tracker: Tracker) -> MipOutcome:
+    """HiGHS's presolve may know that a model is one or the other without knowing which."""
+    program = model.program()
+    program.set_costs(np.arange(len(model.cost), dtype=np.int32), np.zeros(len(model.cost)))
+    status = program.solve_mip(tracker.should_stop).status
+    if status is Status.OPTIMAL:
+        relaxed = model.program(integer=False, presolve="off").solve(tracker.seconds_left)
+        status = relaxed if relaxed in (Status.UNBOUNDED, Status.STOPPED) else Status.FAILED
+    return MipOutcome(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)

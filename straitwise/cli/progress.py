@@ -10,7 +10,8 @@ _COLUMNS = "{:>9}  {:>8}  {:>20}  {:>20}  {:>10}  {}"
 
 
 class ProgressPrinter:
-    def __init__(self, console: Console) -> None:
+    def __init__(self, console: Console, bound: str = "lower bound") -> None:
+        self._bound = bound
         self._console, self._live = console, sys.stdout.isatty()
         self._latest: Progress | None = None
         self._shown: Progress | None = None
@@ -19,7 +20,7 @@ class ProgressPrinter:
         self._latest, shown = progress, self._shown
         if shown is None:
             self._console.say(
-                _COLUMNS.format("iteration", "seconds", "lower bound", "best plan", "gap", "phase")
+                _COLUMNS.format("iteration", "seconds", self._bound, "best plan", "gap", "phase")
             )
         # Plain lines thin out as a run goes on, so that a day's log stays short.
         pause = 0.1 if self._live else min(max(0.25, progress.seconds / 10), 60)

@@ -1,0 +1,1 @@
+"""Anyone's two-stage mpi-sppy model module, compiled for our solvers."""
