@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from mpisppy_models.solvers.tracker import Progress as Progress
     from straitwise.api import evaluate as evaluate
     from straitwise.api import solve as solve
+    from straitwise.comparison import Comparison as Comparison
+    from straitwise.comparison import compare as compare
     from straitwise.instances import Summary as Summary
     from straitwise.instances import check as check
     from straitwise.instances import load as load
@@ -24,10 +26,14 @@ if TYPE_CHECKING:
     from straitwise.results.model_result import ModelResult as ModelResult
     from straitwise.results.plan import Plan as Plan
     from straitwise.results.result import Result as Result
+    from straitwise.studies.confidence import confidence as confidence
+    from straitwise.studies.confidence_result import Confidence as Confidence
     from straitwise.studies.result import Study as Study
     from straitwise.studies.run import study as study
 
 _HOMES = {
+    "Comparison": "straitwise.comparison",
+    "Confidence": "straitwise.studies.confidence_result",
     "InputError": "mpisppy_models.errors",
     "Instance": "mpisppy_models.instance.model",
     "ModelResult": "straitwise.results.model_result",
@@ -39,6 +45,8 @@ _HOMES = {
     "Study": "straitwise.studies.result",
     "Summary": "straitwise.instances",
     "check": "straitwise.instances",
+    "compare": "straitwise.comparison",
+    "confidence": "straitwise.studies.confidence",
     "evaluate": "straitwise.api",
     "load": "straitwise.instances",
     "sample": "straitwise.instances",

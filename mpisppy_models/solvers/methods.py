@@ -13,11 +13,14 @@ Method = Callable[[Problem, Tracker, Team], None]
 
 
 def run_method(problem: Problem, tracker: Tracker, team: Team, keeper: Keeper | None = None) -> Outcome:
-    """Collective. Every rank gets the leader's outcome."""
-    if keeper is not None:
-        keeper.begin(problem, tracker, team)
+    """Collective. Every rank gets the leader's outcome. A `keeper` must have begun."""
     if not team.broadcast(tracker.finished or tracker.should_stop()):
-        _method(tracker.settings.method)(problem, tracker, team)
+        method_named(tracker.settings.method)(problem, tracker, team)
+    return conclude(tracker, team, keeper)
+
+
+def conclude(tracker: Tracker, team: Team, keeper: Keeper | None = None) -> Outcome:
+    """Collective. Settles why the solve ended, and writes the last checkpoint."""
     # A stop on one rank can end the method before the leader has heard why.
     team.barrier()
     interrupted, out_of_time = zip(
@@ -35,7 +38,7 @@ def run_method(problem: Problem, tracker: Tracker, team: Team, keeper: Keeper | 
     return team.broadcast(outcome)
 
 
-def _method(name: str) -> Method:
+def method_named(name: str) -> Method:
     """Imports only what is used, since every rank pays for every import."""
     if name == "ef":
         from mpisppy_models.solvers.extensive_form import solve_extensive_form

@@ -14,7 +14,7 @@ from mpisppy_models.settings import Settings
 from mpisppy_models.solvers.pricing import Pricing
 
 # A bound may pass the best plan's cost by the solver's tolerances. More than this is a fault.
-_CROSSING_TOLERANCE = 1e-6
+CROSSING_TOLERANCE = 1e-6
 
 MethodState = dict[str, NDArray[Any]]
 
@@ -39,7 +39,7 @@ class Outcome:
     iterations: int
     trace: list[Progress]
     infeasible_scenarios: list[int]  # those that gave feasibility cuts, if any are known
-    seconds: float  # with those of the runs that this one resumed
+    resumed_seconds: float  # spent by the runs that this one continues
     notices: tuple[str, ...] = ()
 
 
@@ -66,15 +66,16 @@ class Tracker:
         self.after_report: Callable[[Tracker], None] | None = None
         self.trace: list[Progress] = []
         self._bound = -np.inf
+        self._resumed_seconds = 0.0
 
     def carry_on(self, iterations: int, seconds: float, trace: list[Progress]) -> None:
         """Counts on from an earlier run. The time limit is still this run's own."""
         self.iterations, self.trace = iterations, list(trace)
-        self._started -= seconds
+        self._resumed_seconds = seconds
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return self._resumed_seconds + time.perf_counter() - self._started
 
     @property
     def objective(self) -> float:
@@ -117,7 +118,7 @@ class Tracker:
             self._require_consistent()
 
     def _require_consistent(self) -> None:
-        if self.best is not None and relative_gap(self.objective, self._bound) < -_CROSSING_TOLERANCE:
+        if self.best is not None and relative_gap(self.objective, self._bound) < -CROSSING_TOLERANCE:
             raise SolverError(
                 f"The lower bound {self._bound:.10g} exceeds the cost {self.objective:.10g} of a feasible plan, so "
                 "it cannot be trusted. The usual cause is quantities or costs many orders of magnitude apart."
@@ -147,5 +148,11 @@ class Tracker:
             status = "time_limit" if out_of_time or self.seconds_left <= 0 else "iteration_limit"
         bound = self.lower_bound if np.isfinite(self.lower_bound) else None
         return Outcome(
-            status, self.best, bound, self.iterations, self.trace, self.infeasible_scenarios, self.seconds
+            status,
+            self.best,
+            bound,
+            self.iterations,
+            self.trace,
+            self.infeasible_scenarios,
+            self._resumed_seconds,
         )

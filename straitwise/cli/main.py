@@ -22,14 +22,16 @@ COMMANDS = {
     "solve": "find the best plan for an instance",
     "check": "validate and summarise an instance",
     "evaluate": "price a saved plan on an instance",
+    "compare": "run several methods with one time budget and compare their bounds",
     "init": "write a starter instance to edit",
     "sample": "draw a library of scenarios and write it as an instance",
     "study": "measure what uncertainty, correlation, exposure, caution and storage are worth",
+    "confidence": "bound a plan's true cost and its gap, to judge a sample's size",
     "history": "build scenarios from daily chokepoint transits",
     "sweep": "solve a grid of settings, here or on SLURM",
 }
 # These wind down on a signal and keep what they have. Any other command ends at once, with no result.
-_STOP_GENTLY = ("solve", "sweep")
+_STOP_GENTLY = ("solve", "compare", "sweep")
 
 
 def run(*command: str) -> NoReturn:

@@ -10,6 +10,7 @@ from mpisppy_models.solvers.ph.rounds import Round, Rounds
 _PATIENCE = 12  # steps in which the gap has to shrink by a tenth; a time limit buys more
 _SHARE = 0.5  # of the way to the model's peak, that a step aims for
 _TOLERANCE = 0.05  # of what a step may add, for its MIPs
+_RELAXED_ROUNDS = 3
 _MODEL_ENTRIES = 300_000
 _PRICINGS_PER_STEP = 120
 
@@ -123,7 +124,9 @@ class Ascent:
         """A quick bound from the bundles' LP relaxations, and plans that shrink the ranges for the MIPs."""
         rounds, plans = self._rounds, self._plans
         rounds.tighten(plans.objective)
-        relaxed = rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True)
-        plans.consider(relaxed.points)
-        plans.improve(3 * _PRICINGS_PER_STEP)
-        rounds.tighten(plans.objective)
+        for _ in range(_RELAXED_ROUNDS):
+            relaxed = rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True)
+            plans.consider(relaxed.points)
+            plans.improve(3 * _PRICINGS_PER_STEP)
+            if not rounds.tighten(plans.objective, shrinkage=0.85):
+                return

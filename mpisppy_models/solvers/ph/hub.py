@@ -98,7 +98,7 @@ class HedgingHub(PHHub):
         if self._finds_plans:
             self._plans.consider(found.points)
             self._plans.improve(_PRICINGS_PER_ROUND)
-        self.rounds.tighten(self._plans.objective, shrinkage=0.5)
+        self.rounds.tighten(self._plans.objective)
         self._idle += 4 if found.cut_short else 1
         if self._plans.objective < self._objective_to_beat:
             objective = self._plans.objective
@@ -189,6 +189,7 @@ class HedgingHub(PHHub):
         exchange.send_plan(self, pricing)
         if self._team.leads:
             self._tracker.offer_plan(pricing)
+            self._tracker.report()
 
     def finalize(self) -> None:
         """The tracker holds the result."""

@@ -126,7 +126,7 @@ class Rounds:
             self.on_bound(np.inf)
         self.check()
 
-    def tighten(self, objective: float, shrinkage: float = 0.7) -> bool:
+    def tighten(self, objective: float, shrinkage: float = 0.5) -> bool:
         """Uses the cost of the best plan, if the gap has shrunk enough to be worth the LPs.
 
         An optimal plan costs each bundle at least its bound, so it costs none more than the gap above it.
@@ -140,14 +140,13 @@ class Rounds:
             return False
         self._tightened_at = gap
         limits = self.best.bounds + gap / self.setup.bundles.weight
-        for _ in range(2):
-            for bundle, subproblem in self.own.items():
-                if not self.should_stop():
-                    subproblem.tighten(self.best.multipliers[bundle], limits[bundle], self.should_stop)
-            mine = [(subproblem.lower[-1], subproblem.upper[-1]) for subproblem in self.own.values()]
-            lows, highs = np.vstack(self.team.allgather(mine)).T
-            for subproblem in self.own.values():
-                subproblem.lower[-1], subproblem.upper[-1] = sorted((lows.max(), highs.min()))
+        for bundle, subproblem in self.own.items():
+            if not self.should_stop():
+                subproblem.tighten(self.best.multipliers[bundle], limits[bundle], self.should_stop)
+        mine = [(subproblem.lower[-1], subproblem.upper[-1]) for subproblem in self.own.values()]
+        lows, highs = np.vstack(self.team.allgather(mine)).T
+        for subproblem in self.own.values():
+            subproblem.lower[-1], subproblem.upper[-1] = sorted((lows.max(), highs.min()))
         self.check()
         return True
 

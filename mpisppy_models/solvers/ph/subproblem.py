@@ -69,7 +69,7 @@ class Subproblem:
         self._share = exposure.share[scenarios]
         self._term_low: Floats = np.empty(0)
         if own.any():
-            self._term_low = np.bincount(self._family, self._share * ranges.term_floors[scenarios])
+            self._term_low = self._by_family(ranges.term_floors[scenarios])
         self._term_high = np.full(len(self._term_low), np.inf)
         self.nothing = np.empty((0, 1 + self._width + len(self._term_low)))  # no solutions
         self._low, self._high = np.full(len(self._exposed), -np.inf), np.full(len(self._exposed), np.inf)
@@ -135,10 +135,13 @@ class Subproblem:
         weighted = terms @ problem.probability[self._scenarios]
         by_family = terms[:, :0]
         if len(self._exposed):
-            by_family = (terms * self._share) @ (self._family[:, None] == np.arange(len(self._term_low)))
+            by_family = self._by_family(terms)
             weighted += (plans[:, self._exposed] @ self._delta * by_family).sum(axis=1)
         certain = plans @ problem.first.cost + problem.first.offset + risk.weight * var
         return np.column_stack([certain + weighted / self._weight, points, by_family])
+
+    def _by_family(self, terms: Floats) -> Floats:
+        return (terms * self._share) @ (self._family[:, None] == np.arange(self._delta.shape[1]))
 
     def in_range(self, solutions: Floats) -> Floats:
         lower, upper = np.append(self.lower, self._term_low), np.append(self.upper, self._term_high)
