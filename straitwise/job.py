@@ -58,13 +58,14 @@ class Job:
         """Keeps a checkpoint in the folder `checkpoints`. `notify` hears of its notices as they arise."""
         tracker = Tracker(self.settings, self._started, listener if self.team.leads else None)
         keeper = keeper_for(checkpoints, resume, lambda: self.input_hash, notify)
+        if keeper is not None:
+            keeper.begin(self.problem, tracker, self.team)
         outcome = run_method(self.problem, tracker, self.team, keeper)
-        resumed_seconds = outcome.seconds - (time.perf_counter() - self._started)
         bound, best = outcome.lower_bound, outcome.best
         return self._result(
             best,
             outcome.notices,
-            resumed_seconds,
+            outcome.resumed_seconds,
             status=outcome.status,
             method=self.settings.method,
             iterations=outcome.iterations,

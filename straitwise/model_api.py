@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from mpisppy_models.generic.deltas import DeltaSource
 from mpisppy_models.generic.module import ModelModule, ModelSource
+from mpisppy_models.parallel.launcher import require_one_job
 from mpisppy_models.parallel.supervisor import supervised
 from mpisppy_models.parallel.team import Team
 from mpisppy_models.settings import Settings
@@ -25,6 +26,7 @@ def solve_model(
     options: Mapping[str, Any] | None = None,
     deltas: DeltaSource | None = None,
     out: Folder | None = None,
+    resume: bool = False,
     all_flows: bool = False,
     progress: Callable[[Progress], None] | None = None,
     comm: MPI.Intracomm | None = None,
@@ -37,11 +39,13 @@ def solve_model(
     `comm` makes the same call and gets the same result.
     """
     chosen, team, started = Settings(**settings), Team(comm), time.perf_counter()
+    if out is not None and comm is None:
+        require_one_job(team.size)
     with supervised(team):
         module = team.agreed(lambda: ModelModule(model, num_scens, options, scenario_names))
         if out is not None:
             team.on_leader(lambda: require_writable(out))
-        result = ModelJob(module, deltas, chosen, team, started, all_flows).solve(progress)
+        result = ModelJob(module, deltas, chosen, team, started, all_flows).solve(progress, out, resume)
         if out is not None:
             team.on_leader(lambda: result.save(out))
     return result

@@ -20,7 +20,8 @@ from mpisppy_models.risk import tail_of
 from mpisppy_models.settings import Settings
 from mpisppy_models.solvers.pricing import Pricing, solutions_of
 from mpisppy_models.solvers.tracker import Outcome, Progress, Tracker, relative_gap
-from straitwise.job import package_versions
+from straitwise.job import keeper_for, package_versions
+from straitwise.results.files import Folder
 from straitwise.results.model_result import ModelResult
 
 _MOST_VALUES = 500_000  # of the second stage, unless all are asked for
@@ -47,14 +48,21 @@ class ModelJob:
         self.model = compile_module(module, deltas, settings.exposure_scale, team)
         self.sign = -1.0 if self.model.maximises else 1.0
 
-    def solve(self, listener: Callable[[Progress], None] | None = None) -> ModelResult:
+    def solve(
+        self,
+        listener: Callable[[Progress], None] | None = None,
+        checkpoints: Folder | None = None,
+        resume: bool = False,
+        notify: Callable[[str], None] | None = None,
+    ) -> ModelResult:
         """The listener sees a minimisation: the negated objective, if the model maximises."""
         tracker = Tracker(self.settings, self._started, listener if self.team.leads else None)
-        outcome = solve_compiled(self.model, tracker, self.team)
+        keeper = keeper_for(checkpoints, resume, lambda: self.model.fingerprint, notify)
+        outcome = solve_compiled(self.model, tracker, self.team, keeper)
         return self.team.broadcast(self._result(outcome) if self.team.leads else None)
 
     def _result(self, outcome: Outcome) -> ModelResult:
-        best, bound, notices = outcome.best, outcome.lower_bound, list(self.model.notices)
+        best, bound, notices = outcome.best, outcome.lower_bound, [*self.model.notices, *outcome.notices]
         known: dict[str, Any] = {name: pd.DataFrame(columns=columns) for name, columns in _COLUMNS.items()}
         if best is not None:
             known |= self._describe(best, notices)
@@ -76,7 +84,7 @@ class ModelJob:
             versions=dict(package_versions()),
             notices=notices,
             trace=self._trace(outcome.trace),
-            seconds=time.perf_counter() - self._started,
+            seconds=outcome.resumed_seconds + time.perf_counter() - self._started,
         )
 
     def _describe(self, best: Pricing, notices: list[str]) -> dict[str, Any]:

@@ -5,24 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpisppy_models.checkpoints.keeper import Keeper
 from mpisppy_models.generic.compiling import CompiledModel
 from mpisppy_models.generic.cost_bounds import CostBounds
 from mpisppy_models.linear.problem import Problem
 from mpisppy_models.linear.recourse import Stopped
 from mpisppy_models.parallel.team import Team
-from mpisppy_models.solvers.methods import run_method
+from mpisppy_models.solvers.methods import conclude, run_method
 from mpisppy_models.solvers.pricing import Pricer
 from mpisppy_models.solvers.tracker import Outcome, Tracker
 
 _ROUGH_GAP = 0.05
 
 
-def solve_compiled(model: CompiledModel, tracker: Tracker, team: Team) -> Outcome:
+def solve_compiled(
+    model: CompiledModel, tracker: Tracker, team: Team, keeper: Keeper | None = None
+) -> Outcome:
     """Collective."""
-    problem = bounded_problem(model, tracker, team)
-    if problem is None:
-        return team.broadcast(tracker.outcome() if team.leads else None)
-    return run_method(problem, tracker, team)
+    if keeper is not None:
+        keeper.begin(model.problem, tracker, team)
+    problem = None if team.broadcast(tracker.finished) else bounded_problem(model, tracker, team)
+    return conclude(tracker, team, keeper) if problem is None else run_method(problem, tracker, team, keeper)
 
 
 def bounded_problem(model: CompiledModel, tracker: Tracker, team: Team) -> Problem | None:
@@ -30,12 +33,14 @@ def bounded_problem(model: CompiledModel, tracker: Tracker, team: Team) -> Probl
     if model.contradictory:
         tracker.offer_bound(np.inf)
         return None
-    settings, exposed = tracker.settings, bool(model.problem.exposure.row_delta.any())
     try:
         bounds = CostBounds(model, team, tracker.should_stop)
-        if not exposed and (settings.risk_weight == 0 or settings.method != "ph"):
+        if not model.problem.exposure.row_delta.any():
             return bounds.applied()
         bounds.use_one_response()
+        # Progressive hedging finds its own ceilings, and its trace should show its own plans.
+        if tracker.settings.method == "ph" and np.isfinite(bounds.floors).all():
+            return bounds.applied()
         if not bounds.finite:
             objective = _cost_of_some_plan(bounds.applied(), tracker, team)
             if objective is None:
@@ -44,7 +49,7 @@ def bounded_problem(model: CompiledModel, tracker: Tracker, team: Team) -> Probl
             bounds.use_convexity()
     except Stopped:
         return None
-    if exposed and not bounds.finite:
+    if not bounds.finite:
         raise bounds.refusal()
     return bounds.applied()
 

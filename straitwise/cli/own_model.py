@@ -74,7 +74,7 @@ def solve(arguments: argparse.Namespace, console: Console) -> int:
         printer(replace(line, lower_bound=bound, objective=best))
 
     try:
-        result = job.solve(show)
+        result = job.solve(show, arguments.out, arguments.resume, lambda text: console.note([text]))
     finally:
         printer.close()
     return options.deliver(result, arguments, console)
