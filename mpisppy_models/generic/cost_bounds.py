@@ -1,7 +1,7 @@
 """Proves bounds on the scenarios' costs at an optimal plan, for models whose variables have none.
 
-Exposure multiplies those costs by binaries, which is linear only between bounds, and progressive
-hedging needs them to keep VaR finite. Every method here is collective.
+Exposure multiplies those costs by binaries, which is linear only between bounds.
+Every method here is collective.
 """
 
 from collections.abc import Callable

@@ -1,0 +1,144 @@
+"""What `confidence` returns, in figures, files and words."""
+
+import json
+import textwrap
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mpisppy_models.csv_text import write_csv
+from mpisppy_models.files import atomic_write
+from straitwise.results.files import Folder
+from straitwise.results.plan import Plan
+from straitwise.text import number, plain, table
+
+FORMAT_VERSION = 1
+_TABLES = ("families", "replications")
+_FAMILIES_SHOWN = 8
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Confidence:
+    """The fields are described in docs/sampling.md. A figure that cannot be given is None."""
+
+    status: str  # estimated, or infeasible
+    level: float
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
+    standard_error: float | None = None
+    first_stage_cost: float
+    expected_recourse: float | None = None
+    var: float | None = None
+    cvar: float | None = None
+    in_sample_objective: float | None
+    gap_estimate: float | None = None
+    gap_bound: float | None = None
+    relative_gap_bound: float | None = None
+    infeasible_draws: int
+    infeasible_probability: float
+    plan: Plan
+    settings: dict[str, Any]
+    ranks: int
+    seconds: float
+    instance: str
+    input_hash: str
+    versions: dict[str, str]
+    notices: list[str]
+
+    families: pd.DataFrame
+    replications: pd.DataFrame
+
+    def save(self, folder: Folder) -> None:
+        """The names differ from a result's, so that this may share the plan's folder."""
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for name in _TABLES:
+            write_csv(getattr(self, name), Path(folder, f"confidence_{name}.csv"))
+        summary = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in (*_TABLES, "plan")}
+        summary |= {"active_arcs": list(self.plan.active_arcs), "stock": self.plan.stock.to_dict("records")}
+        with atomic_write(Path(folder, "confidence.json")) as file:
+            file.write(
+                json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2, allow_nan=False) + "\n"
+            )
+
+    def __repr__(self) -> str:
+        return f"Confidence(status={self.status!r}, low={self.low}, high={self.high}, gap_bound={self.gap_bound})"
+
+    def __str__(self) -> str:
+        if self.status == "infeasible":
+            return self._why_infeasible()
+        scope = (
+            "These figures cover sampling error only. They take the instance's scenarios, the copula and the "
+            "spreads as true."
+        )
+        return "\n\n".join(
+            [
+                _section("What will the plan cost?", self._cost()),
+                _section("Is there a better plan?", self._gap()),
+                _wrap(scope),
+            ]
+        )
+
+    def _cost(self) -> list[str]:
+        lines = [
+            f"Between {number(self.low)} and {number(self.high)}, with {100 * self.level:g}% confidence. The "
+            f"estimate is {number(self.estimate)}, from {self.settings['draws']:,} scenarios of "
+            f"{plain(self.instance)} that the plan has not seen, under the probabilities that it brings about. "
+            "Four times the --draws would about halve the interval."
+        ]
+        if self.in_sample_objective is not None and self.low is not None and self.high is not None:
+            own = self.in_sample_objective
+            verdict = (
+                "too hopeful" if own < self.low else "too gloomy" if own > self.high else "in that range"
+            )
+            lines.append(f"On its own scenarios it cost {number(own)}, which was {verdict}.")
+        return lines
+
+    def _gap(self) -> list[str]:
+        runs = self.replications
+        if runs.empty:
+            return ["Not asked: there were no replications."]
+        if self.gap_bound is None or self.relative_gap_bound is None:
+            return ["Unknown: a replication stopped before it had proven a bound. Allow each one longer."]
+        lines = [
+            f"None saves more than {number(self.gap_bound)}, or {100 * self.relative_gap_bound:.3g}% of the cost, "
+            f"with {100 * self.level:g}% confidence. That comes from solving {len(runs):,} new samples of "
+            f"{self.settings['replication_size']:,} scenarios, and setting the plan against a proven bound on each.",
+            "If you can spare that much, the plan's sample was big enough. If not, solve with a larger --sample. "
+            "The bound errs on the safe side, and a larger --replication-size tends to lower it too.",
+        ]
+        if unfinished := int((runs["status"] != "optimal").sum()):
+            lines.append(f"{unfinished:,} of the solves stopped short of their gap, which loosens the bound.")
+        return lines
+
+    def _why_infeasible(self) -> str:
+        failed = self.families[self.families["infeasible_draws"] > 0]
+        if failed.empty:
+            found = (
+                f"It served all {self.settings['draws']:,} scenarios drawn for its cost, but not "
+                f"{self.infeasible_draws:,} of those drawn for the replications, so such failures are rare."
+            )
+        else:
+            found = (
+                f"That happened in {self.infeasible_draws:,} of {self.settings['draws']:,} new scenarios, which "
+                f"together have a probability of about {100 * self.infeasible_probability:.3g}%."
+            )
+        worst = failed.nlargest(_FAMILIES_SHOWN, "infeasible_draws")[["family", "draws", "infeasible_draws"]]
+        lines = [
+            _wrap(
+                f"The plan cannot always keep shortages within max_shortage_share, so its cost is undefined. {found}"
+            ),
+            *(table(("family", "draws", "infeasible"), worst.itertuples(index=False)) if len(worst) else []),
+            "Solve with a larger --sample, hold more stock, or raise max_shortage_share.",
+        ]
+        return "\n".join(lines)
+
+
+def _section(title: str, paragraphs: list[str]) -> str:
+    return "\n".join([title, *(_wrap(paragraph, "  ") for paragraph in paragraphs)])
+
+
+def _wrap(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
