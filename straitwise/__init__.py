@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from straitwise.instances import sample as sample
     from straitwise.instances import tables as tables
     from straitwise.model_api import solve_model as solve_model
+    from straitwise.report.build import write_report as write_report
     from straitwise.results.model_result import ModelResult as ModelResult
     from straitwise.results.plan import Plan as Plan
     from straitwise.results.result import Result as Result
@@ -54,6 +55,7 @@ _HOMES = {
     "solve_model": "straitwise.model_api",
     "study": "straitwise.studies.run",
     "tables": "straitwise.instances",
+    "write_report": "straitwise.report.build",
 }
 __all__ = list(_HOMES)
 __version__ = "0.1.0"

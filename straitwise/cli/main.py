@@ -28,6 +28,7 @@ COMMANDS = {
     "study": "measure what uncertainty, correlation, exposure, caution and storage are worth",
     "confidence": "bound a plan's true cost and its gap, to judge a sample's size",
     "history": "build scenarios from daily chokepoint transits",
+    "report": "turn a folder of results into a page to read, and figures for papers",
     "sweep": "solve a grid of settings, here or on SLURM",
 }
 # These wind down on a signal and keep what they have. Any other command ends at once, with no result.

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
 
+MAKER = "Drawn by Straitwise"  # in each file's metadata, to tell our figures from the user's
 INK, MUTED, FAINT = "#1c2733", "#5b6875", "#dfe4e9"
 # After Okabe and Ito, so that the colours differ for colour-blind readers too.
 PALETTE = ("#0b6aa8", "#d55e00", "#009e73", "#b5589a", "#e69f00", "#56b4e9", "#6b4c9a", "#8c6d31")
@@ -98,11 +99,15 @@ def save_figure(figure: "Figure", folder: str | os.PathLike[str], name: str) -> 
     with figure_style():
         _plain_log_ticks(figure)
         with atomic_write(Path(folder, f"{name}.png"), "wb") as file:
-            figure.savefig(file, format="png", metadata={"Software": None})
-        drawing = io.StringIO()
-        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
-    with atomic_write(Path(folder, f"{name}.svg")) as file:
-        file.write(_NOT_XML.sub("\ufffd", drawing.getvalue()))
+            figure.savefig(file, format="png", metadata={"Software": MAKER})
+        with atomic_write(Path(folder, f"{name}.svg")) as file:
+            file.write(svg_of(figure))
+
+
+def svg_of(figure: "Figure") -> str:
+    drawing = io.StringIO()
+    figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": MAKER})
+    return _NOT_XML.sub("\ufffd", drawing.getvalue())
 
 
 def _plain_log_ticks(figure: "Figure") -> None:

@@ -1,0 +1,108 @@
+"""From a folder of results to `report.html` and `figures/`."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from mpisppy_models.errors import InputError
+from straitwise.report.comparison_page import COMPARISON_FILE, comparison_page
+from straitwise.report.folder import inside, read_json, read_result
+from straitwise.report.gallery import Gallery
+from straitwise.report.model_page import is_model_result, model_page
+from straitwise.report.page import GENERATOR, Page, render
+from straitwise.report.result_page import result_page
+from straitwise.report.study_page import find_studies, studies_page
+from straitwise.report.style import MAKER, figure_style
+from straitwise.results.files import SUMMARY_FILE
+
+PAGE_FILE, FIGURES_FOLDER = "report.html", "figures"
+_MARK_WITHIN = 2000  # bytes from the start of a file
+# Those that a result may or may not have. One left from an earlier result would mislead.
+_OWN_FIGURES = (
+    *("routes", "routes_close_up", "routes_schematic", "flows_calm", "flows_disruption", "scenario_costs"),
+    *(
+        "corridors",
+        "cost_exceedance",
+        "cost_breakdown",
+        "stock",
+        "shortages",
+        "probability_shift",
+        "convergence",
+        "gap",
+    ),
+)
+
+
+def write_report(
+    folder: str | os.PathLike[str], *, disruption: str | None = None, calm: str | None = None
+) -> Path:
+    """Writes `report.html` and `figures/` into the folder of a solve, a comparison or studies.
+
+    `disruption` and `calm` name the scenarios, or families, whose flows are drawn. Returns the page's path.
+    """
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give the one that --out named in an earlier command.")
+    try:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch, figure_style():
+            staging = Path(scratch)
+            (staging / FIGURES_FOLDER).mkdir()
+            page = _page(folder, Gallery(staging / FIGURES_FOLDER), calm, disruption)
+            (staging / PAGE_FILE).write_text(render(page), encoding="utf-8", newline="")
+            _publish(staging, folder)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the report in {folder}: {error.strerror}. Copy the folder to a place that you can write to."
+        ) from None
+    return folder / PAGE_FILE
+
+
+def _page(folder: Path, gallery: Gallery, calm: str | None, disruption: str | None) -> Page:
+    """A folder that several commands wrote to gets the sections of each."""
+    solved, compared = (folder / SUMMARY_FILE).exists(), (folder / COMPARISON_FILE).exists()
+    own_model = solved and is_model_result(read_json(folder, SUMMARY_FILE))
+    if (calm, disruption) != (None, None) and (own_model or not (solved or compared)):
+        raise InputError(
+            f"{folder} holds no flows for --calm or --disruption to choose from. Leave them out."
+        )
+    pages = []
+    if own_model:
+        pages.append(model_page(folder, gallery))
+    elif solved:
+        pages.append(result_page(read_result(folder), gallery, calm, disruption))
+    if compared:
+        pages.append(comparison_page(folder, gallery, calm, disruption, with_plan=not solved))
+    if studies := find_studies(folder):
+        pages.append(studies_page(folder, studies, gallery))
+    if not pages:
+        raise InputError(
+            f"{folder} holds no {SUMMARY_FILE}, {COMPARISON_FILE} or study. Give the folder that --out named in "
+            "straitwise solve, evaluate, compare or study."
+        )
+    return Page(pages[0].title, pages[0].subtitle, [section for page in pages for section in page.sections])
+
+
+def _publish(staging: Path, folder: Path) -> None:
+    """Replaces only what Straitwise made, and nothing unless all of it can be replaced."""
+    figures = inside(folder, FIGURES_FOLDER)
+    new = [*sorted((staging / FIGURES_FOLDER).iterdir()), staging / PAGE_FILE]
+    moves = {path: folder / path.relative_to(staging) for path in new}
+    clashes = [old for path, old in moves.items() if os.path.lexists(old) and not _replaceable(old, path)]
+    if clashes := [figures] if figures.is_file() else clashes:
+        raise InputError(
+            *(f"{path} was not made by Straitwise, and would be lost. Move or delete it." for path in clashes)
+        )
+    figures.mkdir(exist_ok=True)
+    for old in (figures / f"{name}.{suffix}" for name in _OWN_FIGURES for suffix in ("png", "svg")):
+        if old not in moves.values() and _replaceable(old):
+            old.unlink()
+    for path, target in moves.items():
+        path.replace(target)
+
+
+def _replaceable(old: Path, new: Path | None = None) -> bool:
+    if old.is_symlink() or not old.is_file():
+        return False
+    content = old.read_bytes()
+    mark = GENERATOR if old.name == PAGE_FILE else MAKER
+    return mark.encode() in content[:_MARK_WITHIN] or (new is not None and content == new.read_bytes())

@@ -1,0 +1,217 @@
+"""Charts of a result. Each is half a page wide, which also suits a phone and a journal's column."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from straitwise.report.gallery import HALF_WIDTH
+from straitwise.report.style import BLUE, FAINT, GREEN, INK, MUTED, PINK, RED, SKY, legend
+from straitwise.report.words import amount, brief, label, share
+from straitwise.results.result import Result
+
+MOST_BARS = 20
+_MOST_STEPS = 600
+_HEIGHT = 3.6
+_BAR = 0.66
+_PALE_BLUE, _PALE_RED = "#86b9dd", "#eb9c62"  # the lines for VaR and CVaR show against these
+
+
+class Risk(NamedTuple):
+    mean: float
+    var: float
+    cvar: float
+
+
+def _chart(title: str, bars: Iterable[str] | None = None) -> tuple[Figure, Axes]:
+    """With `bars`, the axes are ready for one horizontal bar for each, from the top down."""
+    names = None if bars is None else list(bars)
+    height = _HEIGHT if names is None else 1.5 + 0.235 * max(len(names), 3)
+    figure = Figure(figsize=(HALF_WIDTH, height))
+    figure.suptitle(title, x=0.005, ha="left", size=11, weight="bold")
+    axes = figure.subplots()
+    axes.tick_params(labelsize=9)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_formatter(lambda value, _: brief(value))
+    if names is not None:
+        axes.set_yticks(range(len(names)), names, color=INK)
+        axes.set_ylim(len(names) - 0.4, -0.6)
+        axes.tick_params(axis="y", length=0)
+        axes.yaxis.grid(False)
+    return figure, axes
+
+
+def _key(figure: Figure, axes: Axes, columns: int = 3) -> None:
+    """A legend under the chart, where it covers nothing."""
+    inside = legend(axes)
+    texts = [text.get_text() for text in inside.get_texts()]
+    handles = [handle for handle in inside.legend_handles if handle is not None]
+    figure.legend(handles, texts, loc="outside lower left", ncols=columns, fontsize=8.5, columnspacing=1.2)
+    inside.remove()
+
+
+def _mark_risk(axes: Axes, risk: Risk, noun: str = "cost") -> None:
+    for name, value, colour, dashes in (
+        ("Mean", risk.mean, INK, ":"),
+        ("VaR", risk.var, PINK, "-"),
+        ("CVaR", risk.cvar, INK, "--"),
+    ):
+        axes.axvline(value, color=colour, linestyle=dashes, linewidth=1.5, label=f"{name} {amount(value)}")
+    axes.set_xlabel(f"{noun.capitalize()} of the scenario")
+
+
+def scenario_costs(scenarios: pd.DataFrame, risk: Risk) -> Figure:
+    scenarios = scenarios.sort_values("cost", kind="stable")
+    cost, chance = scenarios["cost"].to_numpy(float), scenarios["probability"].to_numpy(float)
+    if len(scenarios) <= MOST_BARS:
+        names = (f"{label(name)} ({share(p)})" for name, p in zip(scenarios["scenario"], chance, strict=True))
+        figure, axes = _chart("Cost of each scenario, with its chance", names)
+        other = cost - scenarios["shortage_cost"].to_numpy(float)
+        axes.barh(range(len(cost)), other, _BAR, color=_PALE_BLUE, label="Transport, leftovers")
+        axes.barh(range(len(cost)), cost - other, _BAR, left=other, color=_PALE_RED, label="Shortage")
+        axes.set_xlim(0, 1.05 * cost.max() or 1)
+    else:
+        figure, axes = _chart(f"Costs of the {len(cost):,} scenarios")
+        spread = max(np.ptp(cost), 0.01 * abs(cost[0])) or 1.0
+        edges = np.linspace(cost[0], cost[0] + spread * (1 + 1e-9), 41)
+        in_tail = cost >= risk.var
+        body, whole = (np.histogram(cost, edges, weights=w)[0] for w in (chance * ~in_tail, chance))
+        axes.stairs(whole, edges, fill=True, color=_PALE_RED, linewidth=0, label="At VaR or above")
+        axes.stairs(body, edges, fill=True, color=_PALE_BLUE, linewidth=0, label="Below VaR")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_ylabel("Chance")
+    _mark_risk(axes, risk)
+    _key(figure, axes)
+    return figure
+
+
+def exceedance(scenarios: pd.DataFrame, risk: Risk, noun: str = "cost") -> Figure:
+    scenarios = scenarios.sort_values("cost")
+    cost = scenarios["cost"].to_numpy(float)
+    above = (1 - scenarios["probability"].to_numpy(float).cumsum()).clip(0, 1)
+    # Keeps the scenarios at which the curve moves visibly, along either axis.
+    cells = np.round(_MOST_STEPS * np.column_stack([(cost - cost[0]) / (np.ptp(cost) or 1), above]))
+    kept = np.diff(cells, axis=0, append=np.nan).any(axis=1)
+    x, y = np.append(cost[0], cost[kept]), np.append(1, above[kept])
+    figure, axes = _chart(f"Chance that the {noun} is higher")
+    if len(cost) <= MOST_BARS:
+        figure.set_figheight(max(_HEIGHT, 1.5 + 0.235 * len(cost)))
+    axes.fill_between(x, y, step="post", color=BLUE, alpha=0.12, linewidth=0)
+    axes.step(x, y, where="post", color=BLUE)
+    axes.set_ylim(0, 1.03)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _mark_risk(axes, risk, noun)
+    _key(figure, axes)
+    return figure
+
+
+def cost_breakdown(result: Result) -> Figure:
+    costs = result.costs["cost"]
+    figure, axes = _chart("What the cost is made of", map(label, result.costs["item"]))
+    axes.bar_label(
+        axes.barh(range(len(costs)), costs, _BAR, color=BLUE), list(map(amount, costs)), padding=4, size=8.5
+    )
+    axes.set_xlim(0, 1.3 * costs.max() or 1)
+    return figure
+
+
+def _part_of_whole(
+    title: str, table: pd.DataFrame, names: tuple[str, str], colours: tuple[str, str]
+) -> Figure:
+    """The columns of `table` are a name, a part and its whole."""
+    table = table.reset_index(drop=True)
+    table = table.loc[table.iloc[:, 2].nlargest(MOST_BARS).index].sort_index()
+    part, whole = table.iloc[:, 1].to_numpy(float), table.iloc[:, 2].to_numpy(float)
+    figure, axes = _chart(title, map(label, table.iloc[:, 0]))
+    axes.barh(range(len(table)), part, _BAR, color=colours[0], label=names[0], zorder=3)
+    wholes = axes.barh(range(len(table)), whole, _BAR, color=colours[1], label=names[1])
+    texts = [f"{amount(p)} / {amount(w)}" if w else "none" for p, w in zip(part, whole, strict=True)]
+    axes.bar_label(wholes, texts, padding=4, size=8.5)
+    axes.set_xlim(0, (1.1 + 0.027 * max(map(len, texts))) * whole.max() or 1)
+    axes.set_xlabel("Units")
+    _key(figure, axes)
+    return figure
+
+
+def corridors(table: pd.DataFrame) -> Figure:
+    table = table[["corridor", "contracted", "on_offer"]]
+    figure = _part_of_whole("Routes by corridor", table, ("Contracted", "On offer"), (BLUE, FAINT))
+    figure.axes[0].set_xlabel("Routes")
+    figure.axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+def stock(result: Result) -> Figure:
+    table = result.commodities[["commodity", "stock", "storage"]]
+    return _part_of_whole("Stock and storage", table, ("Stock", "Storage"), (GREEN, FAINT))
+
+
+def shortages(result: Result) -> Figure:
+    table = result.commodities[["commodity", "expected_shortage", "worst_shortage"]]
+    return _part_of_whole("Shortages", table, ("On average", "At worst"), (RED, "#f5d3b8"))
+
+
+def probability_shift(families: pd.DataFrame, mean_cost: float) -> Figure:
+    """`families` has a `shift` and a `cost` for each family in its index."""
+    shown = families.loc[families["shift"].abs().nlargest(MOST_BARS).index].sort_values("cost", kind="stable")
+    figure, axes = _chart("Change in chance, cheapest first", map(label, shown.index))
+    dear = shown["cost"].to_numpy() > mean_cost
+    for chosen, colour, name in ((~dear, SKY, "Cheaper than the mean"), (dear, RED, "Dearer than the mean")):
+        if chosen.any():
+            axes.barh(np.flatnonzero(chosen), 100 * shown["shift"][chosen], _BAR, color=colour, label=name)
+    axes.axvline(0, color=MUTED, linewidth=0.8)
+    axes.set_xlabel("Percentage points")
+    _key(figure, axes)
+    return figure
+
+
+def _thinned(trace: pd.DataFrame) -> pd.DataFrame:
+    return trace.iloc[np.unique(np.linspace(0, len(trace) - 1, _MOST_STEPS).round().astype(int))]
+
+
+def bounds(trace: pd.DataFrame) -> Figure:
+    trace = _thinned(trace)
+    figure, axes = _chart("Best plan and proven bound")
+    for column, colour, name in (
+        ("objective", RED, "Cost of the best plan"),
+        ("lower_bound", BLUE, "No plan is cheaper"),
+    ):
+        known = trace.dropna(subset=column)
+        if len(known):
+            axes.step(
+                known["seconds"],
+                known[column],
+                "o-",
+                where="post",
+                color=colour,
+                label=name,
+                markevery=[-1],
+                ms=4,
+            )
+    axes.yaxis.set_major_formatter(lambda value, _: brief(value))
+    axes.set_xlabel("Seconds")
+    _key(figure, axes)
+    return figure
+
+
+def gap(trace: pd.DataFrame, target: object) -> Figure:
+    """A gap of zero has no place on a logarithmic axis, so the smallest gaps are drawn at a floor."""
+    figure, axes = _chart("Gap between plan and bound")
+    target = target if isinstance(target, float) else 0.0
+    floor = max(target / 10, 1e-9)
+    known = _thinned(trace.dropna(subset="gap"))
+    gaps = known["gap"].clip(lower=floor)
+    axes.step(known["seconds"], gaps, "o-", where="post", color=BLUE, label="Gap", markevery=[-1], ms=4)
+    if target:
+        axes.axhline(target, color=MUTED, linestyle="--", linewidth=1, label="Target")
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(lambda value, _: f"{'≤' * bool(value <= floor * 1.001)}{100 * value:.3g}%")
+    axes.yaxis.set_minor_formatter("")
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], axes.get_ylim()[1] / 30))
+    axes.set_xlabel("Seconds")
+    _key(figure, axes)
+    return figure

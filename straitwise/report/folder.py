@@ -1,0 +1,140 @@
+"""Reading a folder of results. Its files are data: they may be damaged, and must not lead outside it."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_models.csv_text import read_csv
+from mpisppy_models.errors import InputError
+from straitwise.results.files import SUMMARY_FILE
+from straitwise.results.result import Result
+
+RESTORE = "Run the command that wrote the folder again."
+_NAMES = {"scenario", "family", "arc", "from", "to", "corridor", "node", "commodity", "item", "phase"}
+_SWITCHES = {"detailed", "active", "idle"}
+_MAY_BE_EMPTY = {"latitude", "longitude", "lower_bound", "objective", "gap"}
+NUMBER, NUMBER_OR_NONE = (int, float), (int, float, type(None))
+_SUMMARY_TYPES: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(("status", "method", "instance", "input_hash"), (str,)),
+    **dict.fromkeys(("settings", "versions"), (dict,)),
+    **dict.fromkeys(("notices", "unmet_demand"), (list,)),
+    **dict.fromkeys(("ranks", "iterations", "seconds"), NUMBER),
+    **dict.fromkeys(("lower_bound", "gap"), NUMBER_OR_NONE),
+}
+_PLAN_NUMBERS = ("objective", "first_stage_cost", "expected_recourse", "var", "cvar")
+_FILES = {f.name: f.metadata["file"] for f in fields(Result) if f.metadata}
+
+
+def inside(folder: Path, name: str) -> Path:
+    try:
+        outside = not (folder / name).resolve().is_relative_to(folder.resolve())
+    except (ValueError, RuntimeError, OSError):
+        raise InputError(f"{folder}: {name!r} cannot be a file's name. {RESTORE}") from None
+    if outside:
+        raise InputError(f"{folder / name} leads outside the folder {folder}. Put the file itself there.")
+    return folder / name
+
+
+def read_bytes(folder: Path, name: str) -> bytes:
+    path = inside(folder, name)
+    if not path.is_file():
+        raise InputError(f"{path} is missing. {RESTORE}")
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {RESTORE}") from None
+
+
+def read_json(folder: Path, name: str) -> Any:
+    content = read_bytes(folder, name)
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{folder / name} is not valid JSON ({error}). {RESTORE}") from None
+
+
+def read_frame(
+    folder: Path, name: str, text_columns: Iterable[str], required: Iterable[str] = ()
+) -> pd.DataFrame:
+    path = inside(folder, name)
+    try:
+        frame = read_csv(path, text_columns)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}. {RESTORE}") from None
+    if missing := [column for column in required if column not in frame]:
+        raise InputError(f"{path}, row 1: the column {missing[0]} is missing. {RESTORE}")
+    return frame
+
+
+def require_numbers(
+    frame: pd.DataFrame, columns: Iterable[str], path: Path, may_be_empty: bool = True
+) -> None:
+    for column in columns:
+        values = pd.to_numeric(frame[column], errors="coerce").astype(float)
+        wrong = ~np.isfinite(values) & ~(frame[column].isna() & may_be_empty)
+        _refuse(wrong, path, f"{column} is not a number")
+        frame[column] = values
+
+
+def _refuse(wrong: pd.Series | np.ndarray, path: Path, problem: str) -> None:
+    if wrong.any():
+        raise InputError(f"{path}, row {int(np.argmax(wrong)) + 2}: {problem}. {RESTORE}")
+
+
+def read_result(folder: Path) -> Result:
+    for name in (SUMMARY_FILE, *_FILES.values()):
+        inside(folder, name)
+    result = Result.load(folder)
+    _check_summary(result, folder / SUMMARY_FILE)
+    for f in fields(Result):
+        table, path = getattr(result, f.name), folder / f.metadata.get("file", "")
+        for column in f.metadata.get("columns", ()):
+            if column in _SWITCHES:
+                words = table[column].astype(str).str.lower()
+                _refuse(~words.isin(["true", "false"]), path, f"{column} is neither True nor False")
+                table[column] = (words == "true").astype(bool)
+            elif column not in _NAMES:
+                require_numbers(table, [column], path, column in _MAY_BE_EMPTY)
+    if result.plan is not None:
+        _check_agreement(result, folder)
+    return result
+
+
+def require_types(values: Mapping[str, Any], types: Mapping[str, tuple[type, ...]], path: Path) -> None:
+    for key, allowed in types.items():
+        value = values.get(key)
+        if not isinstance(value, allowed) or (isinstance(value, float) and not np.isfinite(value)):
+            raise InputError(f"{path}: {key} is missing or of the wrong type. {RESTORE}")
+
+
+def _check_summary(result: Result, path: Path) -> None:
+    require_types(
+        vars(result), _SUMMARY_TYPES | dict.fromkeys(_PLAN_NUMBERS if result.plan else (), NUMBER), path
+    )
+    require_types(result.settings, dict.fromkeys(("risk_weight", "alpha"), NUMBER), path)
+
+
+def _check_agreement(result: Result, folder: Path) -> None:
+    for name, key in (
+        ("scenarios", "scenario"),
+        ("commodities", "commodity"),
+        ("places", "node"),
+        ("costs", "item"),
+    ):
+        if getattr(result, name).empty:
+            raise InputError(f"{folder / _FILES[name]} has no rows. {RESTORE}")
+        _refuse(getattr(result, name)[key].duplicated(), folder / _FILES[name], f"this {key} is listed twice")
+    for name, column, home, key in (
+        ("routes", "from", "places", "node"),
+        ("routes", "to", "places", "node"),
+        ("flows", "arc", "routes", "arc"),
+        ("shortages", "node", "places", "node"),
+    ):
+        known = getattr(result, name)[column].isin(getattr(result, home)[key])
+        _refuse(~known, folder / _FILES[name], f"this {key} is not in {_FILES[home]}")
+    _refuse(result.places["latitude"].abs() > 90, folder / _FILES["places"], "latitude is beyond the poles")

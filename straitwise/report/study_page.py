@@ -1,0 +1,70 @@
+"""The page for one or more studies. Each study's `NAME.json` lists its finding, tables and figures."""
+
+from pathlib import Path
+from typing import Any
+
+from mpisppy_models.errors import InputError
+from straitwise.report.folder import RESTORE, read_bytes, read_frame, read_json, require_types
+from straitwise.report.gallery import Gallery
+from straitwise.report.page import Block, Page, Section, settings_table, table_of
+from straitwise.report.words import counted, listed, precise, short_name
+
+FORMAT_VERSION = 1
+_ORDER = ("vss", "vmc", "vep", "frontier", "sensitivity", "scaling")
+_MOST_OPEN_ROWS = 12
+_TYPES = {"title": (str,), "instance": (str,), "finding": (list,), "tables": (list,), "figures": (list,)}
+
+Study = dict[str, Any]
+
+
+def find_studies(folder: Path) -> list[Study]:
+    """Other JSON files in the folder are none of our business."""
+    studies = []
+    for path in sorted(folder.glob("*.json")):
+        try:
+            study = read_json(folder, path.name)
+        except InputError:
+            if path.stem in _ORDER or (not path.is_symlink() and b'"study"' in read_bytes(folder, path.name)):
+                raise
+            continue
+        if isinstance(study, dict) and {"study", "format_version"} <= study.keys():
+            _check(study, path)
+            studies.append(study)
+    return sorted(studies, key=lambda study: (*_ORDER, study["study"]).index(study["study"]))
+
+
+def _check(study: Study, path: Path) -> None:
+    if study["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {study['format_version']!r}, and this Straitwise reads "
+            f"{FORMAT_VERSION}. Upgrade Straitwise."
+        )
+    require_types(study, _TYPES, path)
+    for key in ("tables", "figures"):
+        for number, entry in enumerate(study[key], 1):
+            if not isinstance(entry, dict) or not isinstance(entry.get("file"), str):
+                raise InputError(f"{path}: entry {number} of {key} names no file. {RESTORE}")
+            if not isinstance(entry.get("text_columns", []), list):
+                raise InputError(f"{path}: text_columns in entry {number} of {key} is not a list. {RESTORE}")
+
+
+def studies_page(folder: Path, studies: list[Study], gallery: Gallery) -> Page:
+    instances = list(dict.fromkeys(short_name(study["instance"]) for study in studies))
+    title = f"{'A study' if len(studies) == 1 else counted(len(studies), 'study', 'studies')} of {listed(instances)}"
+    sections = [_section(folder, study, gallery, len(instances) > 1) for study in studies]
+    return Page(title, "Costs and quantities are in the units of the input.", sections)
+
+
+def _section(folder: Path, study: Study, gallery: Gallery, name_instance: bool) -> Section:
+    blocks: list[Block] = [str(paragraph) for paragraph in study["finding"]]
+    captions = {entry["file"]: str(entry.get("caption", "")) for entry in study["figures"]}
+    blocks.append([gallery.adopt(folder, file, caption) for file, caption in captions.items()])
+    for number, entry in enumerate(study["tables"]):
+        frame = read_frame(folder, entry["file"], map(str, entry.get("text_columns", [])))
+        table = table_of(frame, str(entry.get("title") or entry["file"]), entry["file"], number=precise)
+        table.open = number == 0 and len(frame) <= _MOST_OPEN_ROWS
+        blocks.append(table)
+    settings = study["settings"] if isinstance(study.get("settings"), dict) else {}
+    record = {"instance": study["instance"], "tolerance": study.get("tolerance"), **settings}
+    title = study["title"] + (f" ({short_name(study['instance'])})" if name_instance else "")
+    return Section(title, [*blocks, settings_table("Tolerance and settings", record)])
