@@ -43,13 +43,17 @@ class ScenarioData:
 
     def vectors(self, scenarios: Ints) -> Floats:
         """[number, scenario]. Capacities are cut to what could ever be useful on the arc."""
-        at = self.layout
-        values = np.repeat(self._base[:, None], len(scenarios), axis=1)
-        self._override(values, scenarios)
-        self._disrupt(values, scenarios)
+        at, values = self.layout, self.stated_vectors(scenarios)
         sites = values if len(self._library.node_overrides.scenario) else values[:, :1]
         useful = self._reach.useful_flow(sites[at.supply], sites[at.demand])
         np.minimum(values[at.capacity], useful, out=values[at.capacity])
+        return values
+
+    def stated_vectors(self, scenarios: Ints) -> Floats:
+        """As `vectors`, with capacities as the tables give them."""
+        values = np.repeat(self._base[:, None], len(scenarios), axis=1)
+        self._override(values, scenarios)
+        self._disrupt(values, scenarios)
         return values
 
     def varying_values(self, scenarios: Ints) -> Floats:
@@ -75,8 +79,8 @@ class ScenarioData:
         ]
 
     def _override(self, values: Floats, scenarios: Ints) -> None:
-        arc_rows, arc_owner = _rows_of(self._library.arc_overrides.scenario, scenarios)
-        node_rows, node_owner = _rows_of(self._library.node_overrides.scenario, scenarios)
+        arc_rows, arc_owner = rows_of(self._library.arc_overrides.scenario, scenarios)
+        node_rows, node_owner = rows_of(self._library.node_overrides.scenario, scenarios)
         owners = (arc_owner, arc_owner, node_owner, node_owner)
         for (place, new), owner in zip(self._override_targets(arc_rows, node_rows), owners, strict=True):
             given = ~np.isnan(new)
@@ -84,7 +88,7 @@ class ScenarioData:
 
     def _disrupt(self, values: Floats, scenarios: Ints) -> None:
         table, at = self._library.disruptions, self.layout
-        rows, owner = _rows_of(table.scenario, scenarios)
+        rows, owner = rows_of(table.scenario, scenarios)
         if not len(rows):
             return
         crossing = self._arc_crossing[self.pair_arc]
@@ -164,7 +168,7 @@ def _closure(network: Network, usable: Bools) -> Floats:
     return reaches.astype(float)
 
 
-def _rows_of(sorted_scenario: Ints, scenarios: Ints) -> tuple[Ints, Ints]:
+def rows_of(sorted_scenario: Ints, scenarios: Ints) -> tuple[Ints, Ints]:
     """The table rows of the given scenarios, and the position in `scenarios` that owns each."""
     wanted = np.asarray(scenarios, dtype=sorted_scenario.dtype)
     first = np.searchsorted(sorted_scenario, wanted, side="left")

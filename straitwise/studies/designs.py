@@ -1,0 +1,47 @@
+"""Describes and compares first-stage plans."""
+
+import numpy as np
+
+from mpisppy_models.arrays import Bools, Floats
+from mpisppy_models.instance.model import Network
+from mpisppy_models.solvers.pricing import Pricing
+from straitwise.results.details import negligible
+from straitwise.studies.lab import Case
+
+
+def active(network: Network, plan: Pricing) -> Bools:
+    return plan.point[: len(network.arcs)] > 0.5
+
+
+def arc_count(network: Network, plan: Pricing) -> int:
+    return int(active(network, plan).sum())
+
+
+def total_stock(network: Network, plan: Pricing) -> float:
+    return float(f"{plan.point[len(network.arcs) :].sum():.12g}")  # without the solver's rounding noise
+
+
+def stock_of(case: Case, plan: Pricing) -> Floats:
+    """[node, commodity]"""
+    stock, held = case.columns.stock, np.zeros(case.instance.network.storage.shape)
+    held[stock.place, stock.commodity] = plan.point[stock.column]
+    return held
+
+
+def idle(case: Case, plan: Pricing) -> Bools:
+    """[arc]: active, but without cargo in any scenario."""
+    flow, network = case.columns.flow, case.instance.network
+    carrying = plan.peak_solution[flow.column] > negligible(case.problem)
+    return active(network, plan) & (np.bincount(flow.place, carrying, len(network.arcs)) == 0)
+
+
+def same_design(case: Case, one: Pricing, other: Pricing) -> bool:
+    """The same arcs, and the same stock to a millionth of the storage."""
+    return bool((np.abs(one.point - other.point) <= 1e-6 * case.problem.first.upper).all())
+
+
+def corridor_groups(network: Network) -> list[tuple[str, Bools]]:
+    """Each corridor's arcs, and under "" those in none."""
+    members = np.column_stack([network.crosses, ~network.crosses.any(axis=1)])
+    groups = zip((*network.corridors, ""), members.T, strict=True)
+    return [(name, arcs) for name, arcs in groups if arcs.any()]

@@ -1,0 +1,170 @@
+"""The mean-CVaR frontier: sweeps of the risk weight, of the confidence level, and of both."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.risk import Risk, tail_of
+from mpisppy_models.solvers.pricing import Pricing
+from straitwise.report.words import counted, listed
+from straitwise.studies import designs
+from straitwise.studies.figures import draw_frontier
+from straitwise.studies.lab import Case, Lab
+from straitwise.studies.request import Request
+from straitwise.studies.result import Answer
+from straitwise.studies.words import amount
+from straitwise.text import number
+
+WEIGHTS = tuple(step / 10 for step in range(11))
+ALPHAS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
+GRID_WEIGHTS, GRID_ALPHAS = WEIGHTS[::2], (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+COLUMNS = [
+    *("lambda", "alpha", "objective", "first_stage_cost", "expected_recourse", "var", "cvar"),
+    *("total_expected", "total_cvar", "tail_scenarios", "arcs", "stock", "design", "design_changes"),
+]
+# A weight of 1 is blind to the mean and 0 to the tail, so plans tie there. Solving this close finds the
+# tied plan that is best by the other measure.
+_NUDGE = 1e-3
+_ROUNDING = 1e-11
+
+
+class _Plans:
+    """Every plan found. Scenario costs do not depend on the risk settings, so each is a candidate for all."""
+
+    def __init__(self, case: Case, found: list[Pricing]) -> None:
+        self._case = case
+        self._found = list({plan.point.tobytes(): plan for plan in found}.values())
+        self._probability = [case.problem.probability_at(plan.point) for plan in self._found]
+        self._first = np.array([case.problem.first.cost_of(plan.point) for plan in self._found])
+        self._mean = np.array(
+            [p @ plan.costs for p, plan in zip(self._probability, self._found, strict=True)]
+        )
+        self._tails: dict[float, np.ndarray] = {}
+        self.numbered: list[Pricing] = []
+
+    def table(self, risks: list[Risk], row_length: int) -> pd.DataFrame:
+        table = pd.DataFrame([self._row(risk) for risk in risks], columns=COLUMNS[:-1])
+        table["design_changes"] = (table.design != table.design.shift()) & (table.index % row_length > 0)
+        return table
+
+    def _row(self, risk: Risk) -> list[float]:
+        if risk.alpha not in self._tails:
+            pairs = zip(self._found, self._probability, strict=True)
+            self._tails[risk.alpha] = np.array([tail_of(plan.costs, p, risk.alpha) for plan, p in pairs])
+        var, cvar = self._tails[risk.alpha].T
+        first, mean = self._first, self._mean
+        objective = first + (1 - risk.weight) * mean + risk.weight * cvar
+        tied = np.ones(len(first), dtype=bool)
+        for measure in (objective, first + mean, first + cvar):
+            tied &= measure <= measure[tied].min() * (1 + _ROUNDING)
+        at = int(tied.argmax())
+        plan, network = self._found[at], self._case.instance.network
+        in_tail = (plan.costs > var[at] * (1 + 1e-9)) & (self._probability[at] > 0)
+        return [
+            *(risk.weight, risk.alpha, objective[at], first[at], mean[at], var[at], cvar[at]),
+            *(first[at] + mean[at], first[at] + cvar[at], int(in_tail.sum())),
+            *(designs.arc_count(network, plan), designs.total_stock(network, plan), self._number(plan)),
+        ]
+
+    def _number(self, plan: Pricing) -> int:
+        for place, known in enumerate(self.numbered, start=1):
+            if designs.same_design(self._case, plan, known):
+                return place
+        self.numbered.append(plan)
+        return len(self.numbered)
+
+
+def investigate(instance: Instance, lab: Lab, request: Request) -> Answer:
+    weight, alpha = float(lab.limits.risk_weight), float(lab.limits.alpha)
+    neutral = Case(instance, Risk(0.0, alpha), lab.limits.exposure_scale)
+    by_weight = [Risk(w, alpha) for w in sorted({*WEIGHTS, weight})]
+    by_alpha = [Risk(weight, a) for a in sorted({*ALPHAS, alpha})]
+    grid = [Risk(w, a) for a in GRID_ALPHAS for w in GRID_WEIGHTS]
+    wanted = [risk for risk in dict.fromkeys([*by_weight, *by_alpha, *grid]) if risk.weight > 0]
+    wanted += [Risk(_NUDGE, alpha), *(Risk(1 - _NUDGE, risk.alpha) for risk in wanted if risk.weight == 1)]
+    found = [lab.optimum("the risk-neutral plan", neutral)]
+    found += filter(None, lab.each("risk settings", wanted, lambda r: lab.solve(replace(neutral, risk=r))))
+
+    plans = _Plans(neutral, found)
+    weights, alphas = plans.table(by_weight, len(by_weight)), plans.table(by_alpha, len(by_alpha))
+    both = plans.table(grid, len(GRID_WEIGHTS))
+    return Answer(
+        finding=[
+            _verdict(weights, lab),
+            _about_alpha(alphas),
+            f"Over the grid of both settings the objective runs from {number(both.objective.min())} to "
+            f"{number(both.objective.max())}, with {counted(both.design.nunique(), 'design')}. A design is a set "
+            "of arcs with its stock. Where designs tie, the one with the lower expected cost is shown.",
+        ],
+        tables={
+            "frontier": (f"The risk weight lambda, at alpha {alpha:g}", weights),
+            "frontier_alpha": (f"The confidence level alpha, at lambda {weight:g}", alphas),
+            "frontier_grid": ("Both settings together", both),
+            "frontier_designs": (
+                "How each design differs from design 1",
+                _differences(neutral, plans.numbered),
+            ),
+        },
+        caption="Total cost on average and in the tail as the risk weight and the confidence level change. "
+        "Dotted lines, and the borders in the grid, mark where the design changes.",
+        draw=draw_frontier,
+    )
+
+
+def _differences(case: Case, plans: list[Pricing]) -> pd.DataFrame:
+    network, rows = case.instance.network, []
+    names, first = np.array(network.arcs, dtype=object), designs.active(network, plans[0])
+    for place, plan in enumerate(plans, start=1):
+        chosen = designs.active(network, plan)
+        moved = round(float(np.abs(plan.point - plans[0].point)[len(names) :].sum()), 6)
+        added, dropped = "; ".join(names[chosen & ~first]), "; ".join(names[first & ~chosen])
+        rows.append((place, int(chosen.sum()), designs.total_stock(network, plan), moved, added, dropped))
+    return pd.DataFrame(
+        rows, columns=["design", "arcs", "stock", "stock_changed", "arcs_added", "arcs_dropped"]
+    )
+
+
+def _changes(table: pd.DataFrame, setting: str) -> str:
+    steps = []
+    for before, after in pairwise(table.to_dict("records")):
+        if after["design_changes"]:
+            what = f"{before['arcs']} to {after['arcs']} arcs"
+            if before["arcs"] == after["arcs"]:
+                what = f"still {counted(after['arcs'], 'arc')}"
+            steps.append(f"between {before[setting]:g} and {after[setting]:g} ({what})")
+    if not steps:
+        return f"One design is best at every {setting} tried."
+    return f"The design changes with {setting} {listed(steps, most=4)}."
+
+
+def _verdict(table: pd.DataFrame, lab: Lab) -> str:
+    neutral, averse = table.iloc[0], table.iloc[-1]
+    gain, price = neutral.total_cvar - averse.total_cvar, averse.total_expected - neutral.total_expected
+    tail = f"the worst {100 * (1 - neutral.alpha):.4g}% of outcomes"
+    if gain <= lab.tolerance(neutral.total_cvar):
+        return (
+            f"Caution buys nothing here: the plan with the lowest expected cost, {number(neutral.total_expected)}, "
+            f"also has the lowest cost in {tail}, {number(neutral.total_cvar)}."
+        )
+    return (
+        f"Going from risk-neutral (lambda 0) to fully cautious (lambda 1) lowers the mean total cost of {tail} "
+        f"by {amount(gain, neutral.total_cvar)}, and raises the expected total cost by "
+        f"{amount(price, neutral.total_expected)}. {_changes(table, 'lambda')}"
+    )
+
+
+def _about_alpha(table: pd.DataFrame) -> str:
+    low, high = table.iloc[0], table.iloc[-1]
+    text = (
+        f"At lambda {low['lambda']:g}, the CVaR of the scenario costs goes from {number(low.cvar)} at alpha "
+        f"{low.alpha:g} to {number(high.cvar)} at {high.alpha:g}. {_changes(table, 'alpha')}"
+    )
+    if high.tail_scenarios == 0:
+        start = table.alpha[
+            table.alpha > table.alpha[table.tail_scenarios > 0].to_numpy().max(initial=-1)
+        ].min()
+        text += f" From alpha {start:g} the tail is just the worst case, so a higher alpha changes nothing."
+    return text

@@ -1,0 +1,139 @@
+"""What a study returns, and its files."""
+
+import json
+import tempfile
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mpisppy_models.csv_text import write_csv
+from straitwise.results.files import Folder
+from straitwise.text import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A study's own part of its result. Tables are by file name, with their titles; the first is the main one."""
+
+    finding: list[str]  # the first paragraph can stand alone
+    tables: dict[str, tuple[str, pd.DataFrame]]
+    caption: str = ""
+    draw: Callable[["Figure", Mapping[str, pd.DataFrame]], None] | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study:
+    """The fields are described in docs/studies.md."""
+
+    name: str
+    title: str
+    instance: str
+    status: str
+    tolerance: float
+    settings: dict[str, Any]
+    parts: dict[str, "Study"] = field(default_factory=dict)
+    _answer: Answer
+
+    @property
+    def finding(self) -> list[str]:
+        return self._answer.finding
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: table for name, (_, table) in self._answer.tables.items()}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.tables[self.name]
+
+    def save(self, folder: Folder) -> None:
+        """Writes the study's files and its parts', replacing those of an earlier run of the same study."""
+        for part in self.parts.values():
+            part.save(folder)
+        save_own_files(self, folder)
+
+    def __str__(self) -> str:
+        paragraphs = [f"{self.title}: {self.instance}", *self.finding]
+        return "\n\n".join(
+            textwrap.fill(plain(text), 100, break_long_words=False, break_on_hyphens=False)
+            for text in paragraphs
+        )
+
+    def __repr__(self) -> str:
+        return f"Study(name={self.name!r}, instance={self.instance!r}, status={self.status!r})"
+
+
+def save_own_files(study: Study, folder: Folder) -> None:
+    """Replaces no file until all the new ones are written."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    index = f"{study.name}.json"
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
+        for name, table in study.tables.items():
+            write_csv(table, Path(staging, f"{name}.csv"))
+        Path(staging, f"{study.name}.txt").write_text(f"{study}\n", "utf-8", "backslashreplace")
+        _draw(study, staging)
+        if not study.parts:
+            text = json.dumps(_index(study), indent=2, allow_nan=False)
+            Path(staging, index).write_text(text + "\n", encoding="utf-8")
+        for stale in _files_listed(Path(folder, index)):
+            if not Path(staging, stale.name).exists():
+                stale.unlink()
+        for path in sorted(Path(staging).iterdir(), key=lambda path: path.name == index):
+            path.replace(Path(folder, path.name))
+
+
+def _draw(study: Study, folder: str) -> None:
+    if study._answer.draw is None:
+        return
+    from matplotlib.figure import Figure
+
+    from straitwise.report.style import figure_style, save_figure
+
+    with figure_style():
+        figure = Figure()
+        study._answer.draw(figure, study.tables)
+        save_figure(figure, folder, study.name)
+
+
+def _index(study: Study) -> dict[str, Any]:
+    answer = study._answer
+    return {
+        "format_version": FORMAT_VERSION,
+        "study": study.name,
+        "title": study.title,
+        "instance": study.instance,
+        "status": study.status,
+        "finding": study.finding,
+        "tolerance": study.tolerance,
+        "settings": study.settings,
+        "tables": [
+            {
+                "file": f"{name}.csv",
+                "title": title,
+                "text_columns": [column for column in table if table[column].dtype.kind not in "fiub"],
+            }
+            for name, (title, table) in answer.tables.items()
+        ],
+        "figures": [{"file": f"{study.name}.png", "caption": answer.caption}] if answer.draw else [],
+    }
+
+
+def _files_listed(index: Path) -> list[Path]:
+    """The tables and figures of an earlier run, which must not be mistaken for this one's."""
+    try:
+        earlier = json.loads(index.read_bytes())
+        names = {entry["file"] for entry in (*earlier["tables"], *earlier["figures"])}
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    if f"{index.stem}.png" in names:
+        names.add(f"{index.stem}.svg")
+    return [path for path in index.parent.glob(f"{index.stem}*") if path.name in names]

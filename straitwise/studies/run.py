@@ -1,0 +1,176 @@
+"""Runs studies by name."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from mpi4py import MPI
+
+from mpisppy_models.errors import InputError
+from mpisppy_models.instance.exposure import exposure_of
+from mpisppy_models.instance.load import InstanceSource, load_instance
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.parallel.supervisor import supervised
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.settings import Settings
+from straitwise.report.words import counted
+from straitwise.results.files import Folder, require_writable
+from straitwise.studies.lab import Accuracy, Lab, Listener, NoPlanError
+from straitwise.studies.request import GAP, NAMES, SCALING_SECONDS, SIZES, TITLES, Request
+from straitwise.studies.result import Answer, Study, save_own_files
+
+_WITHOUT_PLAN = {
+    "infeasible": "There is nothing to study: no plan keeps every shortage within its max_shortage_share in "
+    "every scenario. `straitwise solve` shows which demand cannot be met.",
+    "time_limit": "The study could not finish: one of its solves found no plan in time. Raise --time-limit.",
+}
+
+
+def study(
+    name: str,
+    instance: InstanceSource = "india",
+    *,
+    risk_weight: float | None = None,
+    alpha: float | None = None,
+    exposure_scale: float | None = None,
+    gap: float = GAP,
+    time_limit: float | None = None,
+    sizes: Sequence[int] = SIZES,
+    seed: int = 0,
+    out: Folder | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+    comm: MPI.Intracomm | None = None,
+) -> Study:
+    """Runs one study, or `all`. The arguments are `straitwise study`'s.
+
+    `progress` is called on rank 0 with the step, and how many of its tasks are done out of how many.
+    """
+    request = Request(
+        risk_weight=risk_weight,
+        alpha=alpha,
+        exposure_scale=exposure_scale,
+        gap=gap,
+        time_limit=time_limit,
+        sizes=sizes,
+        seed=seed,
+    )
+    team = Team(comm)
+    with supervised(team):
+        return run_study(name, team.agreed(lambda: load_instance(instance)), request, team, out, progress)
+
+
+def run_study(
+    name: str,
+    instance: Instance,
+    request: Request,
+    team: Team,
+    out: Folder | None = None,
+    listener: Listener | None = None,
+    finished: Callable[[Study], None] = lambda _: None,
+) -> Study:
+    """Collective. Each part of `all` is saved as soon as it is done."""
+    if name not in NAMES:
+        raise InputError(f"There is no study called {name!r}. Use one of {', '.join(NAMES)}.")
+    wanted = {part: _settings(part, request) for part in (TITLES if name == "all" else [name])}
+    library = instance.library
+    for settings in wanted.values():
+        exposure_of(instance).require_valid(library.probability, settings.exposure_scale, library.names)
+    if out is not None:
+        team.on_leader(lambda: require_writable(out))
+
+    def keep(result: Study) -> Study:
+        if out is not None:
+            team.on_leader(lambda: save_own_files(result, out))
+        return result
+
+    parts = {}
+    for part, settings in wanted.items():
+        parts[part] = _run_one(part, instance, request, Lab(team, settings, _labelled(part, listener)))
+        finished(parts[part])
+        keep(parts[part])
+    return keep(_overview(parts)) if name == "all" else parts[name]
+
+
+def _settings(name: str, request: Request) -> Settings:
+    if name == "scaling":
+        return request.settings(risk_weight=0.0, exposure_scale=0.0, time_limit=SCALING_SECONDS)
+    if name in ("frontier", "sensitivity"):
+        return request.settings()
+    return replace(request.settings(), risk_weight=0.0, exposure_scale=0.0)
+
+
+def _labelled(name: str, listener: Listener | None) -> Listener | None:
+    return None if listener is None else lambda step, done, total: listener(f"{name}: {step}", done, total)
+
+
+def _run_one(name: str, instance: Instance, request: Request, lab: Lab) -> Study:
+    module = importlib.import_module(f"straitwise.studies.{name}")
+    try:
+        answer: Answer = module.investigate(instance, lab, request)
+    except NoPlanError as stop:
+        status = "infeasible" if stop.args[0] == "infeasible" else "time_limit"
+        answer = Answer([_WITHOUT_PLAN[status]], {name: (TITLES[name], pd.DataFrame(columns=module.COLUMNS))})
+    else:
+        accuracy = lab.accuracy()
+        status = "approximate" if accuracy.unproven else "complete"
+        answer = replace(answer, finding=_with_accuracy(answer.finding, accuracy, lab.limits.target_gap))
+    return Study(
+        name=name,
+        title=TITLES[name],
+        instance=instance.name,
+        status=status,
+        tolerance=float(lab.limits.target_gap),
+        settings=_record(name, lab.limits, request),
+        _answer=answer,
+    )
+
+
+def _with_accuracy(finding: list[str], accuracy: Accuracy, gap: float) -> list[str]:
+    if accuracy.unproven:
+        worst = f"{accuracy.worst_gap:.2g}" if accuracy.worst_gap < float("inf") else "unknown"
+        return [
+            f"These figures are approximate. {finding[0]}",
+            *finding[1:],
+            f"Tolerance: {accuracy.unproven:,} of {counted(accuracy.solves, 'solve')} stopped short of the "
+            f"relative gap of {gap:g}, and the widest gap left is {worst}. Every cost is that of a real plan, "
+            "but differences smaller than that share of the cost mean nothing. Raise --time-limit or --gap.",
+        ]
+    if not accuracy.solves:
+        return finding
+    return [
+        *finding,
+        f"Tolerance: every optimum ({counted(accuracy.solves, 'solve')}) is proven to a relative gap of "
+        f"{gap:g}. Differences smaller than that share of the cost mean nothing.",
+    ]
+
+
+def _record(name: str, settings: Settings, request: Request) -> dict[str, Any]:
+    """The settings that this study used, as JSON holds them."""
+    names = ["risk_weight", "alpha", "exposure_scale", "gap", "time_limit"]
+    if name == "vep":
+        names.remove("exposure_scale")
+    record: dict[str, Any] = {n: None if (v := getattr(settings, n)) is None else float(v) for n in names}
+    if name in ("vmc", "scaling"):
+        record["seed"] = int(request.seed)
+    if name == "scaling":
+        record["sizes"] = list(request.sizes)
+    return record
+
+
+def _overview(parts: dict[str, Study]) -> Study:
+    rows = [(name, part.status, part.finding[0]) for name, part in parts.items()]
+    statuses = ("infeasible", "time_limit", "approximate", "complete")
+    return replace(
+        parts["vss"],
+        name="all",
+        title="Every study",
+        status=min((part.status for part in parts.values()), key=statuses.index),
+        settings={name: part.settings for name, part in parts.items()},
+        parts=parts,
+        _answer=Answer(
+            [f"{part.title}. {part.finding[0]}" for part in parts.values()],
+            {"all": ("Findings", pd.DataFrame(rows, columns=["study", "status", "finding"]))},
+        ),
+    )

@@ -1,0 +1,200 @@
+"""What more storage is worth, and the effect of shortage penalties and corridor caps. Each is a new solve."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.instance.scenario_data import ScenarioData
+from mpisppy_models.solvers.pricing import Pricing
+from straitwise.report.words import listed
+from straitwise.studies import designs
+from straitwise.studies.figures import draw_sensitivity
+from straitwise.studies.lab import Case, Lab
+from straitwise.studies.request import Request
+from straitwise.studies.result import Answer
+from straitwise.studies.words import amount
+from straitwise.text import number
+
+COLUMNS = ["node", "commodity", "value", "storage", "stock", "demand", "step"]
+PENALTY_FACTORS = (0.5, 0.8, 1.0, 1.25, 2.0)
+CAP_STEPS = (-0.2, -0.1, 0.0, 0.1, 0.2)
+_EFFECTS = ["objective", "change", "arcs", "stock", "design_changes", "status"]
+
+
+def investigate(instance: Instance, lab: Lab, request: Request) -> Answer:
+    base = Case(instance, lab.limits.risk, lab.limits.exposure_scale)
+    best = lab.optimum("the plan as things stand", base)
+    storage, penalties, caps = _storage(base, best, lab), _penalties(base, best, lab), _caps(base, best, lab)
+    return Answer(
+        finding=[
+            _about_storage(storage),
+            _about_penalties(penalties, best.objective),
+            _about_caps(caps, best.objective),
+            f"Each figure comes from solving again with that one change, against an objective of "
+            f"{number(best.objective)} at risk weight {base.risk.weight:g}, alpha {base.risk.alpha:g} and exposure "
+            f"scale {base.exposure_scale:g}. The value of storage is net of holding the stock but not of building "
+            "the tank, and the model charges nothing for buying stock or bringing it there. Values at different "
+            "sites may not add up, and later units may be worth less.",
+        ],
+        tables={
+            "sensitivity": ("What one more unit of storage saves", storage),
+            "sensitivity_penalties": ("Each shortage penalty, scaled", penalties),
+            "sensitivity_caps": ("Each corridor's cap, moved", caps),
+        },
+        caption="The sites where storage is worth most, and the change in the objective when one shortage "
+        "penalty or one corridor cap changes.",
+        draw=draw_sensitivity,
+    )
+
+
+def _changed(base: Case, name: str, at: int | tuple[int, int], value: float) -> Case:
+    network = base.instance.network
+    values = getattr(network, name).copy()
+    values[at] = value
+    return replace(base, instance=replace(base.instance, network=replace(network, **{name: values})))
+
+
+def _storage(base: Case, best: Pricing, lab: Lab) -> pd.DataFrame:
+    network = base.instance.network
+    demand = ScenarioData(base.instance).largest_demand()
+    # Beside quantities in the millions, a single unit would be lost in the solver's tolerance.
+    step = 10.0 ** math.floor(math.log10(max(demand.max() / 1e4, 1)))
+    connected = demand > 0
+    for ends in (network.tail, network.head):
+        np.logical_or.at(connected, ends, network.listed)
+    sites = [(node, commodity) for node, commodity in np.argwhere(connected).tolist()]
+
+    def worth(site: tuple[int, int]) -> float:
+        found = lab.solve(_changed(base, "storage", site, network.storage[site] + step))
+        saving = 0.0 if found is None else best.objective - found.objective
+        return saving / step if saving > lab.tolerance(best.objective) else 0.0
+
+    value = np.zeros(demand.shape)
+    value[connected] = lab.each("more storage", sites, worth)
+    table = pd.MultiIndex.from_product([network.nodes, network.commodities], names=COLUMNS[:2]).to_frame(
+        False
+    )
+    table["value"], table["storage"] = value.ravel(), network.storage.ravel()
+    table["stock"], table["demand"] = designs.stock_of(base, best).ravel(), demand.ravel()
+    table["step"] = step
+    # Rounded, so that sites of equal worth keep the instance's order.
+    rank = np.argsort(-np.round(value.ravel() / (value.max() or 1), 7), kind="stable")
+    return table.iloc[rank].reset_index(drop=True)
+
+
+def _replanned(case: Case, best: Pricing, lab: Lab) -> Pricing | None:
+    """Keeps today's plan unless another is better, so that a tie is not shown as a change."""
+    found, kept = lab.solve(case), case.price(best.point)
+    if kept is not None and (
+        found is None or kept.objective <= found.objective + lab.tolerance(kept.objective)
+    ):
+        return kept
+    return found
+
+
+def _effects(base: Case, best: Pricing, plan: Pricing | None, lab: Lab) -> list[object]:
+    if plan is None:
+        return [math.inf, math.inf, math.nan, math.nan, True, "infeasible"]
+    network, change = base.instance.network, plan.objective - best.objective
+    return [
+        *(plan.objective, change if abs(change) > lab.tolerance(best.objective) else 0.0),
+        *(designs.arc_count(network, plan), designs.total_stock(network, plan)),
+        *(not designs.same_design(base, plan, best), "feasible"),
+    ]
+
+
+def _penalties(base: Case, best: Pricing, lab: Lab) -> pd.DataFrame:
+    network = base.instance.network
+
+    def row(task: tuple[int, float]) -> list[object]:
+        commodity, factor = task
+        penalty = factor * network.shortage_penalty[commodity]
+        plan = (
+            best
+            if factor == 1
+            else _replanned(_changed(base, "shortage_penalty", commodity, penalty), best, lab)
+        )
+        short = (
+            math.nan if plan is None else base.problem.probability_at(plan.point) @ plan.tallies[:, commodity]
+        )
+        return [network.commodities[commodity], factor, penalty, short, *_effects(base, best, plan, lab)]
+
+    tasks = [
+        (commodity, factor) for commodity in range(len(network.commodities)) for factor in PENALTY_FACTORS
+    ]
+    columns = ["commodity", "factor", "shortage_penalty", "expected_shortage", *_EFFECTS]
+    return pd.DataFrame(lab.each("shortage penalties", tasks, row), columns=columns)
+
+
+def _caps(base: Case, best: Pricing, lab: Lab) -> pd.DataFrame:
+    network = base.instance.network
+
+    def row(task: tuple[int, float]) -> list[object]:
+        corridor, cap = task
+        current = float(network.max_share[corridor])
+        plan = best if cap == current else _replanned(_changed(base, "max_share", corridor, cap), best, lab)
+        return [network.corridors[corridor], cap, current, *_effects(base, best, plan, lab)]
+
+    tasks = [
+        (corridor, cap)
+        for corridor, now in enumerate(network.max_share.tolist())
+        if network.crosses[:, corridor].any()
+        for cap in sorted({1.0, *(min(max(round(now + s, 12), 0.0), 1.0) if s else now for s in CAP_STEPS)})
+    ]
+    columns = ["corridor", "max_share", "current_max_share", *_EFFECTS]
+    return pd.DataFrame(lab.each("corridor caps", tasks, row), columns=columns)
+
+
+def _about_storage(table: pd.DataFrame) -> str:
+    useful = table[table.value > 0]
+    if not len(useful):
+        return "More storage would save nothing, at any node and for any commodity."
+
+    def sites(rows: pd.DataFrame) -> str:
+        return listed(
+            [f"{row.commodity} at {row.node} ({number(row.value)})" for _, row in rows.head(3).iterrows()]
+        )
+
+    text = f"One more unit of storage saves most for {sites(useful)}."
+    existing = useful[useful.storage > 0]
+    if len(existing) and not existing.head(3).equals(useful.head(3)):
+        text += f" Among sites that already have storage, it saves most for {sites(existing)}."
+    text += f" It saves something at {len(useful):,} of the {len(table):,} pairs of node and commodity."
+    step = table.step.iloc[0]
+    return (
+        text if step == 1 else f"{text} Quantities are large, so these are averages over {step:,.0f} units."
+    )
+
+
+def _about_penalties(table: pd.DataFrame, objective: float) -> str:
+    doubled = table[table.factor == 2].sort_values("change", ascending=False, kind="stable")
+    raised = doubled[doubled.change > 0]
+    effects = (f"{amount(row.change, objective)} for {row.commodity}" for _, row in raised.iterrows())
+    text = "Doubling any one shortage penalty leaves the objective as it is."
+    if len(raised):
+        text = f"Doubling one shortage penalty raises the objective by {listed(list(effects))}."
+    moving = table.commodity[table.design_changes].unique()
+    if not len(moving):
+        return f"{text} The plan stays the same with any one penalty from half to double."
+    return (
+        f"{text} Between half and double, the plan itself depends on the penalty for {listed(list(moving))}."
+    )
+
+
+def _about_caps(table: pd.DataFrame, objective: float) -> str:
+    if not len(table):
+        return "The instance has no corridors, so there are no caps to vary."
+    lifted = table[(table.max_share == 1) & (table.change < 0)].sort_values("change", kind="stable")
+    savings = (f"{amount(-row.change, objective)} for {row.corridor}" for _, row in lifted.iterrows())
+    text = "No corridor cap costs anything today: lifting any one of them saves nothing."
+    if len(lifted):
+        text = f"Lifting one corridor's cap saves {listed(list(savings))}."
+    tighter = table[table.max_share < table.current_max_share].groupby("corridor", sort=False).tail(1)
+    costs = [
+        f"{'every feasible plan' if row.status == 'infeasible' else amount(row.change, objective)} for {row.corridor}"
+        for _, row in tighter[tighter.change > 0].iterrows()
+    ]
+    return f"{text} Lowering one cap by 0.1 costs {listed(costs) or 'nothing'}."

@@ -1,0 +1,233 @@
+"""The value of modelling correlation between corridors."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.scenarios import counterfactual_independence as independence
+from mpisppy_models.scenarios.counterfactual import reweighted
+from mpisppy_models.scenarios.counterfactual_independence import Independence
+from mpisppy_models.scenarios.counterfactual_states import CorridorStates, corridor_states
+from mpisppy_models.solvers.pricing import Pricing
+from straitwise.report.words import counted, listed
+from straitwise.studies.designs import arc_count
+from straitwise.studies.figures import draw_vmc
+from straitwise.studies.lab import Case, Lab
+from straitwise.studies.regret import Misled, misled_plan
+from straitwise.studies.request import Request
+from straitwise.studies.result import Answer
+from straitwise.studies.words import amount, share
+from straitwise.text import number
+
+RHOS = tuple(step / 10 for step in range(11))
+GAMMAS = (1.0, 1.5, 2.0, 3.0, 5.0, 8.0, 10.0, 15.0)
+COUNTERFACTUALS = ("product", "even_spread")
+COLUMNS = [
+    *("counterfactual", "correlated", "independent", "independent_design_cost", "vmc", "vmc_percent", "kl"),
+    *("correlated_arcs", "independent_arcs", "independent_design"),
+]
+Row = dict[str, object]
+
+
+@dataclass(frozen=True)
+class _World:
+    """The truth at one amplification."""
+
+    truth: Case
+    best: Pricing
+
+
+def investigate(instance: Instance, lab: Lab, request: Request) -> Answer:
+    states, probability = corridor_states(instance), instance.library.probability
+    gammas = GAMMAS if 1e-12 < probability @ states.joint < 1 - 1e-12 else GAMMAS[:1]
+    truths = [
+        Case(reweighted(instance, independence.amplified(probability, states.joint, g))) for g in gammas
+    ]
+    optima = [lab.optimum("the true library", truths[0])]
+    optima += filter(None, lab.each("amplified joint failures", truths[1:], lab.solve))
+    worlds = {gamma: _World(truth, best) for gamma, truth, best in zip(gammas, truths, optima, strict=True)}
+
+    def view(kind: str, gamma: float) -> Independence:
+        build = (
+            partial(independence.product, seed=request.seed)
+            if kind == "product"
+            else independence.even_spread
+        )
+        return build(worlds[gamma].truth.instance, states)
+
+    def measure(task: tuple[str, float, float]) -> Row:
+        kind, gamma, rho = task
+        world, wrong = worlds[gamma], view(kind, gamma)
+        found = misled_plan(
+            lab, Case(wrong.at(rho)), world.truth, world.best, lambda t: Case(wrong.at(rho + t * (1 - rho)))
+        )
+        return _row(kind, world, found, wrong.divergence(rho)) | {"gamma": gamma, "rho": rho}
+
+    tasks = [(kind, gamma, 0.0) for kind in COUNTERFACTUALS for gamma in gammas]
+    amplified = lab.each("plans that assume independence", tasks, measure)
+    starts = dict(zip(COUNTERFACTUALS, amplified[:: len(gammas)], strict=True))
+    views = {kind: view(kind, 1.0) for kind in COUNTERFACTUALS}
+    unsettled = [kind for kind, start in starts.items() if start["vmc"] != 0]
+    tasks = [(kind, 1.0, rho) for kind in unsettled for rho in RHOS[1:-1]]
+    solved = dict(zip(tasks, lab.each("from independence to the truth", tasks, measure), strict=True))
+    interpolated = [
+        start if rho == 0 else solved.get((kind, 1.0, rho)) or _agreeing(start, worlds[1.0], views[kind], rho)
+        for kind, start in starts.items()
+        for rho in RHOS
+    ]
+
+    main = pd.DataFrame(list(starts.values()), columns=COLUMNS)
+    by_rho = pd.DataFrame(interpolated, columns=[COLUMNS[0], "rho", *COLUMNS[1:]])
+    by_gamma = pd.DataFrame(amplified, columns=[COLUMNS[0], "gamma", *COLUMNS[1:]])
+    weights = [world.truth.instance.library.probability for world in worlds.values()] * len(COUNTERFACTUALS)
+    by_gamma["joint_correlated"] = [float(p @ states.joint) for p in weights]
+    by_gamma["joint_independent"] = [independence.joint_if_independent(p, states.hit) for p in weights]
+    corridors = {
+        "corridor": pd.Series(instance.network.corridors, dtype=object),
+        "states": [int(np.count_nonzero(marginal)) for marginal in states.marginals(probability)[:-1]],
+        "probability_hit": probability @ states.hit,
+    }
+    tolerance = lab.tolerance(optima[0].objective)
+    details = [_about_even_spread(views["even_spread"], main.iloc[1], tolerance)]
+    if states.varying(probability).sum() >= 2:
+        details.insert(0, _about_product(views["product"], states, instance))
+        details.append(_about_stress(by_rho, by_gamma, lab))
+    return Answer(
+        finding=[
+            _verdict(instance, states, main.iloc[0], tolerance),
+            *details,
+            "All costs here are risk-neutral, with fixed probabilities. If several plans are best under "
+            "independence, the one that does best in the true library counts.",
+        ],
+        tables={
+            "vmc": ("The cost of assuming independence, under each counterfactual", main),
+            "vmc_rho": ("From independence (rho 0) to the true library (rho 1)", by_rho),
+            "vmc_gamma": ("With joint failures made gamma times as likely, before rescaling", by_gamma),
+            "vmc_corridors": ("Each corridor on its own", pd.DataFrame(corridors)),
+        },
+        caption="The cost of ignoring correlation and the distance from the true distribution, as the "
+        "planner's belief moves towards the truth (left) and as joint failures are amplified (right).",
+        draw=draw_vmc,
+    )
+
+
+def _row(kind: str, world: _World, found: Misled | None, divergence: float) -> Row:
+    network, optimum = world.truth.instance.network, world.best.objective
+    row: Row = {
+        "counterfactual": kind,
+        "correlated": optimum,
+        "kl": divergence,
+        "correlated_arcs": arc_count(network, world.best),
+    }
+    if found is None:
+        return row | {"vmc": math.nan, "independent_design": "none exists"}
+    # Within the gap, the other plan may prove the better one in truth too.
+    optimum = min(optimum, found.true_cost)
+    return row | {
+        "correlated": optimum,
+        "independent": found.planned.objective,
+        "independent_design_cost": found.true_cost,
+        "vmc": found.true_cost - optimum,
+        "vmc_percent": share(found.true_cost - optimum, optimum),
+        "independent_arcs": arc_count(network, found.planned),
+        "independent_design": "infeasible" if found.actual is None else "feasible",
+    }
+
+
+def _agreeing(start: Row, world: _World, view: Independence, rho: float) -> Row:
+    """Needs no solve: rho is 1, or one plan is optimal at both ends and so for every mixture of them."""
+    kind = str(start["counterfactual"])
+    row = _row(kind, world, Misled(world.best, world.best), view.divergence(rho)) | {"rho": rho}
+    if rho < 1:
+        ends = np.array([start["independent"], start["correlated"]], dtype=float)
+        return start | {"rho": rho, "kl": row["kl"], "independent": float(ends @ [1 - rho, rho])}
+    return row
+
+
+def _verdict(instance: Instance, states: CorridorStates, row: pd.Series, tolerance: float) -> str:
+    varying = states.varying(instance.library.probability)
+    if varying.sum() < 2:
+        reason = (
+            "fewer than two corridors vary between scenarios" if len(varying) > 1 else "it has no corridors"
+        )
+        return (
+            f"This instance has no correlation between corridors to model: {reason}. Its value (VMC) is zero."
+        )
+    if row.independent_design == "none exists":
+        return (
+            "If the corridors failed independently there would be no feasible plan: some combination of "
+            "their states, which never happens in the true library, breaks a shortage limit. The true library "
+            f"has a plan, at an expected cost of {number(row.correlated)}. Here correlation cannot be ignored."
+        )
+    if row.vmc > tolerance:
+        return (
+            f"Assuming that corridors fail independently costs {amount(row.vmc, row.correlated)}: that plan's "
+            f"true expected cost is {number(row.independent_design_cost)}, against {number(row.correlated)} for "
+            "the best. That is the value of modelling correlation (VMC)."
+        )
+    return (
+        "The value of modelling correlation (VMC) is zero: the best plan for independent corridors is also "
+        f"best for the true library. It would be expected to cost {number(row.independent)} if they were "
+        f"independent, and truly costs {number(row.correlated)}."
+    )
+
+
+def _about_product(view: Independence, states: CorridorStates, instance: Instance) -> str:
+    varying = states.varying(instance.library.probability)
+    names = [*instance.network.corridors, "everything outside the corridors"]
+    parts = listed([name for name, varies in zip(names, varying, strict=True) if varies], most=8)
+    size = counted(int(np.count_nonzero(view.assumed)), "combination")
+    how = f"with {size}" if view.complete else f"sampled at {size}, so the plan and its VMC depend on --seed"
+    return (
+        f"This compares the library with the product of the separate distributions of {parts}, "
+        f"{how}. The library's KL divergence from that product is {view.divergence():.4f}, where 0 means "
+        "independence."
+    )
+
+
+def _about_even_spread(view: Independence, row: pd.Series, tolerance: float) -> str:
+    value = amount(row.vmc, row.correlated) if row.vmc > tolerance else "zero"
+    caveat = " Some sets of corridors are hit in no scenario, so the others share their probability."
+    return (
+        "The paper's counterfactual keeps the same scenarios, and spreads probability evenly among those in "
+        f"which the same corridors are hit. Under it the VMC is {value}, and the KL divergence {row.kl:.4f}. "
+        f"It also changes how severe each corridor's failures are, so it does not measure correlation alone."
+        f"{'' if view.complete else caveat}"
+    )
+
+
+def _about_stress(by_rho: pd.DataFrame, by_gamma: pd.DataFrame, lab: Lab) -> str:
+    sentences = []
+    own = by_rho[by_rho.counterfactual == "product"]
+    costly = own[~(own.vmc <= own.correlated.map(lab.tolerance))]
+    if len(costly):
+        enough = own.rho[own.rho > costly.rho.max()].min()
+        weight = "all the weight" if enough == 1 else f"a weight of {enough:g} or more"
+        sentences.append(
+            f"Blended with the product (rho), the true library needs {weight} to give the best plan."
+        )
+    first, last = by_gamma.iloc[0], by_gamma.iloc[-1]
+    sentences.append(
+        f"Two or more corridors lose capacity together with probability {first.joint_correlated:.3f}, against "
+        f"{first.joint_independent:.3f} if they were independent."
+    )
+    if last.gamma == 1:
+        return " ".join([*sentences, "Amplifying those scenarios would change nothing, so it was not tried."])
+    positive = by_gamma[by_gamma.vmc > by_gamma.correlated.map(lab.tolerance)]
+    sentences.append(
+        f"Amplifying those scenarios by up to {last.gamma:g} raises these to {last.joint_correlated:.3f} and "
+        f"{last.joint_independent:.3f}."
+    )
+    if len(positive):
+        peak = positive.iloc[int(positive.vmc.to_numpy().argmax())]
+        sentences.append(
+            f"The largest VMC along the way is {amount(peak.vmc, peak.correlated)}, at gamma {peak.gamma:g} "
+            f"under the {'product' if peak.counterfactual == 'product' else 'even spread'}."
+        )
+    elif by_gamma.vmc.notna().all():
+        sentences.append("The VMC stays zero throughout, under both counterfactuals.")
+    return " ".join(sentences)

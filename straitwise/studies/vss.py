@@ -1,0 +1,141 @@
+"""The value of the stochastic solution, and of perfect information."""
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_models.instance.model import Instance
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.scenarios.counterfactual import certain, first_copies, mixture
+from mpisppy_models.scenarios.counterfactual_mean import mean_instance
+from mpisppy_models.solvers.pricing import Pricer, Pricing
+from straitwise.report.words import counted, listed
+from straitwise.studies import designs
+from straitwise.studies.figures import draw_vss
+from straitwise.studies.lab import Case, Lab, NoPlanError
+from straitwise.studies.regret import Misled, misled_plan
+from straitwise.studies.request import Request
+from straitwise.studies.result import Answer
+from straitwise.studies.words import amount, share
+from straitwise.text import number
+
+COLUMNS = ["sp", "eev", "ws", "vss", "evpi", "vss_percent", "evpi_percent", "ev", "ev_design"]
+
+
+def investigate(instance: Instance, lab: Lab, request: Request) -> Answer:
+    truth, mean = Case(instance), mean_instance(instance)
+    best = lab.optimum("the stochastic plan", truth)
+
+    def plan_for_mean(wrong: Case) -> Misled | None:
+        return misled_plan(lab, wrong, truth, best, lambda t: Case(mixture(mean, instance.library, t)))
+
+    (average,) = lab.each("the plan for the average scenario", [Case(mean)], plan_for_mean)
+    if average is None:
+        raise NoPlanError("infeasible")
+    if average.actual is not None and average.actual.objective < best.objective:
+        best = average.actual
+    sp, eev, ws = best.objective, average.true_cost, _wait_and_see(truth, best, lab)
+    verdict = "infeasible" if average.actual is None else "feasible"
+    row = [sp, eev, ws, eev - sp, sp - ws, share(eev - sp, sp), share(sp - ws, sp)]
+    corridors, arcs, stock = _differences(truth, best, average.planned)
+    return Answer(
+        finding=[
+            _verdict(truth, best, average, lab),
+            f"Knowing the scenario before deciding would bring the expected cost down to {number(ws)}. "
+            f"So a perfect forecast (EVPI) is worth {amount(sp - ws, sp)}.",
+            _contrast(corridors, arcs, stock),
+            "All costs here are risk-neutral, with fixed probabilities. If several plans are best for the "
+            "average scenario, the one that does best in the real scenarios counts.",
+        ],
+        tables={
+            "vss": (
+                "The stochastic plan (sp), the average scenario's plan (eev) and perfect information (ws)",
+                pd.DataFrame([[*row, average.planned.objective, verdict]], columns=COLUMNS),
+            ),
+            "vss_corridors": ("Arcs contracted in each corridor", corridors),
+            "vss_arcs": ("Arcs that either plan contracts", arcs),
+            "vss_stock": ("Stock of each commodity", stock),
+        },
+        caption="Expected cost with perfect information, with the stochastic plan and with the plan for the "
+        "average scenario; and the arcs that the two plans contract.",
+        draw=draw_vss,
+    )
+
+
+def _wait_and_see(truth: Case, best: Pricing, lab: Lab) -> float:
+    instance = truth.instance
+    weight = np.bincount(first_copies(instance), instance.library.probability)
+    scenarios = np.flatnonzero(weight)
+    committed = truth.problem.first.cost_of(best.point) + best.costs
+
+    def saving(scenario: int) -> float:
+        alone = lab.solve(Case(certain(instance, scenario)))
+        return 0.0 if alone is None else max(committed[scenario] - alone.objective, 0.0)
+
+    savings = lab.each("each scenario known in advance", scenarios.tolist(), saving)
+    return max(best.objective - float(weight[scenarios] @ savings), 0.0)
+
+
+def _differences(case: Case, stochastic: Pricing, average: Pricing) -> tuple[pd.DataFrame, ...]:
+    network = case.instance.network
+    sp, ev = designs.active(network, stochastic), designs.active(network, average)
+    corridors = pd.DataFrame(
+        [
+            (name, *(int((arcs & chosen).sum()) for chosen in (arcs, sp, ev, sp & ~ev, ev & ~sp)))
+            for name, arcs in designs.corridor_groups(network)
+        ],
+        columns=["corridor", "arcs", "sp_arcs", "ev_arcs", "only_sp", "only_ev"],
+    )
+    names = np.array(network.corridors, dtype=object)
+    crossed = ["|".join(names[row]) for row in network.crosses]
+    arcs = pd.DataFrame({"arc": network.arcs, "corridor": crossed, "in_sp": sp, "in_ev": ev})
+    stock = {
+        "commodity": network.commodities,
+        "sp_stock": designs.stock_of(case, stochastic).sum(axis=0),
+        "ev_stock": designs.stock_of(case, average).sum(axis=0),
+    }
+    return corridors, arcs[sp | ev].reset_index(drop=True), pd.DataFrame(stock)
+
+
+def _verdict(truth: Case, best: Pricing, average: Misled, lab: Lab) -> str:
+    sp, library = best.objective, truth.instance.library
+    if average.actual is None:
+        found = Pricer(truth.problem, truth.risk, Team.alone()).run(average.planned.point, keep_cuts=False)
+        example = "".join(f", such as {library.names[cut.scenario]}" for cut in found.feasibility_cuts[:1])
+        return (
+            f"The plan for the average scenario is infeasible: it breaks a shortage limit in some real "
+            f"scenario{example}. So the value of the stochastic solution (VSS) is infinite. The stochastic "
+            f"plan meets every limit, at an expected cost of {number(sp)}."
+        )
+    if average.true_cost - sp > lab.tolerance(sp):
+        return (
+            f"Planning for the average scenario costs {amount(average.true_cost - sp, sp)} more than planning "
+            f"for all of them: {number(average.true_cost)} against {number(sp)}. That is the value of the "
+            "stochastic solution (VSS)."
+        )
+    reason = (
+        "only one scenario is possible"
+        if np.count_nonzero(library.probability) == 1
+        else "the plan for the average scenario is also best for the whole library"
+    )
+    return f"The value of the stochastic solution (VSS) is zero: {reason}. The expected cost is {number(sp)}."
+
+
+def _contrast(corridors: pd.DataFrame, arcs: pd.DataFrame, stock: pd.DataFrame) -> str:
+    sentences = [
+        f"The stochastic plan contracts {counted(int(arcs.in_sp.sum()), 'arc')}, and the plan for the average "
+        f"scenario {int(arcs.in_ev.sum())}."
+    ]
+    for verb, column in (("adds", "only_sp"), ("does without", "only_ev")):
+        rows = corridors[corridors[column] > 0]
+        places = (
+            f"{count} in {name or 'no corridor'}"
+            for name, count in zip(rows.corridor, rows[column], strict=True)
+        )
+        if len(rows):
+            sentences.append(f"The stochastic plan {verb} {listed(list(places))}.")
+    moved = stock[~np.isclose(stock.sp_stock, stock.ev_stock, rtol=1e-6)]
+    changes = [f"{number(sp)} of {name} against {number(ev)}" for name, sp, ev in moved.to_numpy()]
+    sentences.append(
+        f"It stocks {listed(changes)}." if changes else "Both hold the same total of each commodity in stock."
+    )
+    return " ".join(sentences)
