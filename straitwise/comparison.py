@@ -1,7 +1,7 @@
 """Runs several methods on one instance with the same time budget, and holds them against each other."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -49,7 +49,6 @@ class Comparison:
     @property
     def table(self) -> pd.DataFrame:
         best = self.best_method
-        reference = None if best is None else self.results[best].plan
         rows = [
             {
                 "method": method,
@@ -58,13 +57,25 @@ class Comparison:
                 "seconds": result.seconds,
                 "iterations": result.iterations,
                 "compared_with": best or "",
-                **_difference(result.plan, reference),
+                **self._against_best(method),
                 "format_version": FORMAT_VERSION,
             }
             for method, result in self.results.items()
         ]
         numbers = ("lower_bound", "objective", "gap", *_MILESTONES, "stock_difference")
-        return pd.DataFrame(rows).astype(dict.fromkeys(numbers, float) | {"arcs_different": "Int64"})
+        types = dict.fromkeys(numbers, "float64") | {"arcs_different": "Int64"}
+        return pd.DataFrame(rows).astype({name: kind for name, kind in types.items() if name in rows[0]})
+
+    def _against_best(self, method: str) -> dict[str, Any]:
+        best = self.best_method
+        return _difference(self.results[method].plan, None if best is None else self.results[best].plan)
+
+    def _plans(self) -> list[str]:
+        rows = self.table.to_dict("records")
+        return [_describe_plan(row) for row in rows if row["method"] != row["compared_with"]]
+
+    def _saved(self) -> Mapping[str, Any]:
+        return self.results
 
     @property
     def traces(self) -> pd.DataFrame:
@@ -97,7 +108,7 @@ class Comparison:
         """Writes comparison.csv, traces.csv, bounds.png, bounds.svg and a result folder for each method."""
         from straitwise.comparison_plot import save_bounds_plot
 
-        for method, result in self.results.items():
+        for method, result in self._saved().items():
             result.save(Path(folder, method))
         write_csv(self.table, Path(folder, "comparison.csv"))
         write_csv(self.traces, Path(folder, "traces.csv"))
@@ -114,8 +125,7 @@ class Comparison:
             ]
             for row in rows
         ]
-        plans = [_describe_plan(row) for row in rows if row["method"] != row["compared_with"]]
-        return "\n".join([*table((*header, "iterations"), cells), "", *plans]).rstrip()
+        return "\n".join([*table((*header, "iterations"), cells), "", *self._plans()]).rstrip()
 
 
 def compare(

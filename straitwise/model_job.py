@@ -1,9 +1,10 @@
 """One solve of a model module, from its scenarios to a result. Every method is collective."""
 
+import copy
 import json
 import time
 from collections.abc import Callable
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, astuple, fields, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,12 @@ class ModelJob:
         self._started, self._all_values = started, all_values
         self.model = compile_module(module, deltas, settings.exposure_scale, team)
         self.sign = -1.0 if self.model.maximises else 1.0
+
+    def restarted(self, method: str) -> "ModelJob":
+        """The same compiled model for another method, with the clock back at zero."""
+        job = copy.copy(self)
+        job.settings, job._started = replace(self.settings, method=method), time.perf_counter()
+        return job
 
     def solve(
         self,

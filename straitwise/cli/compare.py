@@ -1,15 +1,18 @@
 """`straitwise compare`"""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 
 from mpisppy_models.settings import METHODS, Settings
 from mpisppy_models.solvers.tracker import Progress
-from straitwise.cli import options
+from straitwise.cli import options, own_model
 from straitwise.cli.console import Console
 from straitwise.cli.progress import ProgressPrinter
 from straitwise.comparison import (
     DEFAULT_METHODS,
     DEFAULT_SECONDS,
+    Comparison,
     chosen_methods,
     require_folders,
     run_comparison,
@@ -38,11 +41,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", help="write the table, traces, plot and results to this folder"
     )
     options.add_hedging(parser)
+    own_model.add_model(parser)
 
 
 def run(arguments: argparse.Namespace, console: Console) -> int:
     methods, settings = chosen_methods(arguments.methods), options.settings_from(arguments)
-    instance = options.instance_from(arguments, console)
+    run_all: Callable[..., Comparison]
+    if own_model.is_chosen(arguments):
+        from straitwise.model_comparison import compare_on_model
+
+        run_all = partial(compare_on_model, own_model.job_from(arguments, settings, console), methods)
+    else:
+        run_all = partial(
+            run_comparison, options.instance_from(arguments, console), methods, settings, console.team
+        )
     if arguments.out is not None:
         console.team.on_leader(lambda: require_folders(arguments.out, methods))
     printers: dict[str, ProgressPrinter] = {}
@@ -59,7 +71,7 @@ def run(arguments: argparse.Namespace, console: Console) -> int:
         printers[method](line)
 
     try:
-        comparison = run_comparison(instance, methods, settings, console.team, show)
+        comparison = run_all(show)
     finally:
         close_latest()
     console.say(comparison)
@@ -70,6 +82,7 @@ def run(arguments: argparse.Namespace, console: Console) -> int:
     if comparison.best_method is not None:
         console.note(comparison.results[comparison.best_method].notices)
         return 0
-    infeasible = [result for result in comparison.results.values() if result.status == "infeasible"]
+    results = getattr(comparison, "models", comparison.results)
+    infeasible = [result for result in results.values() if result.status == "infeasible"]
     console.warn(str(infeasible[0]) if infeasible else "No method found a plan. Raise --time-limit.")
     return options.INFEASIBLE if infeasible else 1
