@@ -1,0 +1,99 @@
+"""Reading a grid, and planning its runs and arrays."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from mpisppy_models.errors import InputError
+from straitwise.sweep.arrays import plan_arrays
+from straitwise.sweep.grid import read_grid
+from straitwise.sweep.runs import plan_runs
+from straitwise.sweep.site import Site
+from tests.support.commands import ROOT
+from tests.support.sweeps import AWKWARD, write_grid, write_script
+
+
+def runs_of(folder, text):
+    return plan_runs(read_grid(write_grid(folder, text)), folder / "out")
+
+
+def test_runs_are_the_distinct_combinations(tmp_path):
+    runs = runs_of(tmp_path, 'lambda = [0, 0.0, 1]\nsample = ["none", 5]\nseed = [1, 2]')
+    assert [(run.point["risk_weight"], run.point["sample"], run.point["seed"]) for run in runs] == [
+        (weight, *draw) for weight in (0, 1) for draw in ((None, None), (5, 1), (5, 2))
+    ]
+
+
+def test_a_run_keeps_its_name_until_its_data_changes(tmp_path):
+    (first,) = runs_of(tmp_path, "alpha = 0.9")
+    assert first.name in [run.name for run in runs_of(tmp_path, "alpha = [0.5, 0.90]\n[solve]\ngap = 0")]
+    (edited,) = plan_runs(read_grid(write_grid(tmp_path, "alpha = 0.9", max_shortage_share=0.9)), tmp_path)
+    assert edited.name != first.name
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("alpah = 0.9", "Did you mean 'alpha'"),
+        ("gap = 0.1", r"Put it under \[solve\]"),
+        ("alpha = [0.5, 1]\nranks = 0", r"(?s)2 problems.*alpha.*is 1\..*ranks is 0"),
+        ("alpha = []", "empty list"),
+        ("alpha = [[0.5]]", "alpha"),
+        ("risk_weight = true", "risk_weight"),
+        ("method = lshaped", "not valid TOML.*line 3"),
+        ("seed = [1, 2]", "no effect without sample"),
+        ("lambda = 0\nrisk_weight = 1", "Keep one"),
+        ("[slrum]", "not a section"),
+        ("[solve]\ntime_limit = -1", "time_limit"),
+        ('[slurm]\nmodules = "gcc"', "a list like"),
+        ('[slurm]\ntime = "soon"', "time is 'soon'"),
+        ("[slurm]\ntime = 1\nwarning_seconds = 60", "fewer seconds"),
+    ],
+)
+def test_mistakes_name_the_file_and_the_remedy(tmp_path, text, words):
+    with pytest.raises(InputError, match=words) as refusal:
+        runs_of(tmp_path, text)
+    assert "grid.toml" in str(refusal.value)
+
+
+@pytest.mark.parametrize("line", ['instance = "absent"', "exposure_scale = [1, 1e6]"])
+def test_instances_are_checked_before_anything_runs(tmp_path, line):
+    (tmp_path / "grid.toml").write_text(f"[grid]\n{line}")
+    with pytest.raises(InputError, match=r"grid\.toml, instance"):
+        plan_runs(read_grid(tmp_path / "grid.toml"), tmp_path)
+
+
+def test_the_example_grid_is_valid(tmp_path):
+    assert len(plan_runs(read_grid(ROOT / "slurm/sweep.toml"), tmp_path)) == 36
+
+
+@pytest.mark.parametrize(
+    ("time", "seconds"), [(None, 120), (4, 60), ("2:00", 30), ("0:04:00", 60), ("1-0", 120)]
+)
+def test_the_warning_fits_the_time_limit(time, seconds):
+    assert Site(time=time).warning == seconds
+
+
+@pytest.mark.parametrize(("limit", "per_task"), [(1, 1), (4, 1), (3, 2), (1000, 7)])
+def test_arrays_hold_every_run_once_within_the_limit(tmp_path, limit, per_task):
+    runs = runs_of(tmp_path, f"sample = 5\nseed = {list(range(13))}\nranks = [2, 1]")
+    arrays = list(plan_arrays(runs, tmp_path, Site(array_limit=limit, runs_per_task=per_task)))
+    placed = [(run, array) for array in arrays for task in array.tasks for run in task]
+    assert sorted(run.name for run, _ in placed) == sorted(run.name for run in runs)
+    assert all(f"--ntasks={run.point['ranks']}" in array.sbatch_command() for run, array in placed)
+    assert max(len(array.tasks) for array in arrays) <= limit
+
+
+def test_a_job_script_passes_text_through_unchanged(tmp_path, monkeypatch):
+    for name in ("module", AWKWARD + " python"):
+        write_script(tmp_path / name, 'printf "%s\\n" "$PWD" "$@"')
+    site = Site(array_limit=5, modules=[AWKWARD, "gcc"])
+    (array,) = plan_arrays(runs_of(tmp_path, ""), tmp_path / f"out {AWKWARD}", site)
+    array.folder.mkdir(parents=True)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / f"{AWKWARD} python"))
+    environment = {"PATH": f"{tmp_path}:{os.defpath}", "SLURM_ARRAY_TASK_ID": "0"}
+    subprocess.run(["bash", "-c", array.script()], env=environment, check=True)
+    lines = (array.folder / "0.log").read_text().splitlines()
+    assert lines[:6] == [str(array.folder), "load", AWKWARD, "gcc", str(array.folder), "-m"]
