@@ -16,7 +16,7 @@ from typing import Any
 
 ROOT = Path(__file__).parents[1]
 _PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-_ENVIRONMENT = {**os.environ, "PATH": _PATH, "PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
+ENVIRONMENT = {**os.environ, "PATH": _PATH, "PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,17 @@ class Run:
         )
 
 
+def python_command(words: Sequence[object], ranks: int) -> list[str]:
+    launcher = [shutil.which("mpiexec", path=_PATH) or "mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, sys.executable, *map(str, words)]
+
+
 def python(words: Sequence[object], ranks: int = 1) -> Run:
     """Runs Python, under mpiexec for more than one rank. A failure ends the benchmark."""
-    launcher = [shutil.which("mpiexec", path=_PATH) or "mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, *map(str, words)]
+    command = python_command(words, ranks)
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
-        job = subprocess.Popen(command, cwd=folder, env=_ENVIRONMENT, stdout=log, stderr=log)
+        job = subprocess.Popen(command, cwd=folder, env=ENVIRONMENT, stdout=log, stderr=log)
         try:
             _, status, usage = os.wait4(job.pid, 0)
         except KeyboardInterrupt:
