@@ -18,6 +18,7 @@ from mpisppy_models.linear.stages import FirstStage, RecourseTemplate, split_sta
 # tolerances leave room for numbers many orders smaller.
 _LARGEST_QUANTITY = 4096.0
 _LARGEST_UNIT_COST = 1024.0
+_WIDEST_COST_RANGE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +55,20 @@ class Problem:
         sample, recourse = self.parameters(self.spread_sample(64)), self.recourse
         sides = np.concatenate([recourse.row_lower.at(sample).ravel(), recourse.row_upper.at(sample).ravel()])
         quantity = _largest(sides) or _largest(recourse.upper.at(sample)) or _LARGEST_QUANTITY
-        cost = _largest(recourse.cost.at(sample)) or _LARGEST_UNIT_COST
+        largest = _largest(recourse.cost.at(sample)) or _LARGEST_UNIT_COST
+        cost = min(largest / _LARGEST_UNIT_COST, self.modest_unit_cost or 1.0)
         if recourse.integer.any():
             quantity = _LARGEST_QUANTITY  # whole numbers must stay whole
-        return power_of_two(quantity / _LARGEST_QUANTITY), power_of_two(cost / _LARGEST_UNIT_COST)
+        return power_of_two(quantity / _LARGEST_QUANTITY), power_of_two(cost)
+
+    @cached_property
+    def modest_unit_cost(self) -> float:
+        """The size of the ordinary unit costs, which a penalty of 1e9 must not drown. 0 if there are none."""
+        costs = np.abs(self.recourse.cost.at(self.parameters(self.spread_sample(8))))
+        if not costs.any():
+            return 0.0
+        small, median = np.quantile(costs[costs > 0], [0.1, 0.5], method="lower")
+        return float(max(min(8 * small, median), costs.max() / _WIDEST_COST_RANGE))
 
     @cached_property
     def first_stage_units(self) -> Floats:

@@ -78,9 +78,8 @@ class WholeModel:
 
 def money_unit(problem: Problem) -> float:
     """Makes a typical unit cost, not the largest, a comfortable number."""
-    costs = np.abs(problem.recourse.cost.at(problem.parameters(problem.spread_sample(8))))
-    if costs.any():
-        return power_of_two(problem.units[0] * float(np.median(costs[costs > 0])))
+    if problem.modest_unit_cost:
+        return power_of_two(problem.units[0] * problem.modest_unit_cost)
     first = np.abs(problem.first.cost * problem.first_stage_units)
     return power_of_two(float(np.median(first[first > 0])) / _TYPICAL_SIZE) if first.any() else 1.0
 

@@ -67,6 +67,8 @@ def solve_lshaped(problem: Problem, tracker: Tracker, team: Team) -> None:
     for comm in (wheel.spcomm.cylinder_comm, wheel.spcomm.strata_comm, workers.comm):
         if comm is not None:
             comm.Free()
+    if wheel.on_hub() and wheel.spcomm.opt.failure is not None:
+        raise wheel.spcomm.opt.failure
 
 
 def _block(width: int) -> pyo.ConcreteModel:
@@ -80,6 +82,8 @@ def _block(width: int) -> pyo.ConcreteModel:
 
 class CompiledLShaped(LShapedMethod):
     """Replaces mpi-sppy's Pyomo master and subproblems with compiled ones."""
+
+    failure: BaseException | None = None
 
     def lshaped_algorithm(self, converger: None = None) -> None:
         problem, tracker = self.options["problem"], self.options["tracker"]
@@ -96,8 +100,14 @@ class CompiledLShaped(LShapedMethod):
                 with contextlib.suppress(Stopped):
                     self._services[request[0]](*request[1])
             return
-        with contextlib.suppress(Stopped):
+        try:
             search(Workshop(problem, oracle, self._call, tracker, after_pass=self._sync))
+        except Stopped:
+            pass
+        except BaseException as error:
+            if self._team.size > 1:
+                raise  # the others may be in the middle of a pass, so the supervisor ends the job
+            self.failure = error  # raised once mpi-sppy has freed its windows
         self._team.broadcast(None)
 
     def _call(self, name: str, *arguments: Any) -> Any:

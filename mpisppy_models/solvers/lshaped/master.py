@@ -23,6 +23,12 @@ _MOST_FEASIBILITY_ROWS = 20
 _FIXED_ROW = -1
 _OBJECTIVE_ROW = np.array([0], dtype=np.int32)
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+# An option, a value to try, and its usual value. A looser primal tolerance can only lower the bound.
+_RESCUES = (
+    ("presolve", "on", "off"),
+    ("simplex_scale_strategy", 0, 2),
+    ("primal_feasibility_tolerance", 1e-6, _TOLERANCE),
+)
 
 
 @dataclass(frozen=True)
@@ -186,6 +192,8 @@ class Master:
             if self._tracker.should_stop():
                 raise Stopped
             status = self._program.solve(self._tracker.seconds_left)
+            if status is Status.FAILED or (status is Status.UNBOUNDED and self._must_be_bounded()):
+                status = self._solve_by_other_means()
             if status is Status.UNBOUNDED and self._activate_all():
                 continue
             if status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -213,6 +221,19 @@ class Master:
             columns,
             np.array(solution.col_dual[:n]) * self.variables.money,
         )
+
+    def _must_be_bounded(self) -> bool:
+        return self._focus is None and bool(np.isfinite(self.variables.first_stage_bounds()).all())
+
+    def _solve_by_other_means(self) -> Status:
+        """Cuts of very different sizes can defeat one setting and not another."""
+        status = Status.FAILED
+        for name, other, usual in _RESCUES:
+            if status is Status.FAILED:
+                self._program.set_options(**{name: other})
+                status = self._program.solve_cold()
+                self._program.set_options(**{name: usual})
+        return status
 
     def _activate_all(self) -> bool:
         missing = np.setdiff1d(np.arange(self.pool.count), self._row_cut)
