@@ -101,3 +101,10 @@ def _deltas(rng, mass, arcs):
             taken = mass * rng.uniform(0, 1, len(mass)) / len(arcs)
             delta = taken.sum() * rng.dirichlet(np.full(len(mass), 0.5)) - taken
             yield from ((f"f{f}", arc, d) for f, d in enumerate(delta))
+
+
+def write_tables(tables, folder):
+    folder.mkdir(exist_ok=True)
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return folder

@@ -1,0 +1,87 @@
+"""The shortcuts for large libraries, switched on for libraries small enough to enumerate."""
+
+import numpy as np
+import pytest
+
+import straitwise
+from mpisppy_models.linear import recourse
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.risk import Risk
+from mpisppy_models.solvers.lshaped import miniature, pool, search, workshop
+from mpisppy_models.solvers.lshaped.aggregates import MOST_GROUPS, Aggregates, choose_groups
+from mpisppy_models.solvers.pricing import Pricer
+from scenario_creators.maritime import compile_problem
+from tests.solvers.test_against_enumeration import check, random_objective
+from tests.support.random_instances import random_tables
+from tests.support.reference import Reference
+
+
+@pytest.fixture
+def shortcuts(monkeypatch):
+    monkeypatch.setattr(workshop, "_FEWEST_FOR_ROUGH_PASSES", 1)
+    monkeypatch.setattr(workshop, "_FEWEST_FOR_FINE_PASSES", 1)
+    monkeypatch.setattr(search, "_FEWEST_FOR_A_MINIATURE", 40)
+    monkeypatch.setattr(search, "_NODES_BEFORE_FIRST_DIVE", 2)
+    monkeypatch.setattr(miniature, "_SCENARIOS", 20)
+    monkeypatch.setattr(recourse, "_FEWEST_TO_BUNCH", 10)
+    monkeypatch.setattr(pool, "_ENTRIES", 1)
+    monkeypatch.setattr(pool, "_CUTS_FOR_EACH_AGGREGATE", 6)
+
+
+def problem_of(tables):
+    return compile_problem(straitwise.load(tables), 1.0)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_shortcuts_keep_the_optimum(shortcuts, seed):
+    tables = random_tables(300 + seed, arcs=4, scenarios=70, own_deltas=seed % 2 == 1)
+    check(tables, random_objective(seed), [{"method": "lshaped"}])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_borrowed_bases_give_true_costs_or_valid_bounds(shortcuts, seed):
+    tables = random_tables(seed, arcs=7, scenarios=80, floors=False)
+    problem, reference, rng = problem_of(tables), Reference(tables), np.random.default_rng(seed)
+
+    def random_plan():
+        point = problem.first.rounded(rng.uniform(0.2, 1, len(problem.first.cost)) * problem.first.upper)
+        value = dict(zip(problem.first.keys, point, strict=True))
+        active = [arc for arc in reference.arcs if value["contract", arc]]
+        stock = np.array([value.get(("stock", site), 0) for site in reference.sites])
+        return point, reference.scenario_costs(active, stock)
+
+    (point, costs), (elsewhere, costs_elsewhere) = random_plan(), random_plan()
+    pricer = Pricer(problem, Risk(0.5, 0.9), Team.alone())
+    assert pricer.price(point).costs == pytest.approx(costs, rel=1e-8)
+    borrowed = pricer.run(point, bases=1)
+    assert borrowed.pricing is None
+    for group, (constant, slope) in zip(pricer.groups, borrowed.cuts, strict=True):
+        assert (constant + slope @ point <= costs[group] + 1e-6).all()
+        assert (constant + slope @ elsewhere <= costs_elsewhere[group] + 1e-6).all()
+
+
+@pytest.mark.parametrize("own_deltas", [False, True])
+@pytest.mark.parametrize("scenarios", [20, 200, 2000])
+def test_a_few_aggregates_give_every_designs_probabilities(scenarios, own_deltas):
+    problem = problem_of(random_tables(1, scenarios=scenarios, own_deltas=own_deltas))
+    rng = np.random.default_rng(0)
+    aggregates = Aggregates(problem, choose_groups(problem, rng.random(scenarios), one_per_scenario=False))
+    assert aggregates.count <= MOST_GROUPS + 2 * problem.exposure.n_decisions
+    members, weights = aggregates.weights(np.arange(scenarios))
+    for design in rng.integers(0, 2, (10, problem.exposure.n_decisions)):
+        mass = aggregates.mass + aggregates.products.literals(design) @ aggregates.products.form
+        assert mass.min() >= -1e-15
+        assert mass[members] @ weights == pytest.approx(problem.probability_at(design), abs=1e-14)
+
+
+def test_large_library_lists_a_few_flows_unless_asked_for_all():
+    tables = random_tables(2, scenarios=1200, floors=False)
+    few = straitwise.solve(tables)
+    everything = straitwise.evaluate(tables, few, all_flows=True)
+    assert 2 <= few.scenarios["detailed"].sum() <= 20
+    assert set(few.flows["scenario"]) <= set(few.scenarios["scenario"][few.scenarios["detailed"]])
+    assert everything.scenarios["detailed"].all()
+    assert everything.objective == pytest.approx(few.objective, rel=1e-9)
+    by_scenario = everything.shortages.groupby("scenario")["cost"].sum()
+    listed = by_scenario.reindex(few.scenarios["scenario"], fill_value=0).to_numpy()
+    assert listed == pytest.approx(everything.scenarios["shortage_cost"].to_numpy())
