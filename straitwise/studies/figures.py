@@ -65,7 +65,8 @@ def draw_vss(figure: "Figure", tables: Tables) -> None:
     costs, arcs = figure.subplots(1, 2)
     names = ["Perfect\ninformation", "Stochastic\nplan", "Plan for the\naverage"]
     _bars(costs, names, np.array([row.ws, row.sp, row.eev]), [MUTED, BLUE, RED])
-    costs.set(title="Expected cost", xlabel=f"VSS {number(row.vss)}, EVPI {number(row.evpi)}")
+    vss = number(row.vss) if np.isfinite(row.vss) else "infinite"
+    costs.set(title="Expected cost", xlabel=f"VSS {vss}, EVPI {number(row.evpi)}")
     places = np.arange(len(shown))
     arcs.barh(places - 0.19, shown.sp_arcs, 0.36, color=BLUE, label="Stochastic plan")
     arcs.barh(places + 0.19, shown.ev_arcs, 0.36, color=RED, label="Plan for the average")

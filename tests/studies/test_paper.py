@@ -1,4 +1,4 @@
-"""Figures in Sharma and Lau that follow from their scenario library alone, whatever the network."""
+"""Figures in Sharma and Lau that follow from their scenario library alone, and the page that compares the rest."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ import straitwise
 from mpisppy_models.risk import Risk, tail_of
 from mpisppy_models.scenarios import counterfactual_independence as independence
 from mpisppy_models.scenarios.counterfactual_states import corridor_states
+from tests.support.commands import ROOT
 
 COSTS = np.array([19450, 47592.75, 58171, 63187, 19450, 70211.88, 42709.25, 65953, 39458.20])
 INDIA = straitwise.load("india")
@@ -40,3 +41,9 @@ def test_even_spread_and_its_divergence():
     view = independence.even_spread(INDIA, STATES)
     assert list(view.assumed) == approx([0.15] * 4 + [0.1] + [0.075] * 4)
     assert view.divergence() == approx(0.0258, abs=5e-5)
+
+
+def test_the_manual_quotes_todays_results_for_india():
+    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    figures = [*straitwise.study("vss").table.iloc[0][:5], *straitwise.study("vep").table.vep]
+    assert [figure for figure in figures if f" {figure:,.2f} " not in page] == []
