@@ -50,7 +50,6 @@ def by_convexity(scenario: ScenarioProgram, first: FirstStage) -> float:
         return np.inf
     sides = np.where(binds, scenario.row_lower, -np.inf), np.where(binds, scenario.row_upper, np.inf)
     program = _program(replace(scenario, row_lower=sides[0], row_upper=sides[1]), n)
-    convex = not scenario.integer[n:].any()
 
     def highest(points: Floats, skip_infeasible: bool = False) -> float:
         most = -np.inf
@@ -70,8 +69,13 @@ def by_convexity(scenario: ScenarioProgram, first: FirstStage) -> float:
     # With whole numbers only, every plan can be tried, and then neither convexity nor feasibility is needed.
     if first.integer[moving].all() and np.log2((upper - lower)[moving] + 1).sum() <= np.log2(_MOST_CORNERS):
         return highest(grid([np.arange(lower[j], upper[j] + 1) for j in moving]), skip_infeasible=True)
-    if not convex:
-        return np.inf
+    whole = n + np.flatnonzero(scenario.integer[n:]).astype(np.int32)
+    if len(whole):
+        # Holding the second stage's integers at any values can only raise the cost, and makes it convex.
+        if _cost_at(program, lower)[0] is not Status.OPTIMAL:
+            return np.inf
+        held = program.values()[whole].round()
+        program.set_bounds(whole, held, held)
     if len(moving) <= np.log2(_MOST_CORNERS):
         return highest(grid([np.array([lower[j], upper[j]]) for j in moving]))
     # A simplex that holds the box has far fewer corners.

@@ -75,7 +75,7 @@ class ModelModule:
             with _users_code(f"{self.name}: inparser_adder"):
                 self.module.inparser_adder(config)
         declared = list(config)
-        if "num_scens" not in config:
+        if "num_scens" not in config and count is not None:
             config.num_scens_optional()
         config.popular_args()  # a module may read these without declaring them
         parameters = list(inspect.signature(self.module.scenario_creator).parameters.values())[1:]
