@@ -44,7 +44,7 @@ class Ascent:
         self._share = self._share / 4 if found.bound == -np.inf else min(2 * self._share, _SHARE)
         plans.consider(found.points)
         plans.improve(_PRICINGS_PER_STEP)
-        if plans.best is None and np.isfinite(before):
+        if plans.best is None:
             self._reach *= 4 if found.bound > before + 0.2 * hoped else 1
             rounds.disprove(found.multipliers)
         rounds.tighten(plans.objective)

@@ -111,9 +111,7 @@ class Rounds:
         """If the multipliers alone have a positive sum, no point suits every bundle."""
         problem, bundles = self.setup.problem, self.setup.bundles
         size = np.abs(multipliers[:, :-1] * problem.first_stage_units).max(initial=0)
-        if size == 0:
-            return
-        direction = bundles.balanced(multipliers) * (np.prod(problem.units) / size)
+        direction = bundles.balanced(multipliers) * (np.prod(problem.units) / (size or 1))
         direction[:, -1] = 0
         bounds = np.zeros(self.shape[0])
         for bundle, subproblem in self.own.items():
