@@ -8,7 +8,7 @@ from straitwise.report.decision import STOPS
 from straitwise.report.folder import NUMBER, NUMBER_OR_NONE, read_frame, require_numbers, require_types
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Figures, Notice, Page, Section, settings_table, table_of
-from straitwise.report.words import amount, counted, precise, short_name
+from straitwise.report.words import counted, precise, short_name
 from straitwise.results.files import SUMMARY_FILE, read_summary
 
 _AMOUNTS = {
@@ -76,7 +76,7 @@ def _decision(folder: Path, summary: dict[str, Any]) -> list[Block]:
         text += f" No plan gives {side} than {precise(float(summary[bound]))}."
     blocks: list[Block] = [
         text,
-        Figures([(amount(summary[key]), meaning) for key, meaning in _AMOUNTS.items()]),
+        Figures([(precise(float(summary[key])), meaning) for key, meaning in _AMOUNTS.items()]),
     ]
     if summary["status"] != "optimal":
         blocks.append(

@@ -52,12 +52,19 @@ class Figures:
 
 
 @dataclass
+class Findings:
+    """Each as a heading and a paragraph."""
+
+    items: list[tuple[str, str]]
+
+
+@dataclass
 class Notice:
     text: str
 
 
 # A sequence is set in two columns.
-Block = str | Sequence[Picture | Table] | Table | Figures | Notice
+Block = str | Sequence[Picture | Table] | Table | Figures | Findings | Notice
 
 
 @dataclass

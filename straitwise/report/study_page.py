@@ -6,7 +6,7 @@ from typing import Any
 from mpisppy_models.errors import InputError
 from straitwise.report.folder import RESTORE, read_bytes, read_frame, read_json, require_types
 from straitwise.report.gallery import Gallery
-from straitwise.report.page import Block, Page, Section, settings_table, table_of
+from straitwise.report.page import Block, Findings, Page, Section, settings_table, table_of
 from straitwise.report.words import counted, listed, precise, short_name
 
 FORMAT_VERSION = 1
@@ -52,6 +52,10 @@ def studies_page(folder: Path, studies: list[Study], gallery: Gallery) -> Page:
     instances = list(dict.fromkeys(short_name(study["instance"]) for study in studies))
     title = f"{'A study' if len(studies) == 1 else counted(len(studies), 'study', 'studies')} of {listed(instances)}"
     sections = [_section(folder, study, gallery, len(instances) > 1) for study in studies]
+    if len(studies) > 1:
+        pairs = zip(sections, studies, strict=True)
+        findings = [(section.title, str(study["finding"][0])) for section, study in pairs if study["finding"]]
+        sections.insert(0, Section("In brief", [Findings(findings)]))
     return Page(title, "Costs and quantities are in the units of the input.", sections)
 
 
