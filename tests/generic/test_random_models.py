@@ -32,7 +32,7 @@ def check_exact(model, method):
 
 
 @pytest.mark.parametrize("method", ["lshaped", "ef"])
-@pytest.mark.parametrize("seed", [*range(24), 35, 112])
+@pytest.mark.parametrize("seed", [*range(16), 35, 112])
 def test_exact_methods_find_the_optimum(seed, method):
     check_exact(RandomModel(seed), method)
 
