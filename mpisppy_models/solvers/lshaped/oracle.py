@@ -78,16 +78,7 @@ class Oracle:
         if self.aggregates.single.all():
             thresholds = np.empty(0)  # `excess >= cost - VaR` is in the master already
 
-        sums = np.zeros((1 + len(thresholds), self.aggregates.count, len(point) + 2))
-        parts = zip(self.pricer.groups, self._weights, found.cuts, strict=True)
-        for group, (aggregates, weights), (constant, slope) in parts:
-            cuts = np.column_stack([slope, np.full(len(slope), -1.0), np.maximum(constant, _NO_BOUND)])
-            sums[0, aggregates] += weights @ cuts
-            own = costs[group]
-            for level, threshold in enumerate(thresholds[thresholds < own.max()], start=1):
-                above = own > threshold
-                sums[level, aggregates] += weights[:, above] @ cuts[above]
-        sums = self.pricer.team.sum(sums)
+        sums = self.pricer.team.sum(self._own_sums(found, costs, thresholds))
         sums[0, :, -2] = 0
         excess = self.aggregates.means(np.maximum(costs - var, 0)) * (risk.weight > 0)
         mean_cost, mean_excess = float(probability @ costs), float(probability @ np.maximum(costs - var, 0))
@@ -103,3 +94,16 @@ class Oracle:
             sums[1:],
             found.feasibility_cuts,
         )
+
+    def _own_sums(self, found: Pass, costs: Floats, thresholds: Floats) -> Floats:
+        """This rank's part of the mean cuts, then of the excess cuts for each threshold."""
+        sums = np.zeros((1 + len(thresholds), self.aggregates.count, len(self.pricer.problem.first.cost) + 2))
+        parts = zip(self.pricer.groups, self._weights, found.cuts, strict=True)
+        for group, (aggregates, weights), (constant, slope) in parts:
+            cuts = np.column_stack([slope, np.full(len(slope), -1.0), np.maximum(constant, _NO_BOUND)])
+            sums[0, aggregates] += weights @ cuts
+            own = costs[group]
+            for level, threshold in enumerate(thresholds[thresholds < own.max()], start=1):
+                above = own > threshold
+                sums[level, aggregates] += weights[:, above] @ cuts[above]
+        return sums

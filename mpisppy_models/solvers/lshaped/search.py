@@ -58,9 +58,17 @@ def search(shop: Workshop, node_limit: float = float("inf")) -> Floats:
 
 
 def _start_from_miniature(shop: Workshop, centre: Centre) -> bool:
-    """Solves a miniature of the library for a first plan and a centre. Returns whether that plan is good."""
+    """Takes a first plan and a centre from a miniature of the library. Returns whether there is a plan."""
+    shop.tracker.phase = "sample"
+    plan = _solve_miniature(shop, centre)
+    if plan is not None and shop.price(plan).pricing is None:
+        # The library's worst cases need more stock than the miniature's, or other arcs.
+        polish(shop, plan, _RELAXATION_GAPS[-1], rounds=10)
+    return plan is not None and shop.tracker.best is not None
+
+
+def _solve_miniature(shop: Workshop, centre: Centre) -> Floats | None:
     tracker = shop.tracker
-    tracker.phase = "sample"
     problem = miniature(shop.problem, shop.master.variables.aggregates.group, shop.floors)
     settings = replace(
         tracker.settings,
@@ -74,9 +82,4 @@ def _start_from_miniature(shop: Workshop, centre: Centre) -> bool:
     with contextlib.suppress(Stopped):
         small = Workshop(problem, oracle, lambda name, *arguments: getattr(oracle, name)(*arguments), own)
         centre.point = search(small, _MINIATURE_NODES)
-    if own.best is None:
-        return False
-    if shop.price(own.best.point).pricing is None:
-        # The library's worst cases need more stock than the miniature's, or other arcs.
-        polish(shop, own.best.point, _RELAXATION_GAPS[-1], rounds=10)
-    return tracker.best is not None
+    return None if own.best is None else own.best.point
