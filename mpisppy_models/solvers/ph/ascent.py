@@ -123,6 +123,7 @@ class Ascent:
     def warm_up(self) -> None:
         """A quick bound from the bundles' LP relaxations, and plans that shrink the ranges for the MIPs."""
         rounds, plans = self._rounds, self._plans
+        plans.improve(_PRICINGS_PER_STEP)
         rounds.tighten(plans.objective)
         for _ in range(_RELAXED_ROUNDS):
             relaxed = rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True)

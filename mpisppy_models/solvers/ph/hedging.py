@@ -14,7 +14,7 @@ from mpisppy.opt.ph import PH
 
 from mpisppy_models.arrays import Floats
 from mpisppy_models.solvers.ph import exchange
-from mpisppy_models.solvers.ph.rounds import Round, Rounds
+from mpisppy_models.solvers.ph.rounds import Rounds
 from mpisppy_models.solvers.ph.subproblem import Proximal
 from mpisppy_models.solvers.tracker import MethodState
 
@@ -51,11 +51,13 @@ class BundledPH(PH):
             reach = np.maximum(np.ptp(self._points, axis=0), 1e-4 * self._sizes())
             proximal = Proximal(self._rho, centre, reach)
         multipliers = exchange.whole_table(hub, rounds.team, self._read("W"))
-        found = rounds.solve(multipliers, tolerance, hub.start_point(), proximal)
+        # The first iteration only has to give a centre, and its MIPs would repeat the Lagrangian ones.
+        found = rounds.solve(multipliers, tolerance, hub.start_point(), proximal, relaxed=proximal is None)
 
         # A bundle whose solve failed keeps its last point.
         self._points = np.where(np.isnan(found.points), self._points, found.points)
-        self.agreed = bool((np.ptp(found.points, axis=0) <= _AGREEMENT * self._sizes()).all())
+        close = np.ptp(found.points, axis=0) <= _AGREEMENT * self._sizes()
+        self.agreed = proximal is not None and bool(close.all())
         for bundle, scenario in zip(rounds.own, self.local_scenarios.values(), strict=True):
             for variable, value in zip(scenario.point.values(), self._points[bundle].tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
@@ -63,7 +65,7 @@ class BundledPH(PH):
             scenario._mpisppy_data.outer_bound = float(found.bounds[bundle])
         hub.after_round(found)
         if first_time:
-            self._rho = self._choose_rho(found) if self._rho is None else self._rho
+            self._rho = self._choose_rho() if self._rho is None else self._rho
             self._fill("rho", np.tile(self._rho, (rounds.shape[0], 1)))
         self.state = {
             "weights": found.multipliers,
@@ -72,7 +74,7 @@ class BundledPH(PH):
         }
         rounds.team.barrier()  # mpi-sppy's reductions spin, so the ranks should reach them together
 
-    def _choose_rho(self, found: Round) -> Floats:
+    def _choose_rho(self) -> Floats:
         """Disagreeing by a variable's spread costs its own price, or its part of the gap if that is more."""
         setup = self.spcomm.rounds.setup
         first, settings = setup.problem.first, setup.tracker.settings

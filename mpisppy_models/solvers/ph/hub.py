@@ -62,7 +62,7 @@ class HedgingHub(PHHub):
 
     def main(self) -> None:
         with contextlib.suppress(Stopped):
-            self._tracker.phase = "relaxation"
+            self._tracker.phase = "warm-up"
             self._plans.seed()
             (self._ascent or Ascent(self.rounds, self._plans)).warm_up()
             self._tracker.phase = "hedging"

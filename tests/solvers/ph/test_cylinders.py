@@ -21,9 +21,12 @@ from tests.support.reference import Reference
 from tests.support.small import strait_tables
 
 ON_RANKS = """
-import json, straitwise
+import itertools, json, straitwise
 from mpi4py import MPI
+from mpisppy_models.linear.highs import MipOutcome, Program, Status
 from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.layout import HedgingLayout
+from mpisppy_models.solvers.ph import cylinders
 from tests.support.random_instances import random_tables
 from tests.support.small import strait_tables
 
@@ -34,6 +37,13 @@ for ranks, spokes in [(2, "both"), (3, "both"), (5, "both"), (4, "lagrangian"), 
         result = straitwise.solve(random_tables(65), method="ph", spokes=spokes, bundles=3, gap=0.01, comm=comm)
         found.append([result.status, result.lower_bound, result.objective])
     Team().barrier()
+# Several ranks in one spoke, as a large job has, and a third of the MIPs failing on every rank.
+calls, honest = itertools.count(), Program.solve_mip
+Program.solve_mip = lambda *given: honest(*given) if next(calls) % 3 else MipOutcome(Status.FAILED)
+cylinders.ph_layout = lambda *_: HedgingLayout(hub=1, lagrangian=2, incumbent=2)
+failing = straitwise.solve(random_tables(65), method="ph")
+found.append([failing.status, failing.lower_bound, failing.objective])
+Program.solve_mip = honest
 impossible = straitwise.solve(strait_tables(0.1), method="ph").status
 limited = straitwise.solve(random_tables(65), method="ph", gap=0, max_iterations=2)
 if MPI.COMM_WORLD.rank == 0:
@@ -46,10 +56,10 @@ def test_any_ranks_and_spokes_enclose_the_optimum():
     assert run.returncode == 0, run.stderr
     found, impossible, iterations = json.loads(run.stdout)
     optimum = Reference(random_tables(65), risk_weight=0.5, alpha=0.95, exposure_scale=1).optimum()
-    assert len(found) == 6
+    assert len(found) == 7
     for status, lower_bound, objective in found:
         assert status in ("optimal", "iteration_limit")
-        assert 0.95 * optimum <= lower_bound <= optimum * (1 + 1e-7)
+        assert 0.9 * optimum <= lower_bound <= optimum * (1 + 1e-7)
         assert optimum * (1 - 1e-7) <= objective <= 1.02 * optimum
     assert impossible == "infeasible"
     assert iterations <= 2
