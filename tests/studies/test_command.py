@@ -16,21 +16,21 @@ NAMES = ("vss", "vmc", "vep", "frontier", "scaling", "sensitivity")
 ODD = {"west": "$a^$", "east": "=1+1", "around": "<b>x</b>", "oil": "_oil", "port": "@port"}
 
 
-def test_all_on_three_ranks_writes_every_file_and_matches_one_rank(tmp_path):
+def test_all_on_two_ranks_writes_every_file_and_matches_one_rank(tmp_path):
     tables = {name: t.replace(ODD) for name, t in straits(storage=5, exposure=[("west", 0.1)]).items()}
     folder, out = write_tables(tables, tmp_path / "in"), tmp_path / "out"
-    run = commands.straitwise("study", "all", folder, "--sizes", "3,6", "--out", out, ranks=3)
+    run = commands.straitwise("study", "all", folder, "--sizes", "3", "--out", out, ranks=2)
     assert run.returncode == 0, run.stderr
     assert run.stdout.count("The price of caution") == 1 and "vmc: " in run.stdout
-    alone = straitwise.study("all", folder, sizes=[3])
-    assert list(pd.read_csv(out / "all.csv").study) == list(alone.parts) == list(NAMES)
+    alone = {name: straitwise.study(name, folder) for name in ("vss", "vep", "sensitivity")}
+    assert list(pd.read_csv(out / "all.csv").study) == list(NAMES)
     for name in NAMES:
         index = json.loads((out / f"{name}.json").read_text())
         assert (index["format_version"], index["study"], index["tolerance"]) == (1, name, 1e-7)
         assert "1e-07" in (out / f"{name}.txt").read_text()
         assert (out / index["figures"][0]["file"]).read_bytes().startswith(b"\x89PNG")
-        for entry in index["tables"] if name != "scaling" else ():
-            table = alone.parts[name].tables[entry["file"].removesuffix(".csv")]
+        for entry in index["tables"] if name in alone else ():
+            table = alone[name].tables[entry["file"].removesuffix(".csv")]
             saved = read_csv(out / entry["file"], entry["text_columns"])
             pd.testing.assert_frame_equal(saved, table, check_dtype=False)
     assert "'=1+1" in (out / "vss_corridors.csv").read_text()

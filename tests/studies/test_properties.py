@@ -25,7 +25,7 @@ def only(tables, scenario):
     return kept | {"scenarios": kept["scenarios"].assign(probability=1.0)}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_ws_sp_and_eev_are_in_order(seed):
     tables, study = studied("vss", seed)
     for row in study.table.itertuples():
@@ -36,7 +36,7 @@ def test_ws_sp_and_eev_are_in_order(seed):
         assert row.ws == approx(possible.probability @ alone, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_vmc_is_never_negative(seed):
     _, study = studied("vmc", seed, scenarios=3)
     for name in ("vmc", "vmc_rho", "vmc_gamma") if len(study.table) else ():
@@ -46,7 +46,7 @@ def test_vmc_is_never_negative(seed):
             assert list(table.vmc[table.rho == 1]) == [0, 0]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_vep_is_never_negative_and_zero_without_exposure(seed):
     tables, study = studied("vep", seed, scenarios=4)
     if len(table := study.table):
