@@ -18,6 +18,7 @@ MOST_BARS = 20
 _MOST_STEPS = 600
 _HEIGHT = 3.6
 _BAR = 0.66
+_LEGEND_LETTERS = 46  # that fit in a row
 _PALE_BLUE, _PALE_RED = "#86b9dd", "#eb9c62"  # the lines for VaR and CVaR show against these
 
 
@@ -45,11 +46,12 @@ def _chart(title: str, bars: Iterable[str] | None = None) -> tuple[Figure, Axes]
     return figure, axes
 
 
-def _key(figure: Figure, axes: Axes, columns: int = 3) -> None:
+def _key(figure: Figure, axes: Axes) -> None:
     """A legend under the chart, where it covers nothing."""
     inside = legend(axes)
     texts = [text.get_text() for text in inside.get_texts()]
     handles = [handle for handle in inside.legend_handles if handle is not None]
+    columns = 3 if sum(sorted(map(len, texts))[-3:]) <= _LEGEND_LETTERS else 2
     figure.legend(handles, texts, loc="outside lower left", ncols=columns, fontsize=8.5, columnspacing=1.2)
     inside.remove()
 
@@ -115,7 +117,7 @@ def cost_breakdown(result: Result) -> Figure:
     axes.bar_label(
         axes.barh(range(len(costs)), costs, _BAR, color=BLUE), list(map(amount, costs)), padding=4, size=8.5
     )
-    axes.set_xlim(0, 1.3 * costs.max() or 1)
+    axes.set_xlim(0, 1.45 * costs.max() or 1)
     return figure
 
 

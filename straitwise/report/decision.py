@@ -3,7 +3,7 @@
 import pandas as pd
 
 from straitwise.report.page import Block, Figures, Notice, Section, table_of
-from straitwise.report.words import amount, counted, listed, rounded_up, share
+from straitwise.report.words import amount, counted, listed, precise, rounded_up, share
 from straitwise.results.result import Result
 
 STOPS = {
@@ -53,7 +53,9 @@ def _action(result: Result) -> str:
     )
     which = "all" if active == len(result.routes) else f"{active:,} of the" if active else "none of the"
     routes = f"{contract} {which} {len(result.routes):,} routes on offer"
-    if len(result.routes) <= 1:
+    if active == len(result.routes) == 2:
+        routes = f"{contract} both routes on offer"
+    elif len(result.routes) <= 1:
         routes = f"{contract} {'the one route on offer' if active else 'no route'}"
     if stock.empty:
         return f"{routes}, and {hold} no stock."
@@ -157,7 +159,7 @@ def no_plan(result: Result) -> Section:
             f"The search {STOPS.get(result.status, 'stopped')} before it found a plan. Allow it longer."
         ]
         if result.lower_bound is not None:
-            blocks.append(f"It proved that no plan costs less than {amount(result.lower_bound)}.")
+            blocks.append(f"It proved that no plan costs less than {precise(float(result.lower_bound))}.")
         return Section("No plan was found", blocks + notices(result))
     given = result.method == "evaluate"
     remedy = "Contract more routes or hold more stock" if given else "Add capacity, supply or storage"

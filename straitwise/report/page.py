@@ -11,7 +11,7 @@ import jinja2
 import pandas as pd
 
 import straitwise
-from straitwise.report.words import amount
+from straitwise.report.words import in_digits
 from straitwise.text import plain
 
 GENERATOR = '<meta name="generator" content="Straitwise'
@@ -85,7 +85,7 @@ def table_of(
     title: str = "",
     file: str = "",
     formats: Mapping[str, Callable[[Any], str]] | None = None,
-    number: Callable[[float], str] = amount,
+    number: Callable[[float], str] = in_digits,
     most: int = 200,
 ) -> Table:
     def cell(column: str, value: Any) -> str:

@@ -21,8 +21,13 @@ class Network:
     def __init__(self, result: Result) -> None:
         assert result.plan is not None
         self.routes = routes = result.routes[result.routes["active"]]
-        places = result.places
-        involved = {*routes["from"], *routes["to"], *result.plan.stock["node"]}
+        places = _with_trade(result.places, routes)
+        involved = {
+            *routes["from"],
+            *routes["to"],
+            *result.plan.stock["node"],
+            *result.shortages["node"].unique(),
+        }
         self.places = places = places[places["node"].isin(involved) | (places["demand"] > 0)]
         located = places.dropna(subset=["latitude", "longitude"])
         self.unlocated = places["node"].drop(located.index).tolist()
@@ -30,6 +35,17 @@ class Network:
         has_map = len(drawable) or (len(located) and not self.unlocated)
         self.map = layouts.on_map(drawable, located) if has_map else None
         self.schematic = layouts.schematic(routes, places) if self.unlocated else None
+
+
+def _with_trade(places: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
+    """Where only the scenarios give a node supply or demand, its net cargo stands in for them."""
+    arriving, leaving = (routes.groupby(end)["expected_flow"].sum() for end in ("to", "from"))
+    net = places["node"].map(arriving.sub(leaving, fill_value=0)).astype(float).fillna(0)
+    unstated = (places["supply"] + places["demand"] == 0) & (net.abs() > 1e-6 * net.abs().max())
+    return places.assign(
+        supply=places["supply"].mask(unstated, -net.clip(upper=0)),
+        demand=places["demand"].mask(unstated, net.clip(lower=0)),
+    )
 
 
 def routes_section(result: Result, network: Network, gallery: Gallery) -> Section:
@@ -61,6 +77,8 @@ def routes_section(result: Result, network: Network, gallery: Gallery) -> Sectio
         )
     if network.routes.empty:
         return Section("Routes", ["No route is contracted.", *blocks])
+    if not (result.routes["corridor"] != "").any():
+        return Section("Routes", [*blocks, *_route_tables(result.routes)])
     corridors = corridor_flows(result.routes).assign(
         corridor=lambda table: table["corridor"].map(corridor_name)
     )

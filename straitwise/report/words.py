@@ -7,9 +7,18 @@ from pathlib import PurePath
 from straitwise.text import plain
 
 _LONGEST_LABEL = 32
+_IN_WORDS_FROM = 1e7
 
 
 def amount(value: float | None) -> str:
+    """For sentences and figures, where a long row of digits is hard to take in."""
+    for size, name in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if value is not None and abs(value) >= max(size, _IN_WORDS_FROM):
+            return f"{value / size:,.4g} {name}"
+    return in_digits(value)
+
+
+def in_digits(value: float | None) -> str:
     """About three figures, and never fewer than the whole number has."""
     if value is None or not math.isfinite(value):
         return "-"
@@ -20,7 +29,7 @@ def amount(value: float | None) -> str:
 
 def rounded_up(value: float) -> str:
     """For a positive limit, which rounding must not tighten."""
-    step = min(10.0 ** (math.floor(math.log10(value)) - 2), 1)
+    step = min(10.0 ** (math.floor(math.log10(value)) - 2), 1 if value < _IN_WORDS_FROM else math.inf)
     return amount(max(math.ceil(round(value / step, 9)) * step, 1e-8))
 
 

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from PIL import Image
 
 import straitwise
 from straitwise.report.choice import choose
 from straitwise.report.decision import decision
+from straitwise.report.words import rounded_up
 from tests.support.pages import Report, svg_texts
 from tests.support.small import strait_tables
 
@@ -17,7 +20,7 @@ from tests.support.small import strait_tables
 def test_the_decision_agrees_with_a_calculation_by_hand(odd, odd_names):
     # Both routes and 10 in stock: 330 up front. Calm ships 90 at 2. Shut ships 60 at 10 and is 30 short at 100.
     page = Report(odd)
-    assert page.text.index("Contract all 2 routes on offer, and hold 10 units") < page.text.index("up front")
+    assert page.text.index("Contract both routes on offer, and hold 10 units") < page.text.index("up front")
     assert "cost 330 up front" in page.text
     assert "add 864 on average, and 3,600 in the dearest scenario" in page.text
     assert "total cost on average 1,194" in page.text
@@ -105,6 +108,14 @@ def test_no_more_is_claimed_than_was_proven(odd, changes, claim):
     text = str(decision(replace(straitwise.Result.load(odd), **changes)))
     assert claim in text
     assert "no plan does better" not in text
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.floats(1e-6, 1e15))
+def test_rounding_never_tightens_a_proven_limit(limit):
+    digits, _, word = rounded_up(limit).partition(" ")
+    shown = float(digits.replace(",", "")) * {"": 1, "million": 1e6, "billion": 1e9, "trillion": 1e12}[word]
+    assert limit * (1 - 1e-9) <= shown <= limit * 1.011
 
 
 def test_a_plan_that_does_nothing_in_one_scenario_has_a_page(tmp_path):
