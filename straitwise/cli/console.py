@@ -16,6 +16,11 @@ class Console:
         self.team, self.started = team, started
         self._noted: set[str] = set()
 
+    @property
+    def is_terminal(self) -> bool:
+        """Open MPI gives its ranks a terminal even when the output goes to a log."""
+        return sys.stdout.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ
+
     def say(self, text: object = "", end: str = "\n") -> None:
         self._write(sys.stdout, f"{text}{end}")
 

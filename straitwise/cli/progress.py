@@ -1,7 +1,5 @@
 """Live progress: one line that updates on a terminal, and plain lines anywhere else."""
 
-import sys
-
 from mpisppy_models.solvers.tracker import Progress
 from straitwise.cli.console import Console
 from straitwise.text import number, percent
@@ -12,7 +10,7 @@ _COLUMNS = "{:>9}  {:>8}  {:>20}  {:>20}  {:>10}  {}"
 class ProgressPrinter:
     def __init__(self, console: Console, bound: str = "lower bound") -> None:
         self._bound = bound
-        self._console, self._live = console, sys.stdout.isatty()
+        self._console, self._live = console, console.is_terminal
         self._latest: Progress | None = None
         self._shown: Progress | None = None
 

@@ -1,7 +1,6 @@
 """`straitwise study`"""
 
 import argparse
-import sys
 import time
 from dataclasses import fields
 
@@ -66,7 +65,7 @@ class _StepPrinter:
     """One line that updates on a terminal. Elsewhere, a line for each step, and a few more in a long one."""
 
     def __init__(self, console: Console) -> None:
-        self._console, self._live = console, sys.stdout.isatty()
+        self._console, self._live = console, console.is_terminal
         self._step, self._shown_at = "", 0.0
 
     def __call__(self, step: str, done: int, total: int) -> None:

@@ -6,6 +6,7 @@ reaches a job only through that list or through `shlex`, and reaches sbatch only
 
 import itertools
 import json
+import os
 import re
 import shlex
 import shutil
@@ -142,7 +143,10 @@ def require_slurm() -> None:
 
 
 def _ask(command: list[str]) -> str:
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
+    # `os.environ` lacks what Open MPI added when it started here, which would break the jobs' mpiexec.
+    done = subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", env=os.environ
+    )
     if done.returncode != 0:
         raise SolverError(f"{command[0]} failed: {done.stderr.strip()}")
     return done.stdout

@@ -34,16 +34,8 @@ class Cluster:
         assert done.returncode == 0 or not check, done.stdout + done.stderr
         return done
 
-    def queue(self, *flags):
-        return self.run("squeue", "--noheader", "--array", f"--jobs={','.join(self.jobs)}", *flags).stdout
-
     def drain(self):
-        def empty():
-            for job in self.queue("--states=PENDING", "--format=%i").split():  # SLURM delays a requeued job
-                self.run("scontrol", "update", f"JobId={job}", "StartTime=now", check=False)
-            return not self.queue()
-
-        wait_for(empty, 300)
+        wait_for(lambda: not self.run("squeue", "--noheader", f"--jobs={','.join(self.jobs)}").stdout, 300)
 
     def hold_first_solve(self):
         """Through a launcher that swaps the command for one that waits in mid-solve, once."""
@@ -123,7 +115,7 @@ def test_a_comparison_survives_pre_emption(cluster, tmp_path):
     table = read_csv(tmp_path / AWKWARD / "comparison.csv", ["method"])
     assert list(table["method"]) == ["lshaped", "ph"] and table["gap"].max() <= 0.01
     (log,) = tmp_path.glob("*.log")
-    assert re.search(r"(?s)when interrupted.*Resumed", log.read_text())
+    assert "Resumed from the checkpoint" in log.read_text()
 
 
 def test_plain_srun_is_refused_with_the_remedy(cluster, tmp_path):
