@@ -1,11 +1,10 @@
 """What to solve for, and how."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
-from mpisppy_models.errors import InputError
 from mpisppy_models.risk import Risk
+from mpisppy_models.rules import require_rules, within
 
 METHODS = ("lshaped", "ph", "ef")
 CUTS = ("aggregated", "scenario")
@@ -34,11 +33,11 @@ class Settings:
         count = self.max_iterations
         rules = {
             "method": (self.method in METHODS, f"one of {', '.join(METHODS)}"),
-            "risk_weight": (_within(self.risk_weight, 0, 1), "a number from 0 to 1"),
-            "alpha": (_within(self.alpha, 0, 1) and self.alpha < 1, "a number from 0 up to, but not, 1"),
-            "exposure_scale": (_within(self.exposure_scale, 0), "a finite number, 0 or more"),
-            "gap": (_within(self.gap, 0), "a fraction, 0 or more, such as 1e-4"),
-            "time_limit": (self.time_limit is None or _within(self.time_limit, 0), "seconds, 0 or more"),
+            "risk_weight": (within(self.risk_weight, 0, 1), "a number from 0 to 1"),
+            "alpha": (within(self.alpha, 0, 1) and self.alpha < 1, "a number from 0 up to, but not, 1"),
+            "exposure_scale": (within(self.exposure_scale, 0), "a finite number, 0 or more"),
+            "gap": (within(self.gap, 0), "a fraction, 0 or more, such as 1e-4"),
+            "time_limit": (self.time_limit is None or within(self.time_limit, 0), "seconds, 0 or more"),
             "max_iterations": (
                 count is None or (isinstance(count, Integral) and count > 0),
                 "a count from 1",
@@ -48,17 +47,11 @@ class Settings:
                 self.bundles is None or (isinstance(self.bundles, Integral) and self.bundles > 0),
                 "a count from 1",
             ),
-            "rho": (self.rho is None or (_within(self.rho, 0) and self.rho > 0), "a finite number above 0"),
-            "rho_scale": (_within(self.rho_scale, 0) and self.rho_scale > 0, "a finite number above 0"),
+            "rho": (self.rho is None or (within(self.rho, 0) and self.rho > 0), "a finite number above 0"),
+            "rho_scale": (within(self.rho_scale, 0) and self.rho_scale > 0, "a finite number above 0"),
             "spokes": (self.spokes in SPOKES, f"one of {', '.join(SPOKES)}"),
         }
-        problems = [
-            f"{name} (--{name.replace('_', '-')}) is {getattr(self, name)!r}. Use {wanted}."
-            for name, (holds, wanted) in rules.items()
-            if not holds
-        ]
-        if problems:
-            raise InputError(*problems)
+        require_rules(self, rules)
 
     @property
     def risk(self) -> Risk:
@@ -67,7 +60,3 @@ class Settings:
     @property
     def target_gap(self) -> float:
         return max(self.gap, SMALLEST_GAP)
-
-
-def _within(value: object, lowest: float, highest: float = math.inf) -> bool:
-    return isinstance(value, Real) and math.isfinite(value) and lowest <= float(value) <= highest

@@ -71,9 +71,7 @@ class Job:
             iterations=outcome.iterations,
             lower_bound=bound,
             gap=None if best is None or bound is None else relative_gap(best.objective, bound),
-            trace=pd.DataFrame(
-                map(astuple, outcome.trace), columns=[f.name for f in fields(Progress)]
-            ).astype(dict.fromkeys(("lower_bound", "objective", "gap"), float)),
+            trace=trace_table(outcome.trace),
             unmet_demand=self._why_infeasible(outcome.infeasible_scenarios)
             if outcome.status == "infeasible"
             else [],
@@ -132,6 +130,11 @@ class Job:
             notices=[*self.instance.notices, *run_notices, *notices],
             seconds=resumed_seconds + time.perf_counter() - self._started,
         )
+
+
+def trace_table(lines: Sequence[Progress]) -> pd.DataFrame:
+    trace = pd.DataFrame(map(astuple, lines), columns=[f.name for f in fields(Progress)])
+    return trace.astype(dict.fromkeys(("lower_bound", "objective", "gap"), float))
 
 
 def keeper_for(

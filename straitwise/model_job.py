@@ -4,7 +4,7 @@ import copy
 import json
 import time
 from collections.abc import Callable
-from dataclasses import asdict, astuple, fields, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from mpisppy_models.risk import tail_of
 from mpisppy_models.settings import Settings
 from mpisppy_models.solvers.pricing import Pricing, solutions_of
 from mpisppy_models.solvers.tracker import Outcome, Progress, Tracker, relative_gap
-from straitwise.job import keeper_for, package_versions
+from straitwise.job import keeper_for, package_versions, trace_table
 from straitwise.results.files import Folder
 from straitwise.results.model_result import ModelResult
 
@@ -135,8 +135,7 @@ class ModelJob:
         return [np.array(problem.names, dtype=object)[scenario], variables[column], values[scenario, column]]
 
     def _trace(self, lines: list[Progress]) -> pd.DataFrame:
-        trace = pd.DataFrame(map(astuple, lines), columns=[f.name for f in fields(Progress)])
-        trace = trace.astype(dict.fromkeys(("lower_bound", "objective", "gap"), float))
+        trace = trace_table(lines)
         trace[["lower_bound", "objective"]] *= self.sign
         return trace.rename(columns={"lower_bound": "upper_bound"}) if self.model.maximises else trace
 

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 from mpisppy_models.errors import InputError
+from mpisppy_models.rules import require_rules, within
 
 COPULAS = ("gaussian", "t")
 _WIDEST_SPREAD = 5  # far beyond any real market, and well short of overflow
@@ -26,8 +27,8 @@ class Sampling:
     def __post_init__(self) -> None:
         rules = {
             "copula": (self.copula in COPULAS, " or ".join(COPULAS)),
-            "degrees_of_freedom": (_between(self.degrees_of_freedom, 1, math.inf), "a number, 1 or more"),
-            "correlation": (_between(self.correlation, 0, 1), "a number from 0 to 1"),
+            "degrees_of_freedom": (within(self.degrees_of_freedom, 1, math.inf), "a number, 1 or more"),
+            "correlation": (within(self.correlation, 0, 1), "a number from 0 to 1"),
             "pair_correlation": (
                 isinstance(self.pair_correlation, Sequence) and all(map(_is_pair, self.pair_correlation)),
                 "two different corridors and a number from -1 to 1 for each pair",
@@ -35,16 +36,10 @@ class Sampling:
         }
         for name in ("severity_spread", "cost_spread", "demand_spread"):
             rules[name] = (
-                _between(getattr(self, name), 0, _WIDEST_SPREAD),
+                within(getattr(self, name), 0, _WIDEST_SPREAD),
                 f"a number from 0 to {_WIDEST_SPREAD}",
             )
-        problems = [
-            f"{name} (--{name.replace('_', '-')}) is {getattr(self, name)!r}. Use {wanted}."
-            for name, (holds, wanted) in rules.items()
-            if not holds
-        ]
-        if problems:
-            raise InputError(*problems)
+        require_rules(self, rules)
 
 
 def require_whole(value: object, what: str, least: int) -> None:
@@ -52,9 +47,5 @@ def require_whole(value: object, what: str, least: int) -> None:
         raise InputError(f"{what} is {value!r}. Use a whole number, {least} or more.")
 
 
-def _between(value: object, lowest: float, highest: float) -> bool:
-    return isinstance(value, Real) and math.isfinite(value) and lowest <= float(value) <= highest
-
-
 def _is_pair(pair: object) -> bool:
-    return isinstance(pair, Sequence) and len(pair) == 3 and pair[0] != pair[1] and _between(pair[2], -1, 1)
+    return isinstance(pair, Sequence) and len(pair) == 3 and pair[0] != pair[1] and within(pair[2], -1, 1)

@@ -1,0 +1,22 @@
+"""Checks on the fields of a settings object, reported by the names of their flags."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+
+from mpisppy_models.errors import InputError
+
+
+def require_rules(settings: object, rules: Mapping[str, tuple[bool, str]]) -> None:
+    """Each field has whether its rule holds, and what to use instead."""
+    problems = [
+        f"{name} (--{name.replace('_', '-')}) is {getattr(settings, name)!r}. Use {wanted}."
+        for name, (holds, wanted) in rules.items()
+        if not holds
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def within(value: object, lowest: float, highest: float = math.inf) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and lowest <= float(value) <= highest
