@@ -96,7 +96,11 @@ def deliver(result: Result | ModelResult, arguments: argparse.Namespace, console
         console.say(result)
     console.note(result.notices)
     if arguments.out is not None:
-        console.team.on_leader(lambda: result.save(arguments.out))
+        try:
+            console.team.on_leader(lambda: result.save(arguments.out))
+        except OSError as error:
+            reason = f"Cannot write the result to {arguments.out}: {error.strerror}."
+            raise OSError(f"{reason} Make room or choose another --out, and run again.") from None
         console.say(f"\nWrote result.json and the tables to {arguments.out}")
     if result.plan is not None:
         return 0

@@ -96,7 +96,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 run()
 """
     run = python("-B", "-c", program, "solve", "--out", tmp_path, "--resume")
-    assert run.returncode == 1 and "Optimal plan" in run.stdout
+    assert run.returncode == 1 and "Optimal plan" in run.stdout and "Cannot write the result" in run.stderr
     assert run.stderr.count("Cannot write the checkpoint") == 1 and "Traceback" not in run.stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == files
 

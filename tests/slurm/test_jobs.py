@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import pytest
+from mpi4py import MPI
 
 import straitwise as api
 from mpisppy_models.csv_text import read_csv
@@ -16,6 +17,7 @@ from tests.support.held import wait_for
 from tests.support.small import strait_tables
 from tests.support.sweeps import AWKWARD, write_grid, write_script
 
+IS_MPICH = MPI.get_vendor()[0] == "MPICH"
 pytestmark = pytest.mark.skipif(
     os.environ.get("STRAITWISE_TEST_SLURM") != "1",
     reason="no SLURM to test on: start one with .ci/slurm, and set STRAITWISE_TEST_SLURM=1",
@@ -104,7 +106,9 @@ def test_a_cancelled_solve_saves_and_stays_cancelled(cluster, tmp_path):
     cluster.run(ROOT / "slurm/solve.sh", "out")
     cluster.when_held("scancel")
     cluster.drain()
-    assert api.Result.load(tmp_path / "out").status == "interrupted"
+    assert (tmp_path / "out/checkpoint.npz").exists()
+    if IS_MPICH or (tmp_path / "out/result.json").exists():  # Open MPI may kill its ranks before they write
+        assert api.Result.load(tmp_path / "out").status == "interrupted"
 
 
 def test_a_comparison_survives_pre_emption(cluster, tmp_path):
@@ -118,11 +122,8 @@ def test_a_comparison_survives_pre_emption(cluster, tmp_path):
     assert "Resumed from the checkpoint" in log.read_text()
 
 
+@pytest.mark.skipif(not IS_MPICH, reason="the remedy that is tried is MPICH's")
 def test_plain_srun_is_refused_with_the_remedy(cluster, tmp_path):
-    from mpi4py import MPI
-
-    if MPI.get_vendor()[0] != "MPICH":
-        pytest.skip("other MPIs refuse a plain srun themselves")
     solve = ("-n", 2, sys.executable, "-m", "straitwise", "solve", "--out", "out")
     refused = cluster.run("srun", *solve, check=False)
     assert refused.returncode == 2 and "srun --mpi=pmi2" in refused.stderr
