@@ -7,7 +7,8 @@ import numpy as np
 from mpisppy_models.arrays import Floats, Ints
 
 _DIMENSIONS = 10
-_SAMPLE = 1024
+SAMPLE = 1024
+_K_MEANS_ROUNDS = 4
 _CHUNK = 2048
 _LONGEST_PATH = 96
 
@@ -48,21 +49,49 @@ def _from_the_centre(centred: Floats) -> Ints:
     return np.array(path)
 
 
+class Clusters:
+    """A few centres among a sample of scenarios, to which any scenario can be assigned."""
+
+    def __init__(self, sample: Floats, count: int) -> None:
+        self._projection = _projection(sample)
+        features = _finite(sample).T @ self._projection
+        self._centres = features.mean(axis=0, keepdims=True)
+        # Each new centre starts at a scenario that is poorly served, though no outlier; k-means does the rest.
+        for _ in range(count - 1):
+            remoteness = self._distances(features).min(axis=1)
+            self._centres = np.vstack(
+                [self._centres, features[np.argsort(remoteness)[len(features) * 9 // 10]]]
+            )
+            for _ in range(_K_MEANS_ROUNDS):
+                nearest = self._distances(features).argmin(axis=1)
+                self._centres = np.array([features[nearest == k].mean(axis=0) for k in np.unique(nearest)])
+
+    def _distances(self, features: Floats) -> Floats:
+        return np.square(features[:, None] - self._centres).sum(axis=2)
+
+    def of(self, parameters: Floats) -> Ints:
+        return self._distances(_finite(parameters).T @ self._projection).argmin(axis=1)
+
+
 def _features(scenarios: Ints, parameters: Callable[[Ints], Floats]) -> Floats:
-    """[scenario, feature]: the main directions in which the parameters move, each relative to its size."""
+    sample = np.random.default_rng(0).choice(scenarios, min(SAMPLE, len(scenarios)), replace=False)
+    projection = _projection(parameters(sample))
+    chunks = np.array_split(scenarios, len(scenarios) // _CHUNK + 1)
+    return np.vstack([_finite(parameters(chunk)).T @ projection for chunk in chunks])
 
-    def finite(chosen: Ints) -> Floats:
-        return np.nan_to_num(parameters(chosen), posinf=0, neginf=0, copy=False)
 
-    sample = finite(np.random.default_rng(0).choice(scenarios, min(_SAMPLE, len(scenarios)), replace=False))
-    size = np.abs(sample).mean(axis=1, keepdims=True) + 1e-300
+def _projection(sample: Floats) -> Floats:
+    """[parameter, feature]: the main directions in which the parameters move, each relative to its size."""
+    if not len(sample):
+        return np.zeros((0, 1))
+    sample = _finite(sample)
+    size = np.abs(sample).mean(axis=1, keepdims=True)
+    size[size == 0] = np.inf
     spread = (sample - sample.mean(axis=1, keepdims=True)) / size
     # A random sketch finds the main directions without a full decomposition.
     sketch = spread @ (spread.T @ np.random.default_rng(0).normal(size=(len(spread), _DIMENSIONS)))
-    projection = np.linalg.qr(sketch)[0] / np.where(size > 1e-300, size, np.inf)
-    chunks = np.array_split(scenarios, len(scenarios) // _CHUNK + 1)
-    return (
-        np.vstack([finite(chunk).T @ projection for chunk in chunks])
-        if len(spread)
-        else np.zeros((len(scenarios), 1))
-    )
+    return np.linalg.qr(sketch)[0] / size
+
+
+def _finite(parameters: Floats) -> Floats:
+    return np.where(np.isfinite(parameters), parameters, 0.0)

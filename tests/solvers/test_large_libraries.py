@@ -65,7 +65,9 @@ def test_borrowed_bases_give_true_costs_or_valid_bounds(shortcuts, seed):
 def test_a_few_aggregates_give_every_designs_probabilities(scenarios, own_deltas):
     problem = problem_of(random_tables(1, scenarios=scenarios, own_deltas=own_deltas))
     rng = np.random.default_rng(0)
-    aggregates = Aggregates(problem, choose_groups(problem, rng.random(scenarios), one_per_scenario=False))
+    aggregates = Aggregates(
+        problem, choose_groups(problem, lambda n: rng.integers(n, size=scenarios), one_per_scenario=False)
+    )
     assert aggregates.count <= MOST_GROUPS + 2 * problem.exposure.n_decisions
     members, weights = aggregates.weights(np.arange(scenarios))
     for design in rng.integers(0, 2, (10, problem.exposure.n_decisions)):

@@ -8,6 +8,7 @@ the probability that no design can remove is split into groups, and each decisio
 aggregates: the mass that it adds when taken, and the mass that it leaves when not taken.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from mpisppy_models.exposure import Exposure
 from mpisppy_models.linear.problem import Problem
 
 MOST_GROUPS = 32
-_USUAL_GROUPS = 9
+_USUAL_GROUPS = 14
 
 
 @dataclass(frozen=True)
@@ -89,21 +90,19 @@ class Aggregates:
         return ratios
 
 
-def choose_groups(problem: Problem, costs: Floats, one_per_scenario: bool) -> Ints:
-    """Keeps unlike exposure apart where it can, then separates cheap scenarios from dear ones."""
+def choose_groups(problem: Problem, clusters: Callable[[int], Ints], one_per_scenario: bool) -> Ints:
+    """Keeps unlike exposure apart where it can, and then unlike scenarios, whose summed cuts would be weak.
+
+    `clusters(n)` sorts all the scenarios into at most `n` sets of similar ones.
+    """
     exposure, count = problem.exposure, problem.n_scenarios
     if one_per_scenario or count <= MOST_GROUPS:
         return np.arange(count)
     kind = exposure.family if exposure.n_families <= MOST_GROUPS else _sizes_and_kinds(problem)[1]
     if kind.max() >= MOST_GROUPS + 2 * len(np.unique(exposure.row_decision)):
         kind = np.zeros(count, dtype=int)
-    parts = -(-_USUAL_GROUPS // (int(kind.max()) + 1))
-    order = np.lexsort((costs, kind))
-    members = np.bincount(kind)
-    position = np.empty(count)
-    position[order] = np.arange(count) - (np.cumsum(members) - members)[kind[order]]
-    part = (parts * position / members[kind]).astype(int)
-    return np.unique(kind * parts + part, return_inverse=True)[1]
+    parts = _USUAL_GROUPS // (int(kind.max()) + 1)
+    return np.unique(kind * parts + clusters(parts), return_inverse=True)[1] if parts > 1 else kind
 
 
 def _sizes_and_kinds(problem: Problem) -> tuple[Floats, Ints]:

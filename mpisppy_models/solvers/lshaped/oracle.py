@@ -10,6 +10,7 @@ from mpisppy_models.linear.cost_range import cost_range
 from mpisppy_models.linear.recourse import FeasibilityCut
 from mpisppy_models.risk import upper_quantiles
 from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
+from mpisppy_models.solvers.neighbourhoods import SAMPLE, Clusters
 from mpisppy_models.solvers.pricing import Pass, Pricer, Pricing
 
 # Stands in for minus infinity, which cannot be multiplied by a weight of 0.
@@ -57,10 +58,16 @@ class Oracle:
             floor = np.fmax(floor, constant + lowest(slope, problem.first.lower, problem.first.upper))
             ranges.append(np.column_stack([floor, np.maximum(ceiling, floor)]))
         self.floors, self.ceilings = pricer.in_scenario_order(pricer.team.allgather(ranges)).T
-        chosen = choose_groups(problem, found.costs, one_per_scenario) if groups is None else groups
+        chosen = choose_groups(problem, self._clusters, one_per_scenario) if groups is None else groups
         self.aggregates = Aggregates(problem, chosen)
         self._weights = [self.aggregates.weights(group) for group in pricer.groups]
         return self._answer(point, found, None)
+
+    def _clusters(self, count: int) -> Ints:
+        pricer, problem = self.pricer, self.pricer.problem
+        clusters = Clusters(problem.parameters(problem.spread_sample(SAMPLE)), count)
+        own = [clusters.of(parameters).astype(float) for _, parameters in pricer.batches()]
+        return pricer.in_scenario_order(pricer.team.allgather(own)).astype(int)
 
     def ask(self, point: Floats, bases: int | None, solve_at: Floats | None, var: float | None) -> Answer:
         """See `Pricer.run`. One excess cut is taken at the master's threshold `var`, if given."""
