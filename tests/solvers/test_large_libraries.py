@@ -21,7 +21,7 @@ def shortcuts(monkeypatch):
     monkeypatch.setattr(workshop, "_FEWEST_FOR_ROUGH_PASSES", 1)
     monkeypatch.setattr(workshop, "_FEWEST_FOR_FINE_PASSES", 1)
     monkeypatch.setattr(search, "_FEWEST_FOR_A_MINIATURE", 40)
-    monkeypatch.setattr(search, "_NODES_BEFORE_FIRST_DIVE", 2)
+    monkeypatch.setattr(search, "_PASSES_PER_DIVE", 1)
     monkeypatch.setattr(miniature, "_SCENARIOS", 20)
     monkeypatch.setattr(recourse, "_FEWEST_TO_BUNCH", 10)
     monkeypatch.setattr(pool, "_ENTRIES", 1)

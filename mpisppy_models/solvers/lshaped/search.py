@@ -20,7 +20,7 @@ _FEWEST_FOR_A_MINIATURE = 2500
 _MINIATURE_GAP = 3e-4
 _MINIATURE_NODES = 400
 _RELAXATION_GAPS = (1e-2, 2e-3)
-_NODES_BEFORE_FIRST_DIVE = 400
+_PASSES_PER_DIVE = 16
 
 
 def search(shop: Workshop, node_limit: float = float("inf")) -> Floats:
@@ -47,7 +47,8 @@ def search(shop: Workshop, node_limit: float = float("inf")) -> Floats:
             dive(shop, root.point, gap / 2)
 
     shop.sharpen()
-    tree, nodes = Tree(shop), _NODES_BEFORE_FIRST_DIVE
+    tree = Tree(shop)
+    nodes = _PASSES_PER_DIVE * tree.nodes_per_pass  # so a dive costs no more than the search so far
     tracker.phase = "search"
     while not tree.search(min(nodes, node_limit)) and not tracker.finished and nodes < node_limit:
         # Taking the best bound first reaches few plans in a large tree, so dive again, ever more rarely.

@@ -42,7 +42,7 @@ class Tree:
         self.nodes = 0
         self.latest_point = shop.all_open
         # A pass costs about as much as this many nodes, so cuts at fractional points take half the time.
-        self._pass_every = 2 + int(
+        self.nodes_per_pass = 2 + int(
             shop.problem.n_scenarios**0.75 * shop.problem.recourse.matrix.shape[1] / n / 3
         )
 
@@ -73,7 +73,7 @@ class Tree:
     def _explore(self, node: _Node) -> list[_Node]:
         shop, master = self._shop, self._master
         master.shed(idle_for=20)
-        may_cut = self.nodes % self._pass_every == self._pass_every - 1
+        may_cut = self.nodes % self.nodes_per_pass == self.nodes_per_pass - 1
         while True:
             master.restrict(node.lower, node.upper)
             proposal = master.solve(shop.tolerance, shop.cutoff)
