@@ -6,6 +6,7 @@ Only the chosen one is imported.
 
 import argparse
 import contextlib
+import ctypes
 import gc
 import importlib
 import io
@@ -52,7 +53,10 @@ def run(*command: str) -> NoReturn:
         with contextlib.suppress(OSError):
             stream.flush()
     MPI.Finalize()
-    os._exit(status)  # skips a slow teardown, and any HiGHS thread that ignored a stop
+    # C's exit skips Python's slow teardown, and any HiGHS thread that ignored a stop. `os._exit` would also
+    # skip the handler in which MPICH signs off, and its launcher would then kill the other ranks.
+    ctypes.PyDLL(None).exit(status)
+    raise SystemExit(status)
 
 
 def main(words: Sequence[str]) -> int:

@@ -129,3 +129,19 @@ straitwise.solve()
 def test_the_spoke_hands_the_hub_a_better_plan():
     run = python("-c", SPOKE, ranks=3)
     assert (run.returncode, run.stdout.strip()) == (0, "True"), run.stderr
+
+
+LINGERING = """
+import time
+from mpi4py import MPI
+from straitwise.cli.main import run
+
+rank, finalize = MPI.COMM_WORLD.rank, MPI.Finalize
+MPI.Finalize = lambda: (finalize(), time.sleep(rank))
+run("--version")
+"""
+
+
+def test_a_rank_that_exits_first_does_not_get_the_others_killed():
+    run = python("-c", LINGERING, ranks=2)
+    assert run.returncode == 0, run.stdout
