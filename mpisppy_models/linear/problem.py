@@ -43,6 +43,11 @@ class Problem:
         shifted = self.probability + self.exposure.shift(point[: self.exposure.n_decisions])
         return np.maximum(shifted, 0.0)
 
+    def all_open(self) -> Floats:
+        """Every decision as large as it can usefully be."""
+        large = np.maximum(self.first.lower, 0) + _LARGEST_QUANTITY * self.first_stage_units
+        return self.first.rounded(np.where(np.isfinite(self.first.upper), large, 0.0))
+
     def spread_sample(self, count: int) -> Ints:
         """Up to `count` scenarios, the same on every rank."""
         if self.n_scenarios <= count:

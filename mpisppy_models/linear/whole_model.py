@@ -1,6 +1,7 @@
 """A Pyomo model of one or more extended scenarios, compiled and scaled for HiGHS."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from mpisppy_models.arrays import Floats
 from mpisppy_models.linear.highs import Program, Status
 from mpisppy_models.linear.problem import Problem, power_of_two
 from mpisppy_models.linear.reading import key_of, read_model
+from mpisppy_models.linear.recourse import RecourseSolver
 from mpisppy_models.linear.stages import Slots, slot_matrix
 
 _TYPICAL_SIZE = 64.0
+_LARGEST_COST = 32768.0
 
 
 class WholeModel:
@@ -76,10 +79,14 @@ class WholeModel:
         return self.first_stage(program.values()) if program.solve(seconds) is Status.OPTIMAL else None
 
 
+@lru_cache(maxsize=1)
 def money_unit(problem: Problem) -> float:
-    """Makes a typical unit cost, not the largest, a comfortable number."""
+    """Makes an ordinary unit cost a comfortable number, unless the scenarios' costs would then be huge."""
     if problem.modest_unit_cost:
-        return power_of_two(problem.units[0] * problem.modest_unit_cost)
+        sample = problem.spread_sample(32)
+        solved = RecourseSolver(problem).solve(sample, problem.parameters(sample), problem.all_open())
+        dearest = float(np.abs(solved.costs[solved.exact]).max(initial=0))
+        return power_of_two(max(problem.units[0] * problem.modest_unit_cost, dearest / _LARGEST_COST))
     first = np.abs(problem.first.cost * problem.first_stage_units)
     return power_of_two(float(np.median(first[first > 0])) / _TYPICAL_SIZE) if first.any() else 1.0
 

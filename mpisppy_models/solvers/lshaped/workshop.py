@@ -50,7 +50,7 @@ class Workshop:
     ) -> None:
         self.problem, self.tracker, self._call, self._after_pass = problem, tracker, call, after_pass
         self.bases = _ROUGH_BASES if problem.n_scenarios >= _FEWEST_FOR_ROUGH_PASSES else None
-        self.all_open = _all_open(problem)
+        self.all_open = problem.all_open()
         saved = tracker.resumed_state
         self.resumed = saved is not None
         groups = None if saved is None else saved["groups"].astype(int)
@@ -176,10 +176,3 @@ class Workshop:
                 centre.step = max(0.1, centre.step * 0.85)
             if not cut_off:
                 centre.step = min(1.0, centre.step * 2)
-
-
-def _all_open(problem: Problem) -> Floats:
-    """Every decision as large as it can usefully be."""
-    first = problem.first
-    large = np.maximum(first.lower, 0) + 4096 * problem.first_stage_units
-    return first.rounded(np.where(np.isfinite(first.upper), large, 0.0))
