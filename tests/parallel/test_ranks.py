@@ -137,11 +137,11 @@ from mpi4py import MPI
 from straitwise.cli.main import run
 
 rank, finalize = MPI.COMM_WORLD.rank, MPI.Finalize
-MPI.Finalize = lambda: (finalize(), time.sleep(rank))
+MPI.Finalize = lambda: (finalize(), time.sleep(rank), print("done", flush=True))
 run("--version")
 """
 
 
 def test_a_rank_that_exits_first_does_not_get_the_others_killed():
-    run = python("-c", LINGERING, ranks=2)
-    assert run.returncode == 0, run.stdout
+    run = python("-c", LINGERING, ranks=3)
+    assert (run.returncode, run.stdout.count("done")) == (0, 3), run.stdout
