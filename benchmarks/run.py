@@ -43,7 +43,7 @@ class Bench:
 
 def proven(run: Run) -> Run:
     if run.result["status"] != "optimal":
-        sys.exit(f"A run ended without proving its gap:\n{run.output}")
+        sys.exit(f"A run ended as {run.result['status']}, with the gap {run.result['gap']}.")
     return run
 
 
@@ -148,7 +148,7 @@ def regional(bench: Bench) -> None:
 def regional_neutral(bench: Bench) -> None:
     for seed in bench.seeds:
         words = (bench.instance("regional", 81, seed), *NEUTRAL, "--gap", 0.01, "--time-limit", 120)
-        ours, theirs = proven(solve(*words, ranks=2)), solve(*words, "--method", "ef")
+        ours, theirs = proven(solve(*words)), solve(*words, "--method", "ef")
         unfinished = "" if theirs.result["status"] == "optimal" else " (cut short)"
         show_speedup(f"regional 81 to 1%, seed {seed}, extensive form{unfinished}", ours, theirs, 1)
 

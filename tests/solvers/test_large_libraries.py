@@ -33,7 +33,8 @@ def problem_of(tables):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_shortcuts_keep_the_optimum(shortcuts, seed):
+def test_shortcuts_keep_the_optimum(shortcuts, monkeypatch, seed):
+    monkeypatch.setattr(search, "_MANY_INTEGERS", 1 if seed % 4 < 2 else 100)
     tables = random_tables(300 + seed, arcs=4, scenarios=70, own_deltas=seed % 2 == 1)
     check(tables, random_objective(seed), [{"method": "lshaped"}])
 

@@ -1,5 +1,7 @@
 """Finding good plans early: they prune the search and tighten the master."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mpisppy_models.arrays import Floats
@@ -7,6 +9,30 @@ from mpisppy_models.solvers.lshaped.workshop import Centre, Workshop
 
 _SETTLED = 1e-6
 _ROUNDS = 2
+# An arc's relaxed value is its peak use, and one used even a little is usually worth its price.
+_WORTH_OPENING = 0.2
+
+
+def round_relaxed(shop: Workshop, relaxed: Floats) -> bool:
+    """Prices the rounding of a good point of the relaxation. Returns whether it is feasible."""
+    first = shop.problem.first
+    plan = first.rounded(np.where(first.integer, np.ceil(relaxed - _WORTH_OPENING), relaxed))
+    return first.admits(plan) and shop.price(plan).pricing is not None
+
+
+def flips(shop: Workshop, relaxed: Floats) -> Iterator[None]:
+    """Each step tries one change to the best plan, where it differs most from the relaxation first."""
+    tracker, first = shop.tracker, shop.problem.first
+    improved = True
+    while improved and tracker.best is not None:
+        before, doubt = tracker.objective, np.abs(tracker.best.point - relaxed) * first.binary
+        for column in np.argsort(-doubt)[: np.count_nonzero(doubt > _WORTH_OPENING)]:
+            plan = tracker.best.point.copy()
+            plan[column] = 1 - plan[column]
+            if first.admits(plan) and not tracker.finished:
+                shop.price(plan)
+                yield
+        improved = tracker.objective < before
 
 
 def dive(shop: Workshop, start: Floats, gap: float, stages: int = 4) -> None:

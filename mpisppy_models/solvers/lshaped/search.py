@@ -1,14 +1,16 @@
 """The order of the L-shaped method's steps, run by the hub's leader."""
 
 import contextlib
+import itertools
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 from mpisppy_models.arrays import Floats
 from mpisppy_models.extensions.corridor_cuts import group_failure_points
 from mpisppy_models.linear.recourse import Stopped
 from mpisppy_models.parallel.team import Team
-from mpisppy_models.solvers.lshaped.heuristics import dive, polish
+from mpisppy_models.solvers.lshaped.heuristics import dive, flips, polish, round_relaxed
 from mpisppy_models.solvers.lshaped.miniature import miniature
 from mpisppy_models.solvers.lshaped.oracle import Oracle
 from mpisppy_models.solvers.lshaped.tree import Tree
@@ -19,7 +21,10 @@ from mpisppy_models.solvers.tracker import Tracker
 _FEWEST_FOR_A_MINIATURE = 2500
 _MINIATURE_GAP = 3e-4
 _MINIATURE_NODES = 400
-_RELAXATION_GAPS = (1e-2, 2e-3)
+_RELAXATION_GAPS = (1e-2, 2e-3, 5e-4)
+_GOOD_PLAN_GAP = 2e-3
+_MANY_INTEGERS = 150
+_FLIPS_AT_A_TIME = 100
 _PASSES_PER_DIVE = 16
 
 
@@ -34,7 +39,9 @@ def search(shop: Workshop, node_limit: float = float("inf")) -> Floats:
     if shop.problem.n_scenarios >= _FEWEST_FOR_A_MINIATURE and not has_good_plan:
         has_good_plan = _start_from_miniature(shop, centre)
 
-    for gap in _RELAXATION_GAPS[has_good_plan:]:
+    # With many integers the tree will not close the gap, so the relaxation and its rounding matter more.
+    many = shop.problem.first.integer.sum() >= _MANY_INTEGERS
+    for gap in _RELAXATION_GAPS[has_good_plan : None if many else -1]:
         tracker.phase = "relaxation"
         if shop.worth_tightening():
             shop.tighten()
@@ -42,20 +49,27 @@ def search(shop: Workshop, node_limit: float = float("inf")) -> Floats:
         root = shop.converge(centre, gap, rounds=30 + len(centre.point) // 4, proves=True)
         if root is None or tracker.finished:
             return centre.point
-        if not has_good_plan:
-            tracker.phase = "dive"
+        tracker.phase = "rounding"
+        if not (many and round_relaxed(shop, centre.point)) and not has_good_plan:
             dive(shop, root.point, gap / 2)
-
     shop.sharpen()
-    tree = Tree(shop)
-    nodes = _PASSES_PER_DIVE * tree.nodes_per_pass  # so a dive costs no more than the search so far
-    tracker.phase = "search"
-    while not tree.search(min(nodes, node_limit)) and not tracker.finished and nodes < node_limit:
-        # Taking the best bound first reaches few plans in a large tree, so dive again, ever more rarely.
-        if tracker.gap > _RELAXATION_GAPS[-1]:
-            dive(shop, tree.latest_point, _RELAXATION_GAPS[-1] / 4, stages=8)
-        nodes = nodes * 3 // 2
+    _branch(shop, flips(shop, centre.point) if many else iter(()), node_limit)
     return centre.point
+
+
+def _branch(shop: Workshop, local_search: Iterator[None], node_limit: float) -> None:
+    """Taking the best bound first reaches few plans in a large tree, so heuristics run between stretches."""
+    tracker, tree = shop.tracker, Tree(shop)
+    nodes = _PASSES_PER_DIVE * tree.nodes_per_pass  # so a dive costs no more than the search so far
+    while not tracker.finished:
+        tracker.phase = "rounding"
+        list(itertools.islice(local_search, _FLIPS_AT_A_TIME))
+        tracker.phase = "search"
+        if tree.search(min(nodes, node_limit)) or nodes >= node_limit:
+            return
+        if tracker.gap > _GOOD_PLAN_GAP and not tracker.finished:
+            dive(shop, tree.latest_point, _GOOD_PLAN_GAP / 4, stages=8)
+        nodes = nodes * 3 // 2
 
 
 def _start_from_miniature(shop: Workshop, centre: Centre) -> bool:
@@ -64,7 +78,7 @@ def _start_from_miniature(shop: Workshop, centre: Centre) -> bool:
     plan = _solve_miniature(shop, centre)
     if plan is not None and shop.price(plan).pricing is None:
         # The library's worst cases need more stock than the miniature's, or other arcs.
-        polish(shop, plan, _RELAXATION_GAPS[-1], rounds=10)
+        polish(shop, plan, _GOOD_PLAN_GAP, rounds=10)
     return plan is not None and shop.tracker.best is not None
 
 
