@@ -66,19 +66,26 @@ def test_bounds_enclose_the_enumerated_optimum(seed):
         assert reference.cost_of(result.plan) == pytest.approx(result.objective, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 9, 16, 26, 31, 112])
+@pytest.mark.parametrize("seed", [0, 1, 2, 9, 16, 26, 31])
 def test_models_without_ships(seed):
     """Negative costs, matrices that differ, integer recourse, and duality gaps that PH cannot close."""
     model = RandomModel(seed, integer_recourse=seed % 4 == 0)
     result = straitwise.solve_model(model, deltas=model.deltas, method="ph", **model.settings)
     optimum = model.sign * model.optimum()
-    if not np.isfinite(optimum):
+    if np.isnan(optimum):
         assert result.objective is None
         return
     assert result.status in ("optimal", "iteration_limit")
     objective, slack = model.sign * result.objective, 1e-6 * max(abs(optimum), 1)
     assert objective - result.gap * max(abs(objective), 1) <= optimum + slack
     assert objective >= optimum - slack
+
+
+def test_a_model_with_no_lowest_cost_is_refused():
+    model = RandomModel(112, integer_recourse=True)
+    assert np.isinf(model.optimum())
+    with pytest.raises(straitwise.InputError, match="no lowest cost"):
+        straitwise.solve_model(model, deltas=model.deltas, method="ph", **model.settings)
 
 
 def test_a_convex_model_is_solved_to_the_gap():
