@@ -19,6 +19,8 @@ _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
 _UNWATCHED_SECONDS = 1.5
 
+WarmStart = highspy.HighsBasis
+
 
 class Status(enum.Enum):
     OPTIMAL = enum.auto()
@@ -151,6 +153,15 @@ class Program:
     def basis(self) -> Ints:
         """The basic variables: a column's index, or `-1 - row` for a row's activity."""
         return self._highs.getBasicVariables()[1]
+
+    def warm_start(self) -> WarmStart:
+        return self._highs.getBasis()
+
+    def start_from(self, start: WarmStart | None) -> None:
+        """Forgets the solves so far. Without a `start` the next one is cold."""
+        self._highs.clearSolver()
+        if start is not None:
+            self._highs.setBasis(start)
 
     def dual_ray(self) -> Floats | None:
         _, exists, ray = self._highs.getDualRay()

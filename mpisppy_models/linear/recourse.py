@@ -11,7 +11,7 @@ from mpisppy_models.errors import InputError, SolverError
 from mpisppy_models.linear.batch import Batch, Structure, rows
 from mpisppy_models.linear.blocks import Blocks, find_blocks
 from mpisppy_models.linear.bunching import Bunch
-from mpisppy_models.linear.highs import Program, Status
+from mpisppy_models.linear.highs import Program, Status, WarmStart
 from mpisppy_models.linear.problem import Problem
 
 FEASIBILITY_TOLERANCE = 1e-7
@@ -73,6 +73,7 @@ class RecourseSolver:
         template = problem.recourse
         self._integer = bool(template.integer.any())
         self._program = self._new_program()
+        self._starts: dict[int, WarmStart] = {}
         self._columns = np.arange(structure.n_columns, dtype=np.int32)
         self._rows = np.arange(structure.n_rows, dtype=np.int32)
         self._varying_bounds = np.union1d(template.lower.varying, template.upper.varying).astype(np.int32)
@@ -132,7 +133,7 @@ class RecourseSolver:
             pick = int(np.argsort(bunch.doubt(pending))[int(_DOUBTFUL * len(pending))]) if calls else 0
             position, pending = int(pending[pick]), np.delete(pending, pick)
             calls += 1
-            activity = self._solve_one(work, position)
+            activity = self._solve_one(work, position) if calls > 1 else self._solve_first(work)
             if activity is None or not len(pending):
                 continue
             done, solutions = bunch.lend(
@@ -147,6 +148,15 @@ class RecourseSolver:
             credit = min(credit + len(finished) - 3 - len(pending) / 40, 12 + len(pending) / 4)
             pending = pending[~done]
         return pending
+
+    def _solve_first(self, work: _Work) -> Floats | None:
+        """Starts where this batch started last, so that its cuts do not depend on the batch before it."""
+        scenario = int(work.scenarios[0])
+        self._program.start_from(self._starts.get(scenario))
+        activity = self._solve_one(work, 0)
+        if activity is not None:
+            self._starts[scenario] = self._program.warm_start()
+        return activity
 
     def _load(self, program: Program, batch: Batch, position: int, everything: bool = False) -> None:
         template = self._problem.recourse

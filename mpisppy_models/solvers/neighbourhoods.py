@@ -5,19 +5,47 @@ from collections.abc import Callable
 import numpy as np
 
 from mpisppy_models.arrays import Floats, Ints
+from mpisppy_models.parallel.team import Team
+from mpisppy_models.solvers.layout import share_of
 
 _DIMENSIONS = 10
 SAMPLE = 1024
 _K_MEANS_ROUNDS = 4
 _CHUNK = 2048
 _LONGEST_PATH = 96
+_GROUPS_PER_RANK = 8
+_SMALLEST_LIMIT = 160  # so that most groups stay large enough to share bases
 
 
 def neighbourhoods(scenarios: Ints, parameters: Callable[[Ints], Floats], largest: int) -> list[Ints]:
     """Each group starts with its most central scenario."""
     if len(scenarios) <= 2:
         return [scenarios] if len(scenarios) else []
-    features = _features(scenarios, parameters)
+    return _split(scenarios, _features(scenarios, parameters, Team.alone()), largest)
+
+
+def neighbourhoods_by_rank(
+    count: int, parameters: Callable[[Ints], Floats], largest: int, team: Team
+) -> list[list[Ints]]:
+    """Collective. A large library is grouped as a whole, so that more ranks do not make looser groups."""
+    scenarios = np.arange(count)
+    if team.size == 1 or count < 2 * _SMALLEST_LIMIT * team.size:
+        return team.allgather(neighbourhoods(scenarios[share_of(team.rank, team.size)], parameters, largest))
+    features = _features(scenarios, parameters, team)
+    if not team.leads:
+        return team.broadcast()
+    largest = min(largest, max(count // (_GROUPS_PER_RANK * team.size), _SMALLEST_LIMIT))
+    shares: list[list[Ints]] = [[] for _ in range(team.size)]
+    loads = np.zeros(team.size)
+    # Similar groups follow each other, so dealing them in order spreads the hard ones evenly.
+    for group in _split(scenarios, features, largest):
+        rank = int(loads.argmin())
+        shares[rank].append(group)
+        loads[rank] += len(group)
+    return team.broadcast(shares)
+
+
+def _split(scenarios: Ints, features: Floats, largest: int) -> list[Ints]:
     groups, pending = [], [np.arange(len(scenarios))]
     while pending:
         members = pending.pop()
@@ -73,11 +101,14 @@ class Clusters:
         return self._distances(_finite(parameters).T @ self._projection).argmin(axis=1)
 
 
-def _features(scenarios: Ints, parameters: Callable[[Ints], Floats]) -> Floats:
+def _features(scenarios: Ints, parameters: Callable[[Ints], Floats], team: Team) -> Floats:
+    """Collective. [scenario, feature] on the leader, and no rows elsewhere."""
     sample = np.random.default_rng(0).choice(scenarios, min(SAMPLE, len(scenarios)), replace=False)
     projection = _projection(parameters(sample))
     chunks = np.array_split(scenarios, len(scenarios) // _CHUNK + 1)
-    return np.vstack([_finite(parameters(chunk)).T @ projection for chunk in chunks])
+    own = chunks[len(chunks) * team.rank // team.size : len(chunks) * (team.rank + 1) // team.size]
+    by_rank = team.gather([_finite(parameters(chunk)).T @ projection for chunk in own])
+    return np.vstack([projection[:0], *(part for parts in by_rank for part in parts)])
 
 
 def _projection(sample: Floats) -> Floats:

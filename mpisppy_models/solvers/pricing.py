@@ -10,8 +10,7 @@ from mpisppy_models.linear.problem import Problem
 from mpisppy_models.linear.recourse import FeasibilityCut, RecourseSolver, Solved, Stopped
 from mpisppy_models.parallel.team import Team
 from mpisppy_models.risk import Risk
-from mpisppy_models.solvers.layout import share_of
-from mpisppy_models.solvers.neighbourhoods import neighbourhoods
+from mpisppy_models.solvers.neighbourhoods import neighbourhoods, neighbourhoods_by_rank
 
 _CACHE_BYTES = 1.2e9
 _MOST_FEASIBILITY_CUTS = 30
@@ -60,14 +59,12 @@ class Pricer:
         risk: Risk,
         team: Team,
         should_stop: Callable[[], bool] = lambda: False,
-        own: Ints | None = None,
     ) -> None:
         self.problem, self.risk, self.team = problem, risk, team
         self.solver = RecourseSolver(problem, should_stop)
-        if own is None:
-            own = np.arange(problem.n_scenarios)[share_of(team.rank, team.size)]
-        self.groups = neighbourhoods(own, problem.parameters, _group_size(problem))
-        self._order = np.concatenate(team.allgather(np.concatenate([own[:0], *self.groups])))
+        shares = neighbourhoods_by_rank(problem.n_scenarios, problem.parameters, _group_size(problem), team)
+        self.groups = shares[team.rank]
+        self._order = np.concatenate([group for share in shares for group in share])
         self._cache: list[Floats] = []
         self._cached_bytes = 0
 

@@ -24,7 +24,7 @@ from mpisppy_models.errors import InputError
 from mpisppy_models.linear.problem import Problem
 from mpisppy_models.linear.recourse import Stopped
 from mpisppy_models.parallel.team import Team
-from mpisppy_models.solvers.layout import lshaped_layout, share_of
+from mpisppy_models.solvers.layout import lshaped_layout
 from mpisppy_models.solvers.lshaped.oracle import Oracle
 from mpisppy_models.solvers.lshaped.search import search
 from mpisppy_models.solvers.lshaped.spoke import IncumbentSpoke
@@ -88,12 +88,8 @@ class CompiledLShaped(LShapedMethod):
     def lshaped_algorithm(self, converger: None = None) -> None:
         problem, tracker = self.options["problem"], self.options["tracker"]
         self._team = Team(self.mpicomm)
-        blocks = [
-            share_of(sputils.extract_num(name), self.scenario_count) for name in self.local_scenario_names
-        ]
-        own = np.concatenate([np.arange(problem.n_scenarios)[block] for block in blocks])
         self._next_sync = 0.0
-        oracle = Oracle(Pricer(problem, tracker.settings.risk, self._team, tracker.should_stop, own))
+        oracle = Oracle(Pricer(problem, tracker.settings.risk, self._team, tracker.should_stop))
         self._services = {"start": oracle.start, "ask": oracle.ask, "publish": self.spcomm.publish}
         if not self._team.leads:
             while (request := self._team.broadcast()) is not None:
