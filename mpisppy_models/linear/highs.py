@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -19,7 +19,7 @@ _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
 _UNWATCHED_SECONDS = 1.5
 
-WarmStart = highspy.HighsBasis
+WarmStart: TypeAlias = highspy.HighsBasis
 
 
 class Status(enum.Enum):

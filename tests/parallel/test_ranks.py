@@ -42,6 +42,19 @@ def test_more_ranks_than_scenarios(driver, scenarios, tmp_path):
     assert api.Result.load(tmp_path / "out").objective == pytest.approx(Reference(tables).optimum(), rel=1e-4)
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_a_large_library_dealt_to_ranks_keeps_each_scenarios_cost(ranks, tmp_path):
+    folder = write_tables(random_tables(2, scenarios=2200, floors=False), tmp_path / "instance")
+    run = straitwise("solve", folder, "--out", tmp_path / "out", ranks=ranks)
+    assert run.returncode == 0, run.stderr
+    together = api.Result.load(tmp_path / "out")
+    alone = api.evaluate(folder, together)
+    assert together.scenarios["cost"].to_numpy() == pytest.approx(
+        alone.scenarios["cost"].to_numpy(), rel=1e-8
+    )
+    assert together.objective == pytest.approx(api.solve(folder).objective, rel=1e-4)
+
+
 def test_every_rank_has_a_place_and_no_hub_rank_is_empty():
     for ranks in range(1, 40):
         for scenarios in (1, 2, 9, 729, 100_000):

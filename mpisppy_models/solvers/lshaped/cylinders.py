@@ -23,6 +23,7 @@ from mpisppy_models.arrays import Floats
 from mpisppy_models.errors import InputError
 from mpisppy_models.linear.problem import Problem
 from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.supervisor import voting_rarely
 from mpisppy_models.parallel.team import Team
 from mpisppy_models.solvers.layout import lshaped_layout
 from mpisppy_models.solvers.lshaped.oracle import Oracle
@@ -61,7 +62,7 @@ def solve_lshaped(problem: Problem, tracker: Tracker, team: Team) -> None:
     hub = {"hub_class": SearchHub, **cylinder(CompiledLShaped, layout.hub)}
     spokes = [{"spoke_class": IncumbentSpoke, **cylinder(SPBase, layout.spoke)}] if layout.spoke else []
     wheel = WheelSpinner(hub, spokes)
-    with mpisppy_models.mpisppy_quiet.silenced():
+    with mpisppy_models.mpisppy_quiet.silenced(), contextlib.nullcontext() if spokes else voting_rarely():
         wheel.spin(workers.comm)
     # MPI has few communicators to give, and a study solves many times.
     for comm in (wheel.spcomm.cylinder_comm, wheel.spcomm.strata_comm, workers.comm):
