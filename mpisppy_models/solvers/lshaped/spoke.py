@@ -12,6 +12,7 @@ from mpisppy.cylinders.spwindow import Field
 
 from mpisppy_models.arrays import Floats
 from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.pace import Pace
 from mpisppy_models.parallel.team import Team
 from mpisppy_models.solvers.pricing import Pricer, Pricing
 
@@ -31,7 +32,7 @@ class IncumbentSpoke(InnerBoundNonantSpoke):
         self._tried: set[bytes] = set()
         self._roundings: list[Floats] = []
         self._neighbours: Iterator[Floats] = iter(())
-        self._killed, self._next_poll = False, 0.0
+        self._killed, self._pace = False, Pace(_POLL_SECONDS)
         with contextlib.suppress(Stopped):
             while not self._poll():
                 plan = self._roundings.pop() if self._roundings else next(self._neighbours, None)
@@ -42,15 +43,15 @@ class IncumbentSpoke(InnerBoundNonantSpoke):
 
     def _poll(self) -> bool:
         """Reads from the hub now and then. True once it has finished."""
-        if not self._killed and time.perf_counter() >= self._next_poll:
-            self._killed = self.got_kill_signal()
-            if self.update_nonants():
+        if not self._killed and self._pace.due:
+            with self._pace.reading():
+                self._killed, moved = self.got_kill_signal(), self.update_nonants()
+            if moved:
                 first = self._problem.first
                 point = self.localnonants[: len(first.cost)]
                 self._roundings = [
                     first.rounded(np.where(first.integer, np.ceil(point - cut), point)) for cut in _THRESHOLDS
                 ]
-            self._next_poll = time.perf_counter() + _POLL_SECONDS
         return self._killed
 
     def _try(self, plan: Floats) -> None:

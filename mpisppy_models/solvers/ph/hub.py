@@ -11,6 +11,7 @@ from mpisppy.cylinders.spwindow import Field
 
 from mpisppy_models.arrays import Floats
 from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.pace import Pace
 from mpisppy_models.parallel.team import Team
 from mpisppy_models.solvers.ph import exchange
 from mpisppy_models.solvers.ph.ascent import Ascent
@@ -37,7 +38,8 @@ class HedgingHub(PHHub):
     def setup_hub(self) -> None:
         self._setup: Setup = self.opt.options["setup"]
         self._tracker, self._team = self._setup.tracker, Team(self.cylinder_comm)
-        self._next_look, self._pricing_deadline, self._spoke_stalled = 0.0, 0.0, False
+        self._look_pace, self._bound_pace = Pace(exchange.POLL_SECONDS), Pace(exchange.POLL_SECONDS)
+        self._pricing_deadline, self._spoke_stalled = 0.0, False
         self._idle, self._objective_to_beat, self._iterations = (
             0,
             np.inf,
@@ -74,7 +76,10 @@ class HedgingHub(PHHub):
     def _work_on_bound(self) -> None:
         if self._ascent is None:
             time.sleep(exchange.POLL_SECONDS)
-            stepped = self._read_multipliers()
+            stepped = False
+            if self._team.broadcast(self._bound_pace.due):
+                with self._bound_pace.reading():
+                    stepped = self._read_multipliers()
         else:
             self._climb(None)
             stepped = True
@@ -151,9 +156,9 @@ class HedgingHub(PHHub):
         return state if self._bound_weights is None else {**state, "bound_weights": self._bound_weights}
 
     def _should_stop(self) -> bool:
-        if time.perf_counter() >= self._next_look:
-            self._look()
-            self._next_look = time.perf_counter() + exchange.POLL_SECONDS
+        if self._look_pace.due:
+            with self._look_pace.reading():
+                self._look()
         lower, upper = self.BestOuterBound, self.BestInnerBound
         closed = upper < np.inf and relative_gap(upper, lower) <= self._tracker.settings.target_gap
         return closed or lower == np.inf or self._tracker.should_stop()

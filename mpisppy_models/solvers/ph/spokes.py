@@ -13,6 +13,7 @@ from mpisppy.cylinders.spwindow import Field
 
 from mpisppy_models.arrays import Floats
 from mpisppy_models.linear.recourse import Stopped
+from mpisppy_models.parallel.pace import Pace
 from mpisppy_models.parallel.team import Team
 from mpisppy_models.solvers.ph import exchange
 from mpisppy_models.solvers.ph.ascent import Ascent
@@ -28,14 +29,14 @@ class _Watch:
 
     def __init__(self, spoke: Any) -> None:
         self._spoke, self._tracker = spoke, spoke.opt.options["setup"].tracker
-        self._hub_finished, self._next_look = False, 0.0
+        self._hub_finished, self._pace = False, Pace(exchange.POLL_SECONDS)
 
     def __call__(self) -> bool:
-        if not self._hub_finished and time.perf_counter() >= self._next_look:
+        if not self._hub_finished and self._pace.due:
             buffer = self._spoke.receive_buffers[Field.SHUTDOWN, 0]
-            self._spoke.get_receive_buffer(buffer, Field.SHUTDOWN, 0, synchronize=False)
+            with self._pace.reading():
+                self._spoke.get_receive_buffer(buffer, Field.SHUTDOWN, 0, synchronize=False)
             self._hub_finished = bool(buffer[0] == 1)
-            self._next_look = time.perf_counter() + exchange.POLL_SECONDS
         return self._hub_finished or self._tracker.should_stop()
 
     def wait_for_hub(self) -> None:
@@ -45,8 +46,12 @@ class _Watch:
             self()
 
 
-def _adopt_plans(spoke: Any, team: Team, plans: Plans) -> None:
-    for objective, point in team.broadcast(exchange.new_plans(spoke) if team.leads else None):
+def _new_plans(spoke: Any, team: Team) -> list[tuple[float, Floats]]:
+    return team.broadcast(exchange.new_plans(spoke) if team.leads else None)
+
+
+def _adopt(offered: list[tuple[float, Floats]], plans: Plans) -> None:
+    for objective, point in offered:
         if objective < plans.objective:
             plans.offer(point)
 
@@ -67,7 +72,7 @@ class LagrangianSpoke(LagrangianOuterBound):
             plans.seed()
             ascent.warm_up()
             while not ascent.exhausted:
-                _adopt_plans(self, team, plans)
+                _adopt(_new_plans(self, team), plans)
                 ascent.step(self._hub_multipliers(team))
                 if rounds.best is not None:
                     exchange.send(self, Field.DUALS, rounds.best.multipliers[list(rounds.own)])
@@ -90,12 +95,16 @@ class IncumbentSpoke(InnerBoundNonantSpoke):
     def main(self) -> None:
         team, watch = Team(self.cylinder_comm), _Watch(self)
         plans = Plans(self.opt.options["setup"], team, watch, self._announce)
+        pace = Pace(exchange.POLL_SECONDS)
         with contextlib.suppress(Stopped):
             plans.seed()
             while not any(team.allgather(watch())):
-                _adopt_plans(self, team, plans)
-                if all(team.allgather(bool(exchange.news(self, Field.NONANTS_VALS)))):
-                    plans.consider(exchange.whole_table(self, team, np.array(self.localnonants)))
+                if team.broadcast(pace.due):
+                    with pace.reading():
+                        offered, moved = _new_plans(self, team), exchange.news(self, Field.NONANTS_VALS)
+                    _adopt(offered, plans)
+                    if all(team.allgather(bool(moved))):
+                        plans.consider(exchange.whole_table(self, team, np.array(self.localnonants)))
                 if not plans.improve(_PRICINGS_BETWEEN_READS):
                     time.sleep(exchange.POLL_SECONDS)
         watch.wait_for_hub()
