@@ -1,4 +1,4 @@
-"""A program or a script written for release 0.1 keeps working. interface_0.1.json was taken from that release."""
+"""A program or a script written for a release keeps working. Each interface_*.json was taken from its release."""
 
 import argparse
 import dataclasses
@@ -14,15 +14,25 @@ import straitwise
 from straitwise.cli.main import COMMANDS, main
 from tests.support.commands import python
 
-RELEASED = json.loads(Path(__file__).with_name("interface_0.1.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("interface_*.json"))
+}
 # None now stands for these, so that another source can be named and bring its own risk weight.
 NOW_NONE = {"instance": "india", "risk_weight": 0.5}
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_a_function_takes_its_arguments_as_it_did(name):
+def released(kind):
+    return [
+        pytest.param(name, was, id=f"{release}-{name}")
+        for release, interface in RELEASES.items()
+        for name, was in interface[kind].items()
+    ]
+
+
+@pytest.mark.parametrize(("name", "signature"), released("functions"))
+def test_a_function_takes_its_arguments_as_it_did(name, signature):
     namespace = {}
-    exec(f"def released{RELEASED['functions'][name]}: pass", namespace)
+    exec(f"def released{signature}: pass", namespace)
     old, new = (
         list(inspect.signature(function).parameters.values())
         for function in (namespace["released"], getattr(straitwise, name))
@@ -42,18 +52,18 @@ def test_none_stands_for_the_old_defaults():
     assert {"instance": result.instance, "risk_weight": result.settings["risk_weight"]} == NOW_NONE
 
 
-@pytest.mark.parametrize("name", RELEASED["classes"])
-def test_a_class_keeps_its_fields_and_methods(name):
+@pytest.mark.parametrize(("name", "members"), released("classes"))
+def test_a_class_keeps_its_fields_and_methods(name, members):
     cls = getattr(straitwise, name)
     fields = {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
-    assert inspect.isclass(cls) and set(RELEASED["classes"][name].split()) <= fields | set(dir(cls))
+    assert inspect.isclass(cls) and set(members.split()) <= fields | set(dir(cls))
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_keeps_its_flags(command, capsys):
+@pytest.mark.parametrize(("command", "flags"), released("commands"))
+def test_a_command_keeps_its_flags(command, flags, capsys):
     assert main([command, "--help"]) == 0
     offered = set(re.findall(r"(?:^  |, )(--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
-    assert set(RELEASED["commands"][command].split()) <= offered
+    assert set(flags.split()) <= offered
 
 
 def test_every_command_is_a_function_whatever_was_imported_first():
