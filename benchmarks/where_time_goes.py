@@ -48,9 +48,9 @@ PARTS = {
     ),
     "master and tree": (FIXED, "mpisppy_models.solvers.lshaped.cylinders:search"),
     "checkpoints": (SERIAL, "mpisppy_models.solvers.checkpointer:Checkpointer.save"),
-    "result tables": (SERIAL, "straitwise.job:Job._result"),
+    "result tables": (SERIAL, "straitwise.running.job:Job._result"),
     "formatting": (SHARED, "mpisppy_models.tables.csv_text:_cells"),
-    "writing": (SERIAL, "straitwise.session:Session.save"),
+    "writing": (SERIAL, "straitwise.running.session:Session.save"),
     "waiting": (WAITING, "mpisppy_models.parallel.communicator:wait"),
 }
 START = "imports and the rest"

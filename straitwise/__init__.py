@@ -16,69 +16,69 @@ if TYPE_CHECKING:
     from mpisppy_models.maritime.instance.model import Instance as Instance
     from mpisppy_models.maritime.scenarios.sampling.settings import Sampling as Sampling
     from mpisppy_models.user_model.extending import extend as extend
-    from straitwise.api import compare as compare
-    from straitwise.api import evaluate as evaluate
-    from straitwise.api import solve as solve
-    from straitwise.api import solve_model as solve_model
-    from straitwise.api import solve_smps as solve_smps
-    from straitwise.comparison import Comparison as Comparison
-    from straitwise.exporting import export as export
-    from straitwise.instances import Summary as Summary
-    from straitwise.instances import check as check
-    from straitwise.instances import init as init
-    from straitwise.instances import load as load
-    from straitwise.instances import sample as sample
-    from straitwise.instances import tables as tables
+    from straitwise.api.exporting import export as export
+    from straitwise.api.history import History as History
+    from straitwise.api.history import history as history
+    from straitwise.api.instances import Summary as Summary
+    from straitwise.api.instances import check as check
+    from straitwise.api.instances import init as init
+    from straitwise.api.instances import load as load
+    from straitwise.api.instances import sample as sample
+    from straitwise.api.instances import tables as tables
+    from straitwise.api.routes import Routes as Routes
+    from straitwise.api.routes import routes as routes
+    from straitwise.api.solving import compare as compare
+    from straitwise.api.solving import evaluate as evaluate
+    from straitwise.api.solving import solve as solve
+    from straitwise.api.solving import solve_model as solve_model
+    from straitwise.api.solving import solve_smps as solve_smps
     from straitwise.report.build import write_report as report  # noqa: F401
     from straitwise.report.build import write_report as write_report
     from straitwise.results.model_result import ModelResult as ModelResult
     from straitwise.results.plan import Plan as Plan
     from straitwise.results.result import Result as Result
-    from straitwise.sea_routes import Routes as Routes
-    from straitwise.sea_routes import routes as routes
+    from straitwise.running.comparison import Comparison as Comparison
     from straitwise.studies.confidence.result import Confidence as Confidence
     from straitwise.studies.confidence.run import confidence as confidence
     from straitwise.studies.result import Study as Study
     from straitwise.studies.run import study as study
     from straitwise.sweep.api import Sweep as Sweep
     from straitwise.sweep.api import sweep as sweep
-    from straitwise.transit_history import History as History
-    from straitwise.transit_history import history as history
 
 _HOMES = {
-    "Comparison": "straitwise.comparison",
+    "Comparison": "straitwise.running.comparison",
     "Confidence": "straitwise.studies.confidence.result",
-    "History": "straitwise.transit_history",
+    "History": "straitwise.api.history",
     "InputError": "mpisppy_models.base.errors",
     "Instance": "mpisppy_models.maritime.instance.model",
     "ModelResult": "straitwise.results.model_result",
     "Plan": "straitwise.results.plan",
     "Progress": "mpisppy_models.base.progress",
     "Result": "straitwise.results.result",
-    "Routes": "straitwise.sea_routes",
+    "Routes": "straitwise.api.routes",
     "Sampling": "mpisppy_models.maritime.scenarios.sampling.settings",
     "SolverError": "mpisppy_models.base.errors",
     "Study": "straitwise.studies.result",
-    "Summary": "straitwise.instances",
+    "Summary": "straitwise.api.instances",
     "Sweep": "straitwise.sweep.api",
-    "check": "straitwise.instances",
-    "compare": "straitwise.api",
+    "check": "straitwise.api.instances",
+    "compare": "straitwise.api.solving",
     "confidence": "straitwise.studies.confidence.run",
-    "evaluate": "straitwise.api",
-    "export": "straitwise.exporting",
+    "evaluate": "straitwise.api.solving",
+    "export": "straitwise.api.exporting",
     "extend": "mpisppy_models.user_model.extending",
-    "history": "straitwise.transit_history",
-    "init": "straitwise.instances",
-    "load": "straitwise.instances",
+    "history": "straitwise.api.history",
+    "init": "straitwise.api.instances",
+    "load": "straitwise.api.instances",
     "report": "straitwise.report.build:write_report",
-    "routes": "straitwise.sea_routes",
-    "sample": "straitwise.instances",
-    "solve": "straitwise.api",
-    "solve_model": "straitwise.api",
-    "solve_smps": "straitwise.api",
+    "routes": "straitwise.api.routes",
+    "sample": "straitwise.api.instances",
+    "solve": "straitwise.api.solving",
+    "solve_model": "straitwise.api.solving",
+    "solve_smps": "straitwise.api.solving",
     "study": "straitwise.studies.run",
     "sweep": "straitwise.sweep.api",
-    "tables": "straitwise.instances",
+    "tables": "straitwise.api.instances",
     "write_report": "straitwise.report.build",
 }
 __all__ = list(_HOMES)

@@ -2,9 +2,9 @@
 
 import argparse
 
+from straitwise.api.instances import check
 from straitwise.cli import options
 from straitwise.cli.console import Console
-from straitwise.instances import check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

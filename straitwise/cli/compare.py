@@ -3,7 +3,7 @@
 import argparse
 
 from mpisppy_models.solvers.settings import METHODS, Settings
-from straitwise.api import DEFAULT_METHODS, DEFAULT_SECONDS, compare
+from straitwise.api.solving import DEFAULT_METHODS, DEFAULT_SECONDS, compare
 from straitwise.cli import options
 from straitwise.cli.console import INFEASIBLE, Console
 from straitwise.cli.progress import ProgressDisplay

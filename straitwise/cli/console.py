@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
 from mpisppy_models.parallel.communicator import Communicator
-from straitwise.formatting import plain
-from straitwise.log import logger
+from straitwise.presentation.formatting import plain
+from straitwise.presentation.log import logger
 
 INFEASIBLE = 3
 

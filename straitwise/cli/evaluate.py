@@ -2,7 +2,7 @@
 
 import argparse
 
-from straitwise.api import evaluate
+from straitwise.api.solving import evaluate
 from straitwise.cli import options
 from straitwise.cli.console import Console
 

@@ -2,9 +2,9 @@
 
 import argparse
 
+from straitwise.api.exporting import export
 from straitwise.cli import options
 from straitwise.cli.console import Console
-from straitwise.exporting import export
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

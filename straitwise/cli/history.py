@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
+from straitwise.api.history import DETAILS, history
 from straitwise.cli import options
 from straitwise.cli.console import Console
-from straitwise.transit_history import DETAILS, history
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 import shlex
 
+from straitwise.api.instances import init
 from straitwise.cli.console import Console
-from straitwise.instances import init
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import straitwise
 from mpisppy_models.parallel import signals
-from straitwise.log import command_started
+from straitwise.presentation.log import command_started
 
 if TYPE_CHECKING:
     from straitwise.cli.console import Console

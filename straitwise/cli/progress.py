@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Self
 
 from mpisppy_models.base.progress import Progress
 from straitwise.cli.console import Console
-from straitwise.formatting import number, percent, plain
-from straitwise.job import NegatedProgress
+from straitwise.presentation.formatting import number, percent, plain
+from straitwise.running.job import NegatedProgress
 
 if TYPE_CHECKING:
     from rich.live import Live

@@ -3,9 +3,9 @@
 import argparse
 import re
 
+from straitwise.api.routes import routes
 from straitwise.cli import options
 from straitwise.cli.console import Console
-from straitwise.sea_routes import routes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

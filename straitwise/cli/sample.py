@@ -2,9 +2,9 @@
 
 import argparse
 
+from straitwise.api.instances import sample
 from straitwise.cli import options
 from straitwise.cli.console import Console
-from straitwise.instances import sample
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, console: Console) -> int:
     # Late, because ranks may be waiting to hear from the root whether they have work.
-    from straitwise.api import solve
+    from straitwise.api.solving import solve
     from straitwise.cli.progress import ProgressDisplay
 
     with ProgressDisplay(console) as display:

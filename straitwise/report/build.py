@@ -7,13 +7,13 @@ from pathlib import Path
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.files import staged_write
+from straitwise.presentation.style import MAKER, figure_style
 from straitwise.report.folder import COMPARISON_FILE, CONFIDENCE_FILE, SWEEP_FILE, inside, read_result
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import GENERATOR, Notice, Page, render
 from straitwise.report.result_page import result_page
 from straitwise.report.study_page import find_studies, studies_page
 from straitwise.results.files import SUMMARY_FILE
-from straitwise.style import MAKER, figure_style
 
 PAGE_FILE, FIGURES_FOLDER = "report.html", "figures"
 _MARK_WITHIN = 2000  # bytes from the start of a file

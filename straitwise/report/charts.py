@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from straitwise.formatting import amount, brief, label, plain, share
+from straitwise.presentation.formatting import amount, brief, label, plain, share
+from straitwise.presentation.style import BLUE, FAINT, GREEN, INK, MUTED, PALETTE, PINK, RED, SKY, legend
 from straitwise.report.gallery import HALF_WIDTH
-from straitwise.style import BLUE, FAINT, GREEN, INK, MUTED, PALETTE, PINK, RED, SKY, legend
 
 MOST_BARS = 20
 _MOST_STEPS = 600

@@ -6,7 +6,7 @@ import re
 import pandas as pd
 
 from mpisppy_models.base.errors import InputError
-from straitwise.formatting import listed
+from straitwise.presentation.formatting import listed
 from straitwise.results.result import Result
 
 _CALM_NAME = re.compile(

@@ -5,9 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from mpisppy_models.base.errors import InputError
-from straitwise.comparison import Comparison
-from straitwise.comparison_plot import save_bounds_plot
-from straitwise.formatting import amount, counted, listed, precise, rounded_up, short_name
+from straitwise.presentation.formatting import amount, counted, listed, precise, rounded_up, short_name
 from straitwise.report.folder import (
     COMPARISON_FILE,
     RESTORE,
@@ -20,6 +18,8 @@ from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Notice, Page, Section, table_of
 from straitwise.report.result_page import METHODS, result_page
 from straitwise.results.base import BaseResult
+from straitwise.running.comparison import Comparison
+from straitwise.running.comparison_plot import save_bounds_plot
 
 _TEXT_COLUMNS = ("method", "status")
 _BOUNDS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from straitwise.formatting import amount, counted, precise, rounded_up, share, short_name
+from straitwise.presentation.formatting import amount, counted, precise, rounded_up, share, short_name
 from straitwise.report import charts
 from straitwise.report.folder import (
     CONFIDENCE_FILE,

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from mpisppy_models.base.errors import InputError
+from straitwise.presentation.style import save_figure, svg_of
 from straitwise.report.folder import RESTORE, inside, read_bytes
 from straitwise.report.page import Picture
-from straitwise.style import save_figure, svg_of
 
 FULL_WIDTH, HALF_WIDTH = 9.8, 4.8  # inches
 

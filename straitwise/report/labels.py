@@ -10,7 +10,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox
 
 from mpisppy_models.base.arrays import Floats
-from straitwise.style import MUTED
+from straitwise.presentation.style import MUTED
 
 _SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
 _SLANTS = tuple((x, y) for x in (2, -2, 1, -1) for y in (3 - abs(x), abs(x) - 3))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import amount, counted, share, short_name
+from straitwise.presentation.formatting import amount, counted, share, short_name
 from straitwise.report import charts
 from straitwise.report.choice import choose
 from straitwise.report.gallery import Gallery

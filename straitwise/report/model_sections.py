@@ -1,7 +1,7 @@
 """A model's own parts of the result page. They know variables, and nothing of ships."""
 
 from mpisppy_models.base.errors import InputError
-from straitwise.formatting import counted, precise, short_name
+from straitwise.presentation.formatting import counted, precise, short_name
 from straitwise.report.page import Figures, OwnParts, table_of
 from straitwise.results.model_result import ModelResult
 

@@ -15,12 +15,12 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from mpisppy_models.base.arrays import Floats
-from straitwise.formatting import amount, corridor_name, label, quantity
+from straitwise.presentation.formatting import amount, corridor_name, label, quantity
+from straitwise.presentation.style import AMBER, BLUE, FAINT, GREEN, INK, MUTED, PALETTE, PINK, RED, SKY
 from straitwise.report import land
 from straitwise.report.labels import Labeller, text_width
 from straitwise.report.land import Box
 from straitwise.report.layouts import Layout, aspect_at
-from straitwise.style import AMBER, BLUE, FAINT, GREEN, INK, MUTED, PALETTE, PINK, RED, SKY
 
 _SEA, _LAND, _OTHER = "#eaf2f8", "#d9d8cf", "#7d8893"
 _CORRIDOR_COLOURS = (BLUE, GREEN, AMBER, PINK, PALETTE[6], SKY, PALETTE[7])  # red is kept for shortage

@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 import straitwise
-from straitwise.formatting import in_digits, plain
+from straitwise.presentation.formatting import in_digits, plain
 
 GENERATOR = '<meta name="generator" content="Straitwise'
 MOST_BYTES = 4_900_000

@@ -1,6 +1,6 @@
 """The parts of the result page that need planning columns: today's position, policy limits and days."""
 
-from straitwise.formatting import counted, listed, share
+from straitwise.presentation.formatting import counted, listed, share
 from straitwise.report import charts
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import Aside, Block, Notice, Section, table_of

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import amount, counted, precise, rounded_up, share
+from straitwise.presentation.formatting import amount, counted, precise, rounded_up, share
 from straitwise.report import charts
 from straitwise.report.gallery import Gallery
 from straitwise.report.maritime_sections import maritime_parts

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import amount, corridor_name, label, listed, share
+from straitwise.presentation.formatting import amount, corridor_name, label, listed, share
 from straitwise.report import charts, layouts
 from straitwise.report.gallery import HALF_WIDTH, Gallery
 from straitwise.report.network import NetworkDrawing

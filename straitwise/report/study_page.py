@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_models.base.errors import InputError
-from straitwise.formatting import counted, listed, precise, short_name
+from straitwise.presentation.formatting import counted, listed, precise, short_name
 from straitwise.report.folder import RESTORE, read_bytes, read_frame, read_json, require_types
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Findings, Page, Section, settings_table, table_of

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.errors import InputError
-from straitwise.formatting import amount, counted, listed, percent, precise, quantity, short_name
+from straitwise.presentation.formatting import amount, counted, listed, percent, precise, quantity, short_name
 from straitwise.report import charts
 from straitwise.report.folder import RESTORE, inside, read_frame, require_numbers
 from straitwise.report.gallery import Gallery

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import amount, counted, listed, rounded_up, share
+from straitwise.presentation.formatting import amount, counted, listed, rounded_up, share
 from straitwise.results.fields import ResultFields
 from straitwise.results.wording import held, money, of, period, shortage_chance
 

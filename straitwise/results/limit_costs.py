@@ -23,8 +23,8 @@ from mpisppy_models.solvers.methods import run_method
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Tracker
 from scenario_creators.maritime import compile_problem
-from straitwise.formatting import amount, counted, listed, quantity, share
-from straitwise.log import logger
+from straitwise.presentation.formatting import amount, counted, listed, quantity, share
+from straitwise.presentation.log import logger
 from straitwise.results.allowance import Allowance
 from straitwise.results.plan import Plan, plan_at
 

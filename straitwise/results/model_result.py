@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import number, percent, plain, table
+from straitwise.presentation.formatting import number, percent, plain, table
 from straitwise.results.base import BaseResult, table_field
 
 _ROWS_SHOWN, _NAMES_SHOWN = 40, 8

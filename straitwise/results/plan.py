@@ -14,7 +14,7 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.formulation.columns import Variable
 from mpisppy_models.maritime.instance.model import Network
 from mpisppy_models.tables.findings import did_you_mean, quoted
-from straitwise.log import log_notices
+from straitwise.presentation.log import log_notices
 from straitwise.results.files import summary_path
 from straitwise.results.plan_files import read_edited
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import listed, plain
+from straitwise.presentation.formatting import listed, plain
 from straitwise.results.fields import ResultFields
 from straitwise.results.plan import Plan
 from straitwise.results.text import describe_result

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from straitwise.formatting import amount, number, percent, plain, share, table
+from straitwise.presentation.formatting import amount, number, percent, plain, share, table
 from straitwise.results import advice_wording, wording
 from straitwise.results.fields import ResultFields
 

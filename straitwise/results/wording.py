@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import amount, counted, listed, quantity, share
+from straitwise.presentation.formatting import amount, counted, listed, quantity, share
 from straitwise.results.fields import ResultFields
 from straitwise.results.reliance import corridor_shares
 from straitwise.results.stock import without_dust

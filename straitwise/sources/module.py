@@ -17,7 +17,7 @@ from mpisppy_models.user_model.compiling import compile_module
 from mpisppy_models.user_model.deltas import DeltaSource
 from mpisppy_models.user_model.module import ModelModule
 from mpisppy_models.user_model.scenario import load_values, places_among
-from straitwise.log import logger
+from straitwise.presentation.log import logger
 from straitwise.results.model_result import ModelResult
 from straitwise.sources.base import Draw
 from straitwise.sources.compiled import CompiledSource

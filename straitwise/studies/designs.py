@@ -6,7 +6,7 @@ import pandas as pd
 from mpisppy_models.base.arrays import Bools, Floats
 from mpisppy_models.maritime.instance.model import Network
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.formatting import amount, quantity
+from straitwise.presentation.formatting import amount, quantity
 from straitwise.studies.runner import Case
 
 

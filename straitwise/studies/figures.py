@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from straitwise.formatting import corridor_name, counted, label, number
-from straitwise.style import AMBER, BLUE, FAINT, GREEN, INK, MUTED, PALETTE, RED, legend
+from straitwise.presentation.formatting import corridor_name, counted, label, number
+from straitwise.presentation.style import AMBER, BLUE, FAINT, GREEN, INK, MUTED, PALETTE, RED, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import pandas as pd
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.risk import Risk, tail_of
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.formatting import counted, listed, number, with_share
+from straitwise.presentation.formatting import counted, listed, number, with_share
 from straitwise.studies import designs
 from straitwise.studies.figures import draw_frontier
 from straitwise.studies.request import Request

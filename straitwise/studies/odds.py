@@ -15,7 +15,16 @@ from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.scenarios.counterfactual.odds import with_days, with_probability
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.formatting import amount, counted, listed, number, per_cent, quantity, share, with_share
+from straitwise.presentation.formatting import (
+    amount,
+    counted,
+    listed,
+    number,
+    per_cent,
+    quantity,
+    share,
+    with_share,
+)
 from straitwise.studies import designs
 from straitwise.studies.figures import draw_odds
 from straitwise.studies.request import Request

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mpisppy_models.base.files import staged_write
 from mpisppy_models.tables.csv_text import write_csv
-from straitwise.formatting import plain
+from straitwise.presentation.formatting import plain
 from straitwise.results.files import Folder, write_json
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def _draw(study: Study, folder: Path) -> None:
         return
     from matplotlib.figure import Figure
 
-    from straitwise.style import figure_style, save_figure
+    from straitwise.presentation.style import figure_style, save_figure
 
     with figure_style():
         figure = Figure()

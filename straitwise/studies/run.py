@@ -14,10 +14,10 @@ from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.solvers.settings import Settings
-from straitwise.formatting import counted
-from straitwise.log import logger
+from straitwise.presentation.formatting import counted
+from straitwise.presentation.log import logger
 from straitwise.results.files import Folder
-from straitwise.session import require_no_more, session
+from straitwise.running.session import require_no_more, session
 from straitwise.sources.inputs import Input
 from straitwise.sources.maritime import MaritimeSource
 from straitwise.studies.request import GAP, NAMES, PARTS_OF_ALL, SCALING_SECONDS, SIZES, TITLES, Request

@@ -11,7 +11,7 @@ from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.scenarios.counterfactual.library import certain, first_copies
 from mpisppy_models.maritime.scenarios.sampling.library import sample_instance
 from mpisppy_models.solvers.tracker import Solution, relative_gap
-from straitwise.formatting import counted
+from straitwise.presentation.formatting import counted
 from straitwise.studies.figures import METHOD_LABELS, draw_scaling
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution

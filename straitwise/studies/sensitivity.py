@@ -9,7 +9,7 @@ from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.formatting import listed, number, with_share
+from straitwise.presentation.formatting import listed, number, with_share
 from straitwise.studies import designs
 from straitwise.studies.figures import draw_sensitivity
 from straitwise.studies.request import Request

@@ -13,7 +13,7 @@ from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.exposure import format_scale
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.formatting import counted, listed, number, per_cent, with_share
+from straitwise.presentation.formatting import counted, listed, number, per_cent, with_share
 from straitwise.studies import designs
 from straitwise.studies.figures import draw_vep
 from straitwise.studies.regret import misled_plan

@@ -16,7 +16,7 @@ from mpisppy_models.maritime.scenarios.counterfactual.independence import Indepe
 from mpisppy_models.maritime.scenarios.counterfactual.library import reweighted
 from mpisppy_models.maritime.scenarios.counterfactual.states import CorridorStates, corridor_states
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.formatting import counted, listed, number, per_cent, with_share
+from straitwise.presentation.formatting import counted, listed, number, per_cent, with_share
 from straitwise.studies.designs import arc_count
 from straitwise.studies.figures import draw_vmc
 from straitwise.studies.regret import Misled, misled_plan

@@ -13,7 +13,7 @@ from mpisppy_models.maritime.scenarios.counterfactual.library import certain, fi
 from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_instance
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
-from straitwise.formatting import counted, listed, number, per_cent, with_share
+from straitwise.presentation.formatting import counted, listed, number, per_cent, with_share
 from straitwise.studies import designs
 from straitwise.studies.figures import draw_vss
 from straitwise.studies.regret import Misled, misled_plan

@@ -14,10 +14,10 @@ from mpisppy_models.base.errors import InputError, SolverError
 from mpisppy_models.base.rules import require_whole
 from mpisppy_models.parallel import signals
 from mpisppy_models.tables.csv_text import write_csv
-from straitwise.formatting import counted, number, percent, plain, table
-from straitwise.log import logger
+from straitwise.presentation.formatting import counted, number, percent, plain, table
+from straitwise.presentation.log import logger
 from straitwise.results.files import Folder, require_writable
-from straitwise.session import session
+from straitwise.running.session import session
 from straitwise.sweep import arrays, running
 from straitwise.sweep.grid import AXES, read_grid
 from straitwise.sweep.runs import LOG_FILE, Run, plan_runs

@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from straitwise.formatting import plain
-from straitwise.style import MUTED, PALETTE, figure_style, save_figure
+from straitwise.presentation.formatting import plain
+from straitwise.presentation.style import MUTED, PALETTE, figure_style, save_figure
 from straitwise.sweep.grid import AXES
 from straitwise.sweep.table import label_of
 

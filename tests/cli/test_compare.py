@@ -5,7 +5,7 @@ import pytest
 
 import straitwise
 from straitwise.cli.main import main
-from straitwise.job import Job
+from straitwise.running.job import Job
 from tests.support.commands import ROOT, python
 from tests.support.small import strait_tables
 

@@ -10,7 +10,7 @@ from PIL import Image
 
 import straitwise
 from straitwise import InputError, write_report
-from straitwise.style import figure_style, legend, save_figure
+from straitwise.presentation.style import figure_style, legend, save_figure
 from tests.support import commands
 from tests.support.pages import Report, svg_texts
 from tests.support.small import strait_tables

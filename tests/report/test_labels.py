@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from straitwise.presentation.style import figure_style
 from straitwise.report.labels import Labeller
-from straitwise.style import figure_style
 
 
 def drawn(points):

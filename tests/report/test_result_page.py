@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import straitwise
-from straitwise.formatting import rounded_up
+from straitwise.presentation.formatting import rounded_up
 from straitwise.report.choice import choose
 from tests.support.pages import Report, svg_texts
 from tests.support.small import strait_tables

@@ -12,7 +12,7 @@ import numpy as np
 import straitwise
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.solvers.settings import Settings
-from straitwise.job import Job
+from straitwise.running.job import Job
 from straitwise.sources.maritime import MaritimeSource
 from tests.support.random_instances import frame, random_tables
 from tests.support.reference import Reference

@@ -15,7 +15,7 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.integer import evaluator_for
 from mpisppy_models.recourse.solver import RecourseSolver
 from mpisppy_models.solvers.settings import Settings
-from straitwise.job import Job
+from straitwise.running.job import Job
 from straitwise.sources.base import Draw, Source
 from straitwise.studies.confidence.estimates import terms
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from straitwise.formatting import number, plain, table
+from straitwise.presentation.formatting import number, plain, table
 from straitwise.results.files import Folder, storable, write_folder
 from straitwise.results.plan import Plan
 from straitwise.results.result import plan_keys

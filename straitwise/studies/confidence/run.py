@@ -23,11 +23,11 @@ from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.solvers.settings import Settings
-from straitwise.job import Job, package_versions
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder, storable
 from straitwise.results.saved import PlanSource, SavedPlan
-from straitwise.session import FailedResult, Session, require_no_more, session
+from straitwise.running.job import Job, package_versions
+from straitwise.running.session import FailedResult, Session, require_no_more, session
 from straitwise.sources.base import Draw, Source
 from straitwise.sources.inputs import Input
 from straitwise.studies.confidence.draws import FreshCosts, Replication, Trial

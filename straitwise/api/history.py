@@ -23,8 +23,8 @@ from mpisppy_models.maritime.scenarios.history.library import Observed, build_hi
 from mpisppy_models.maritime.scenarios.history.transits import TransitSource
 from mpisppy_models.tables.csv_text import write_csv
 from mpisppy_models.tables.findings import quoted
-from straitwise.formatting import counted, plain, table
-from straitwise.log import log_notices
+from straitwise.presentation.formatting import counted, plain, table
+from straitwise.presentation.log import log_notices
 from straitwise.results.files import Folder, require_writable
 
 DETAILS = "history"  # a folder of its own, so that its files are not taken for tables

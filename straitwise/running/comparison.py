@@ -10,10 +10,10 @@ import pandas as pd
 
 from mpisppy_models.solvers.tracker import CROSSING_TOLERANCE, relative_gap
 from mpisppy_models.tables.csv_text import write_csv
-from straitwise.formatting import percent, table
+from straitwise.presentation.formatting import percent, table
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
-from straitwise.session import FailedResult
+from straitwise.running.session import FailedResult
 
 FORMAT_VERSION = 1
 _MILESTONES = {"seconds_to_1_percent": 0.01, "seconds_to_0.1_percent": 0.001}
@@ -108,7 +108,7 @@ class Comparison:
 
     def save(self, folder: Folder) -> None:
         """Writes comparison.csv, traces.csv, bounds.png, bounds.svg and a result folder for each method."""
-        from straitwise.comparison_plot import save_bounds_plot
+        from straitwise.running.comparison_plot import save_bounds_plot
 
         for method, result in self.results.items():
             result.save(Path(folder, method))

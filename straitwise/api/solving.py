@@ -15,14 +15,14 @@ from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.solvers.methods import method_named
 from mpisppy_models.solvers.settings import METHODS, Settings
-from straitwise.comparison import Comparison
-from straitwise.job import Job
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder, require_writable, summary_path
 from straitwise.results.model_result import ModelResult
 from straitwise.results.result import Result
 from straitwise.results.saved import PlanSource, SavedPlan
-from straitwise.session import Session, require_no_more, session
+from straitwise.running.comparison import Comparison
+from straitwise.running.job import Job
+from straitwise.running.session import Session, require_no_more, session
 from straitwise.sources.inputs import Input
 
 if TYPE_CHECKING:

@@ -21,9 +21,9 @@ from mpisppy_models.recourse.evaluation import Evaluator
 from mpisppy_models.solvers.extensive_form import whole_equivalent
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Tracker
-from straitwise.job import Job
-from straitwise.log import log_notices
-from straitwise.session import require_no_more, session
+from straitwise.presentation.log import log_notices
+from straitwise.running.job import Job
+from straitwise.running.session import require_no_more, session
 from straitwise.sources.base import Source
 from straitwise.sources.inputs import Input
 

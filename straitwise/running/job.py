@@ -20,7 +20,7 @@ from mpisppy_models.solvers.checkpointer import Checkpointer
 from mpisppy_models.solvers.methods import conclude, run_method
 from mpisppy_models.solvers.settings import DefaultGap, Settings
 from mpisppy_models.solvers.tracker import Solution, Tracker, relative_gap
-from straitwise.log import log_notices
+from straitwise.presentation.log import log_notices
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
 from straitwise.sources.base import Source

@@ -20,8 +20,8 @@ from mpisppy_models.maritime.instance.tables import to_tables, write_instance
 from mpisppy_models.maritime.scenarios.sampling.library import sample_instance
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.objective.exposure import format_scale
-from straitwise.formatting import plain, table
-from straitwise.log import log_notices
+from straitwise.presentation.formatting import plain, table
+from straitwise.presentation.log import log_notices
 from straitwise.results.files import Folder, require_writable
 
 
@@ -172,7 +172,7 @@ def check(
 
 
 def _drawn(instance: InstanceSource, keywords: dict[str, Any]) -> Instance:
-    from straitwise.session import require_no_more  # these start MPI
+    from straitwise.running.session import require_no_more  # these start MPI
     from straitwise.sources.inputs import Input
 
     draw = Input.take(keywords, instance=instance).draw()

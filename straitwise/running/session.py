@@ -13,7 +13,7 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.launcher import require_one_job
 from mpisppy_models.parallel.shared_work import on_root_with_help
 from mpisppy_models.parallel.supervisor import supervised
-from straitwise.log import command_started, log_notices
+from straitwise.presentation.log import command_started, log_notices
 from straitwise.results.files import Folder, require_writable
 
 

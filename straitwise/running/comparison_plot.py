@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mpisppy_models.solvers.tracker import HUB, INCUMBENT_SPOKE, LAGRANGIAN_SPOKE
-from straitwise.formatting import counted
+from straitwise.presentation.formatting import counted
+from straitwise.presentation.style import MUTED, PALETTE, figure_style, save_figure
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
-from straitwise.style import MUTED, PALETTE, figure_style, save_figure
 
 _LABELS = {"lshaped": "L-shaped", "ph": "Progressive hedging", "ef": "Extensive form"}
 _LABELS |= {"stock-lshaped": "mpi-sppy's L-shaped", "stock-ph": "mpi-sppy's hedging"}

@@ -18,8 +18,8 @@ from mpisppy_models.maritime.routes.voyages import GATES
 from mpisppy_models.maritime.scenarios.history.chokepoints import chokepoint_key
 from mpisppy_models.tables.csv_text import write_csv
 from mpisppy_models.tables.findings import Findings, quoted
-from straitwise.formatting import table
-from straitwise.log import log_notices
+from straitwise.presentation.formatting import table
+from straitwise.presentation.log import log_notices
 from straitwise.results.files import Folder, require_writable
 
 Place = str | tuple[float, float]

@@ -1,0 +1,1 @@
+"""How numbers, messages and figures look, wherever they are shown."""
