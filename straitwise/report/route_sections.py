@@ -46,7 +46,8 @@ class Network:
 
     def totals(self, table: pd.DataFrame, key: str) -> dict[str, float]:
         """Over commodities, in the measure that the drawings use."""
-        sums = (table["quantity"] * table["commodity"].map(self._weight)).groupby(table[key]).sum()
+        weights = self._weight.reindex(table["commodity"]).to_numpy(float)
+        sums = (table["quantity"].astype(float) * weights).groupby(table[key]).sum()
         return {str(name): float(total) for name, total in sums.items()}
 
     def drawing(self, layout: layouts.Layout, cargoes: list[dict[str, float]]) -> NetworkDrawing:

@@ -88,8 +88,8 @@ def cargo(result: ResultFields) -> pd.DataFrame:
     """The expected flow by arc and commodity. An old result has it only if it lists every scenario's flows."""
     if len(result.cargo) or not result.scenarios["detailed"].all():
         return result.cargo
-    chance = result.flows["scenario"].map(result.scenarios.set_index("scenario")["probability"])
-    weighted = result.flows.assign(expected_flow=result.flows["quantity"] * chance)
+    chance = result.scenarios.set_index("scenario")["probability"].reindex(result.flows["scenario"])
+    weighted = result.flows.assign(expected_flow=result.flows["quantity"].to_numpy(float) * chance.to_numpy())
     return weighted.groupby(["arc", "commodity"], sort=False, as_index=False)[["expected_flow"]].sum()
 
 
