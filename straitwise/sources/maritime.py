@@ -24,9 +24,10 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
 from mpisppy_models.solvers.settings import Settings
 from scenario_creators.maritime import compile_problem
-from straitwise.results.outcome import PlanOutcome
-from straitwise.results.plan import Plan, point_of
-from straitwise.results.planning import planning_fields
+from straitwise.analysis.outcome import PlanOutcome
+from straitwise.analysis.planning import planning_fields
+from straitwise.analysis.points import point_of
+from straitwise.results.plan import Plan
 from straitwise.results.result import Result
 from straitwise.sources.base import Draw, Source
 

@@ -174,7 +174,7 @@ def test_limits_are_left_unsettled_when_the_solve_stopped_early():
 
 
 def test_without_time_the_plan_stands_and_nothing_is_guessed(monkeypatch):
-    monkeypatch.setattr("straitwise.results.allowance._GRACE", -1e6)
+    monkeypatch.setattr("straitwise.analysis.allowance._GRACE", -1e6)
     result = straitwise.solve(today_tables() | {"settings": reserve(budget=200)["settings"]}, time_limit=600)
     assert (result.status, result.today["status"], result.calm_cost) == ("optimal", "unknown", None)
     assert result.shortage_days["first_day"].isna().tolist() == [True]

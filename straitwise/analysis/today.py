@@ -24,8 +24,8 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
 from mpisppy_models.solvers.settings import Settings
 from scenario_creators.maritime import compile_problem
-from straitwise.results.allowance import Allowance
-from straitwise.results.timing import Timing
+from straitwise.analysis.allowance import Allowance
+from straitwise.analysis.timing import Timing
 
 _SAME = 1e-7  # of the stock
 _COLUMNS = [

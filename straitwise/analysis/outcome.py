@@ -13,8 +13,8 @@ from mpisppy_models.objective.risk import Risk, tail_of
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.results import details
-from straitwise.results.plan import plan_at
+from straitwise.analysis import details
+from straitwise.analysis.points import plan_at
 from straitwise.results.reliance import corridor_shares
 
 

@@ -25,7 +25,7 @@ from mpisppy_models.maritime.scenarios.counterfactual.library import NO_EXPOSURE
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.recourse.solver import RecourseSolver
 from scenario_creators.maritime import compile_problem
-from straitwise.results.allowance import Allowance
+from straitwise.analysis.allowance import Allowance
 
 _STEP = 0.05  # days, over which a slope is taken
 _MOST_SECANT_STEPS = 20

@@ -23,10 +23,11 @@ from mpisppy_models.solvers.methods import run_method
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Tracker
 from scenario_creators.maritime import compile_problem
+from straitwise.analysis.allowance import Allowance
+from straitwise.analysis.points import plan_at
 from straitwise.presentation.formatting import amount, counted, listed, quantity, share
 from straitwise.presentation.log import logger
-from straitwise.results.allowance import Allowance
-from straitwise.results.plan import Plan, plan_at
+from straitwise.results.plan import Plan
 
 _COLUMNS = ["limit", "subject", "level", "binds", "cost", "at_least", "at_most", "without_it"]
 _TIGHT = 1e-6

@@ -8,12 +8,12 @@ import pandas as pd
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
-from straitwise.results import today
-from straitwise.results.allowance import Allowance
-from straitwise.results.details import MOST_DETAILED
-from straitwise.results.limit_costs import limit_costs
-from straitwise.results.outcome import PlanOutcome
-from straitwise.results.timing import Outcome, Timing, stock_by_day
+from straitwise.analysis import today
+from straitwise.analysis.allowance import Allowance
+from straitwise.analysis.details import MOST_DETAILED
+from straitwise.analysis.limit_costs import limit_costs
+from straitwise.analysis.outcome import PlanOutcome
+from straitwise.analysis.timing import Outcome, Timing, stock_by_day
 
 _CHARTED = 4
 _POLICY = {"budget", "min_cover_days", "min_stock", "contracted", "barred", "max_demand_share"}
