@@ -82,7 +82,7 @@ _HOMES = {
     "write_report": "straitwise.report.build",
 }
 __all__ = list(_HOMES)
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:
