@@ -51,6 +51,16 @@ pass_on_warning() {
     [[ -z $solver ]] || kill -USR1 "$solver" 2>/dev/null
 }
 
+# In an array, SLURM_JOB_ID can name every task.
+this_job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+: "${this_job:=${SLURM_JOB_ID:-}}"
+
+# Before 24.05, SLURM does not requeue a job that ends within the grace time of its pre-emption.
+in_grace_time() {
+    local job
+    job=$(scontrol show job "$this_job") && [[ $job == *" JobState=RUNNING "* && $job == *" PreemptTime="[0-9]* ]]
+}
+
 has_status() {
     grep -qs "^  \"status\": \"$1\"" -- "$2/result.json"
 }
@@ -69,17 +79,15 @@ solve_or_requeue() {
         wait "$solver"
         status=$? solver=''
     fi
-    [[ -z $cancelled ]] || exit 1
     if ((status == 0)) && has_status interrupted "$out"; then status=1; fi
+    if [[ -n $cancelled || $status != [023] ]] && in_grace_time; then warned=1 cancelled=''; fi
+    [[ -z $cancelled ]] || exit 1
     if [[ -z $warned || $status == [023] ]]; then return "$status"; fi
     if ((${SLURM_RESTART_COUNT:-0} >= STRAITWISE_MAX_REQUEUES)); then
         echo "Out of time, and of requeues. Submit the same command again to resume." >&2
         exit 1
     fi
     echo "Out of time. Requeueing, to resume from the checkpoint."
-    # In an array, SLURM_JOB_ID can name every task.
-    local job=$SLURM_JOB_ID
-    [[ -z ${SLURM_ARRAY_JOB_ID:-} ]] || job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
-    scontrol requeue "$job"
+    scontrol requeue "$this_job"
     exit
 }

@@ -36,7 +36,7 @@ rm -f -- "$out"/*/".finished-by-$SLURM_JOB_ID"
 import sys
 from pathlib import Path
 
-from straitwise.comparison import Comparison
+from straitwise import Comparison
 from straitwise.results.saved import load_result
 
 comparison = Comparison({method: load_result(Path(sys.argv[1], method)) for method in sys.argv[2:]})

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -17,7 +18,7 @@ def main(tasks_file: Path) -> int:
         nonlocal warned
         warned = signals.stop_requested = True
 
-    # Only the warning leads to a requeue. SIGTERM is a cancellation, or a requeue that SLURM is making.
+    # SIGTERM is a cancellation, a requeue that SLURM is making, or the start of a pre-emption's grace time.
     signals.listen()
     signal.signal(signal.SIGUSR1, time_is_short)
     from straitwise.sweep.arrays import read_tasks
@@ -25,20 +26,33 @@ def main(tasks_file: Path) -> int:
 
     array, index = read_tasks(tasks_file), os.environ["SLURM_ARRAY_TASK_ID"]
     runs = array["tasks"][int(index)]
+    job = f"{os.environ.get('SLURM_ARRAY_JOB_ID')}_{index}"  # SLURM_JOB_ID can name the whole array
     if runs[0].kind == "model":  # it may import or read from where the sweep was started
         with contextlib.suppress(KeyError, OSError):
             os.chdir(array["working_folder"])
+    preempted = False
     for run in runs:
         if carry_out(run, array["launcher"]):
             print(f"{run.name}: {run.state()} {run.failure()}".rstrip(), flush=True)
+        if preempted := not run.is_done() and _in_grace_time(job):
+            break
     unfinished = [run for run in runs if not run.is_done()]
-    if warned and any(run.state() != "failed" for run in unfinished):
+    # A launcher that is pre-empted may kill its ranks, which looks like a failure.
+    if preempted or (warned and any(run.state() != "failed" for run in unfinished)):
         if int(os.environ.get("SLURM_RESTART_COUNT", 0)) < array["max_requeues"]:
             print("Out of time. Requeueing, to resume from the checkpoint.", flush=True)
-            # Not SLURM_JOB_ID, which for one of the tasks names the whole array.
-            return subprocess.call(["scontrol", "requeue", f"{os.environ['SLURM_ARRAY_JOB_ID']}_{index}"])
+            return subprocess.call(["scontrol", "requeue", job])
         print("Out of time, and of requeues. Start the sweep again to resume.", flush=True)
     return 1 if unfinished else 0
+
+
+def _in_grace_time(job: str) -> bool:
+    """Before 24.05, SLURM does not requeue a job that ends within the grace time of its pre-emption."""
+    try:
+        shown = subprocess.run(["scontrol", "show", "job", job], capture_output=True, check=False).stdout
+    except OSError:
+        return False
+    return b" JobState=RUNNING " in shown and re.search(rb" PreemptTime=\d", shown) is not None
 
 
 if __name__ == "__main__":

@@ -103,6 +103,17 @@ def test_a_warned_array_task_requeues_and_resumes(cluster, tmp_path):
     assert_resumed(*tmp_path.glob("out/runs/*"))
 
 
+@pytest.mark.parametrize("script", ["solve.sh", "sweep.sh"])
+def test_a_job_that_is_pre_empted_with_a_grace_time_requeues_and_resumes(script, cluster, tmp_path):
+    cluster.hold_first_solve()
+    (tmp_path / "grid.toml").write_text("[grid]\nranks = 2")
+    cluster.run(ROOT / "slurm" / script, "out", "grid.toml" if script == "sweep.sh" else "india")
+    wait_for((tmp_path / "held").exists)
+    cluster.run("sbatch", "--partition=urgent", "--ntasks=4", "--output=/dev/null", "--wrap=true")
+    cluster.drain()
+    assert_resumed(*(path.parent for path in tmp_path.glob("out/**/result.json")))
+
+
 def test_a_cancelled_solve_saves_and_stays_cancelled(cluster, tmp_path):
     cluster.hold_first_solve()
     cluster.run(ROOT / "slurm/solve.sh", "out")
