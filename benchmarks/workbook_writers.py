@@ -1,6 +1,6 @@
 """Small writers of each workbook format, for the reading benchmark and the tests.
 
-A sheet is a list of rows, or a dict of rows by position. A cell is text, a number, "" or `ERROR`.
+A sheet is a list of rows, or a dict of rows by position. A cell is text, a number, "", `ERROR` or a `Percent`.
 """
 
 import struct
@@ -15,6 +15,10 @@ import pandas as pd
 ERROR = "#DIV/0!"
 Sheets = Mapping[str, Any]
 Merged = Mapping[str, tuple[int, int, int]]  # by sheet: the first row, the last row and the column
+
+
+class Percent(float):
+    """A number in a cell that is formatted as a percentage."""
 
 
 def _rows(sheet: Any) -> Iterable[tuple[int, list[Any]]]:
@@ -34,7 +38,9 @@ def write_xlsx(sheets: Sheets, path: Path, merged: Merged) -> None:
         sheet = book.create_sheet(name)
         for number, row in _rows(rows):
             for column, value in _cells(row):
-                sheet.cell(number + 1, column + 1, value)
+                cell = sheet.cell(number + 1, column + 1, value)
+                if isinstance(value, Percent):
+                    cell.number_format = "0.0%"
         if name in merged:
             top, bottom, column = (position + 1 for position in merged[name])
             sheet.merge_cells(start_row=top, end_row=bottom, start_column=column, end_column=column)
@@ -49,9 +55,12 @@ def write_xls(sheets: Sheets, path: Path, merged: Merged) -> None:
         sheet = book.add_sheet(name)
         for number, row in _rows(rows):
             for column, value in _cells(row):
-                (sheet.row(number).set_cell_error if value == ERROR else sheet.row(number).write)(
-                    column, value
-                )
+                if value == ERROR:
+                    sheet.row(number).set_cell_error(column, value)
+                elif isinstance(value, Percent):
+                    sheet.write(number, column, value, xlwt.easyxf(num_format_str="0.0%"))
+                else:
+                    sheet.write(number, column, xlwt.Formula(value[1:]) if str(value)[0] == "=" else value)
         if name in merged:
             sheet.merge(*merged[name], merged[name][2])
     book.save(path)
@@ -63,7 +72,8 @@ def write_ods(sheets: Sheets, path: Path, merged: Merged) -> None:
         if value == "":
             return f"{opening}/>"
         if not isinstance(value, str):
-            return f'{opening} office:value-type="float" office:value="{value!r}"/>'
+            kind = "percentage" if isinstance(value, Percent) else "float"
+            return f'{opening} office:value-type="{kind}" office:value="{value!r}"/>'
         formula = ' table:formula="of:=1/0"' * (value == ERROR)
         return f'{opening}{formula} office:value-type="string"><text:p>{escape(value)}</text:p></table:table-cell>'
 
@@ -103,7 +113,7 @@ def write_xlsb(sheets: Sheets, path: Path, merged: Merged) -> None:
         return struct.pack("<I", len(wide := value.encode("utf-16-le")) // 2) + wide
 
     def cell(column: int, value: Any) -> bytes:
-        place = struct.pack("<II", column, 0)
+        place = struct.pack("<II", column, isinstance(value, Percent))
         if isinstance(value, str):
             return record(3, place + b"\x07") if value == ERROR else record(6, place + text(value))
         return record(5, place + struct.pack("<d", value))
@@ -123,6 +133,10 @@ def write_xlsb(sheets: Sheets, path: Path, merged: Merged) -> None:
             archive.writestr(f"xl/worksheets/sheet{index}.bin", b"".join(parts) + record(130))
             listed += record(156, struct.pack("<II", 0, index) + text(f"rId{index}") + text(name))
             relations += f'<Relationship Id="rId{index}" Target="worksheets/sheet{index}.bin"/>'
+        styles = b"".join(
+            record(47, struct.pack("<HH", 0, number_format) + bytes(12)) for number_format in (0, 10)
+        )
+        archive.writestr("xl/styles.bin", record(617, struct.pack("<I", 2)) + styles + record(618))
         archive.writestr("xl/workbook.bin", record(131) + record(143) + listed + record(144) + record(132))
         archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{relations}</Relationships>")
         kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/officeDocument"

@@ -19,6 +19,7 @@ from mpisppy_models.tables.totals import rows_to_skip
 from mpisppy_models.tables.units import is_percent
 
 _CONTROL_CHARACTER = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f]")
 
 
 @dataclass
@@ -86,6 +87,7 @@ def draft_table(schema: TableSchema, sheet: Sheet, findings: Findings) -> Draft:
 def finish_tables(drafts: Iterable[Draft], findings: Findings) -> dict[str, Table]:
     drafts = list(drafts)
     tables = {draft.table.schema.name: draft.table for draft in drafts}
+    _unify_spaces(tables.values())
     for draft in reversed(drafts):  # so that a name which only totals use counts as unused
         values = {n: c.values(_decimal_mark(draft, n, drafts, Findings())) for n, c in draft.numbers.items()}
         if (skipped := rows_to_skip(draft.table, values, list(tables.values()), findings)).any():
@@ -105,6 +107,24 @@ def finish_tables(drafts: Iterable[Draft], findings: Findings) -> dict[str, Tabl
             else:
                 table.numbers[column.name] = np.full(len(table), float(column.fill))
     return tables
+
+
+def _unify_spaces(tables: Iterable[Table]) -> None:
+    """A name that has a no-break space in one place, and a plain space in another, is one name."""
+    columns = [(table, name) for table in tables for name in table.names]
+    if not any(_ODD_SPACE.search("".join(table.names[name].values)) for table, name in columns):
+        return
+    first: dict[str, str] = {}
+
+    def as_first_typed(cell: str) -> str:
+        return re.sub(
+            r"[^|\s]([^|]*[^|\s])?",
+            lambda name: first.setdefault(_ODD_SPACE.sub(" ", name[0]), name[0]),
+            cell,
+        )
+
+    for table, name in columns:
+        table.names[name] = table.names[name].mapped(as_first_typed)
 
 
 def _check_filled(draft: Draft, name: str, findings: Findings) -> None:

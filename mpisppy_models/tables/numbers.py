@@ -13,7 +13,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats
 from mpisppy_models.tables.findings import quoted
-from mpisppy_models.tables.sheet import Cells, RawColumn, empty_cells, rows_of
+from mpisppy_models.tables.sheet import Cells, Percentage, RawColumn, empty_cells, rows_of
 
 POINT, COMMA = ".", ","
 _FLAGS = {
@@ -60,6 +60,8 @@ def _value(text: str, mark: str) -> float:
 def _both_readings(cell: str | float) -> tuple[float, float]:
     if not isinstance(cell, str):
         return cell, cell
+    if isinstance(cell, Percentage):
+        return cell.fraction, cell.fraction
     if simple := _SIMPLE_DECIMAL.fullmatch(cell):  # most cells, and several times faster
         return (
             (float(cell), math.nan) if simple[1] == POINT else (math.nan, float(cell.replace(COMMA, POINT)))

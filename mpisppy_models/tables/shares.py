@@ -54,8 +54,7 @@ def as_shares(
         doubt = f"{table.at(first)}: {column.name} is {value:g} under the unit %, so {value:g}% or {percent}."
         if separator == WORKBOOK:
             findings.notices.append(
-                f"{doubt} It is read as {percent}, as a cell that shows {percent} holds {value:g}. "
-                "If that is wrong, type the % sign in the cells."
+                f"{doubt} It is read as {percent}. If that is wrong, type the % sign in the cells."
             )
         else:
             table.unreadable.add(column.name)
@@ -73,7 +72,7 @@ def _typed(numbers: Numbers, start: str | tuple[str, ...], end: tuple[str, ...])
     if not isinstance(numbers.column, Cells):
         return np.zeros(len(numbers.column), dtype=bool)
     return numbers.column.where(
-        lambda cell: type(cell) is str and cell.endswith(end) and cell.startswith(start)
+        lambda cell: isinstance(cell, str) and cell.endswith(end) and cell.startswith(start)
     )
 
 

@@ -4,6 +4,7 @@ import datetime
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,22 @@ from mpisppy_models.tables.units import name_and_unit
 
 WORKBOOK = "workbook"  # in place of a separator
 _INVISIBLE = "\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{LEFT-TO-RIGHT MARK}\N{RIGHT-TO-LEFT MARK}"
+
+
+class Percentage(str):
+    """A workbook's number as its cell shows it, such as 12.5%. Unlike typed text, it is never ambiguous."""
+
+    __slots__ = ()
+
+    @classmethod
+    def shown(cls, value: object) -> object:
+        if not isinstance(value, int | float) or isinstance(value, bool) or not np.isfinite(value):
+            return value
+        return cls(f"{Decimal(repr(value)).scaleb(2):f}%")
+
+    @property
+    def fraction(self) -> float:
+        return float(f"{self[:-1]}e-2")
 
 
 @dataclass(frozen=True)
@@ -158,6 +175,11 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip().strip(_INVISIBLE).strip())
 
 
+def plain_spaces(text: str) -> str:
+    """With one ordinary space for each run of spaces, be they no-break, thin or wide."""
+    return " ".join(text.split())
+
+
 def text_cells(values: np.ndarray) -> Cells:
     """A column of a text file, with the escape that our own files put before formulas undone."""
     cells = Cells.of(values)
@@ -179,7 +201,7 @@ def stored_cells(values: Sequence[object]) -> RawColumn:
 
 def _stored_value(value: object) -> str | float:
     if isinstance(value, str):
-        return tidy(value)
+        return value if isinstance(value, Percentage) else tidy(value)
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):

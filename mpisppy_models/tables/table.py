@@ -15,6 +15,8 @@ UNKNOWN = -2  # the position of a name that has been reported as a problem
 
 @dataclass
 class Table:
+    """The columns of a schema, as names and numbers, with the place of each row for messages."""
+
     schema: TableSchema
     label: str  # the file or sheet, for messages
     rows: Ints  # as the user's spreadsheet numbers them
@@ -24,6 +26,7 @@ class Table:
     positions: dict[str, Ints] = field(default_factory=dict)  # of names, in the lists that define them
     units: dict[str, str] = field(default_factory=dict)  # of the numbers, where the header gives them
     at_header: str = ""  # for messages
+    refusals: list[tuple[Bools, str]] = field(default_factory=list)  # rows, and what was said of the first
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -33,7 +36,9 @@ class Table:
 
     def messages(self, offending: Bools, describe: Callable[[int], str]) -> list[str]:
         """A message, with its place, for each of the first few offending rows."""
-        return first_few(self.label, np.flatnonzero(offending), lambda i: f"{self.at(i)}: {describe(i)}")
+        said = first_few(self.label, np.flatnonzero(offending), lambda i: f"{self.at(i)}: {describe(i)}")
+        self.refusals += [(offending, first) for first in said[:1]]
+        return said
 
     def known(self, *columns: str) -> Bools:
         """The rows whose names in `columns` were all found."""

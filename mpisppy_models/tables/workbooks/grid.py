@@ -1,8 +1,9 @@
 """What the readers of the workbook formats share: a sheet's cells, and the limits on them."""
 
 import io
+import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 from xml.parsers import expat
@@ -11,7 +12,7 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.tables import limits
 
 ERROR = "shows a spreadsheet error, such as #DIV/0! or #N/A. Correct its formula."
-UNSAVED = "is a formula with no saved result. Open the workbook in a spreadsheet, and save it again."
+UNSAVED = "is a formula with no saved result. Open the workbook in a spreadsheet, recalculate it, and save it again."
 _SMALL_BYTES = 20_000_000  # Below this, how tightly a workbook is packed does not matter.
 
 Cell = tuple[int, int]  # row and column, from 0
@@ -19,15 +20,29 @@ Cell = tuple[int, int]  # row and column, from 0
 
 @dataclass
 class Grid:
+    """One sheet's cells, and what the values alone do not tell of them."""
+
     rows: list[list[Any]]  # from A1, with "" in an empty cell; a row may stop at its last value
     flaws: dict[Cell, str] = field(default_factory=dict)
     merged: list[tuple[Cell, Cell]] = field(default_factory=list)  # first and last cells
+    percentages: list[Cell] = field(default_factory=list)  # They hold 0.6 and show 60%.
+    formulas: list[Cell] = field(default_factory=list)
+    computed: bool = True  # False if the program that wrote the file left its formulas to a spreadsheet
 
 
 class Format(Protocol):
+    """The reader of one kind of workbook."""
+
     sheet_names: list[str]
 
     def grid(self, sheet_name: str, label: str) -> Grid: ...
+
+
+def percent_styles(format_of_style: Iterable[int], codes: Mapping[int, str]) -> set[int]:
+    """The positions of the Excel cell styles that show a number as a percentage."""
+    literal = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # A % in these does not multiply by 100.
+    codes = {9: "0%", 10: "0.00%", **codes}
+    return {at for at, key in enumerate(format_of_style) if "%" in literal.sub("", codes.get(key, ""))}
 
 
 def unpacked_limit(packed_bytes: int) -> int:

@@ -7,6 +7,7 @@ be measured, and shows errors as empty cells, so the XML is read here, and repea
 import datetime
 import zipfile
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 from mpisppy_models.base.errors import InputError
@@ -24,6 +25,10 @@ _SPANS = ("table:number-rows-spanned", "table:number-columns-spanned")
 _SPACES = {"text:s": " ", "text:tab": "\t", "text:line-break": "\n"}
 _ERROR_TEXTS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "Err:")
 
+_Run = tuple[
+    int, int, Any, dict[str, str]
+]  # equal cells: the first column, their number, value and attributes
+
 
 @dataclass(frozen=True)
 class _Flaw:
@@ -34,7 +39,7 @@ class _Flaw:
 class _Table:
     """Filled rows and cells only, each with its first position and its number of repeats."""
 
-    rows: list[tuple[int, int, list[tuple[int, int, Any]]]] = field(default_factory=list)
+    rows: list[tuple[int, int, list[_Run]]] = field(default_factory=list)
     merged: list[tuple[tuple[int, int], tuple[int, int]]] = field(default_factory=list)
 
 
@@ -53,7 +58,11 @@ class Ods:
         require_compact(height, max((sum(cells[-1][:2]) for *_, cells in table.rows), default=0), label)
         for first, count, cells in table.rows:
             row: list[Any] = []
-            for column, repeats, value in cells:
+            for column, repeats, value, attributes in cells:
+                if attributes.get("office:value-type") == "percentage":
+                    grid.percentages += product(range(first, first + count), range(column, column + repeats))
+                if "table:formula" in attributes:
+                    grid.formulas.append((first, column))
                 if type(value) is _Flaw:
                     grid.flaws |= {(first, column + step): value.message for step in range(min(repeats, 100))}
                     value = ""
@@ -69,7 +78,7 @@ class _Content:
         self.tables: dict[str, _Table] = {}
         self._name, self._room = name, room
         self._table, self._row, self._column, self._row_repeats = _Table(), 0, 0, 1
-        self._cells: list[tuple[int, int, Any]] = []
+        self._cells: list[_Run] = []
         self._cell: dict[str, str] | None = None
         self._words: list[str] = []
         self._paragraphs, self._in_paragraph = 0, False
@@ -115,7 +124,7 @@ class _Content:
             if (
                 value := _value(cell, "".join(self._words) if self._paragraphs else None)
             ) != "" and tag == _CELLS[0]:
-                self._cells.append((self._column, repeats, value))
+                self._cells.append((self._column, repeats, value, cell))
                 down, across = (_count(cell, key) for key in _SPANS)
                 if down + across > 2:
                     for column in range(self._column, self._column + min(repeats, 100)):
@@ -136,7 +145,10 @@ def _value(cell: dict[str, str], text: str | None) -> Any:
     kind, formula = cell.get("office:value-type"), "table:formula" in cell
     if cell.get("calcext:value-type") == "error" or (formula and text and text.startswith(_ERROR_TEXTS)):
         return _Flaw(ERROR)
-    if formula and text is None and kind != "string" and not any(key.endswith("value") for key in cell):
+    saved = [value for key, value in cell.items() if key.endswith("value") and value not in ("0", "0.0")]
+    if (
+        formula and text is None and kind != "string" and not saved
+    ):  # A spreadsheet would write "0" as text too.
         return _Flaw(UNSAVED)
     if kind in ("float", "percentage", "currency") and "office:value" in cell:
         return float(cell["office:value"])

@@ -8,12 +8,13 @@ import io
 import struct
 import zipfile
 from collections.abc import Iterator
+from itertools import dropwhile
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.tables.workbooks.grid import ERROR, Grid, related_parts, require_compact
+from mpisppy_models.tables.workbooks.grid import ERROR, Grid, percent_styles, related_parts, require_compact
 
-_ROW, _MERGED, _SHEET = 0, 176, 156
-_FILLED, _ERRORS = (*range(2, 12), 62), (3, 11)
+_ROW, _MERGED, _SHEET, _NUMBER_FORMAT, _STYLE, _CELL_STYLES = 0, 176, 156, 44, 47, 617
+_FILLED, _ERRORS, _FORMULAS = (*range(2, 12), 62), (3, 11), (8, 9, 10)
 _UNREAD = (*range(13, 19), 62)  # Cells with no address, or with rich text of their own: calamine skips them.
 
 
@@ -28,6 +29,16 @@ class Xlsb:
                 self._parts[_text(content, end)[0]] = targets[relation]
         self._archive, self.sheet_names = archive, list(self._parts)
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        styles = (
+            list(_records(archive.read("xl/styles.bin"))) if "xl/styles.bin" in archive.namelist() else []
+        )
+        codes = {
+            _short(content, 0): _text(content, 2)[0] for kind, content in styles if kind == _NUMBER_FORMAT
+        }
+        of_cells = dropwhile(lambda record: record[0] != _CELL_STYLES, styles)
+        self._percent = percent_styles(
+            (_short(content, 2) for kind, content in of_cells if kind == _STYLE), codes
+        )
 
     def grid(self, sheet_name: str, label: str) -> Grid:
         grid, row, last_row, last_column = Grid([]), 0, 0, 0
@@ -43,6 +54,10 @@ class Xlsb:
                 last_row, last_column = max(row, last_row), max(column, last_column)
                 if kind in _ERRORS:
                     grid.flaws[row, column] = ERROR
+                if kind in _FORMULAS:
+                    grid.formulas.append((row, column))
+                if _short(content, 4) in self._percent:
+                    grid.percentages.append((row, column))
             elif kind == _MERGED:
                 top, bottom, left, right = struct.unpack_from("<4I", content)
                 grid.merged.append(((top, left), (bottom, right)))
@@ -74,6 +89,10 @@ def _number(data: bytes, at: int, most_bytes: int) -> tuple[int, int]:
         if data[at + index] < 0x80:
             break
     return value, at + index + 1
+
+
+def _short(content: bytes, at: int) -> int:
+    return int.from_bytes(content[at : at + 2], "little")
 
 
 def _text(content: bytes, at: int) -> tuple[str, int]:

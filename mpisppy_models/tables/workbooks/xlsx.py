@@ -7,7 +7,8 @@ sheet's whole rectangle, so each sheet's XML is looked over first.
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import dropwhile
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.tables.workbooks.grid import (
@@ -16,16 +17,22 @@ from mpisppy_models.tables.workbooks.grid import (
     Cell,
     Grid,
     elements,
+    percent_styles,
     related_parts,
     require_compact,
+    scan_xml,
 )
 
 _CELL_ADDRESS = re.compile(rb"""r=["']([A-Za-z]+)(\d+)["']""")
 _FILLED_CELL = re.compile(_CELL_ADDRESS.pattern + rb"[^>]*(?<!/)>(?!</)")
+_NO = ("0", "false")
 _ERROR = re.compile(rb"""t=["']e["']""")
 _FORMULA_WITHOUT_VALUE = re.compile(
     rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*(?:<(?:\w+:)?v\s*(?:/>|></(?:\w+:)?v>)\s*)?</(?:\w+:)?c>"
 )
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
+_DIMENSION = re.compile(rb"<(?:\w+:)?dimension\b[^>]*(?:/>|>\s*</[^>]*>)")
+_PLAIN_DIMENSION = re.compile(rb'ref="A1(:[A-Z][A-Z]?[1-9]\d{0,5})?"')
 
 
 class Xlsx:
@@ -38,14 +45,61 @@ class Xlsx:
             for sheet in elements(archive, "xl/workbook.xml", name, "sheet")
         }
         self._archive, self.sheet_names = archive, list(self._parts)
-        self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self._book = CalamineWorkbook.from_filelike(_without_odd_dimensions(archive, data))
+        self._percent = _percent_styles(archive, name)
+        (calculation, *_) = *elements(archive, "xl/workbook.xml", name, "calcPr"), {}
+        self._computed = calculation.get("fullCalcOnLoad", "0") in _NO and not any(
+            calculation.get(key) in _NO for key in ("calcOnSave", "calcCompleted")
+        )
 
     def grid(self, sheet_name: str, label: str) -> Grid:
         xml = self._archive.read(self._parts[sheet_name])
         _require_compact(xml, label)
-        flaws, sheet = dict(_flaws(xml, label)), self._book.get_sheet_by_name(sheet_name)
+        flaws = dict.fromkeys(_addressed(_cells_with(_ERROR, xml), f"{label}: a cell {ERROR}"), ERROR)
+        sheet = self._book.get_sheet_by_name(sheet_name)
         merged = (sheet.merged_cell_ranges or []) if b"mergeCell" in xml else []
-        return Grid(sheet.to_python(skip_empty_area=False), flaws, merged)
+        grid = Grid(sheet.to_python(skip_empty_area=False), flaws, merged, computed=self._computed)
+        if self._percent:
+            styled = re.compile(rb"""\ss=["'](?:%s)["']""" % b"|".join(b"%d" % at for at in self._percent))
+            grid.percentages = [cell for cell in _cells_with(styled, xml) if cell]
+        if re.search(rb"f[>\s/]", xml):  # much the faster search
+            grid.formulas = _addressed(
+                _cells_with(_FORMULA, xml), f"{label}: a cell {UNSAVED}", self._computed
+            )
+            flaws |= dict.fromkeys(
+                _addressed(_cells_with(_FORMULA_WITHOUT_VALUE, xml), f"{label}: a cell {UNSAVED}"), UNSAVED
+            )
+        return grid
+
+
+def _without_odd_dimensions(archive: zipfile.ZipFile, data: bytes) -> io.BytesIO:
+    """A sheet's stated dimension is only a hint, but calamine fails on one such as A0:C4."""
+    odd = set()
+    for part in archive.namelist():
+        with archive.open(part) as file:
+            if (found := _DIMENSION.search(file.read(4096))) and not _PLAIN_DIMENSION.search(found[0]):
+                odd.add(part)
+    if not odd:
+        return io.BytesIO(data)
+    with zipfile.ZipFile(mended := io.BytesIO(), "w") as copy:
+        for part in dict.fromkeys(archive.namelist()):
+            copy.writestr(
+                part, _DIMENSION.sub(b"", archive.read(part), 1) if part in odd else archive.read(part)
+            )
+    return io.BytesIO(mended.getvalue())
+
+
+def _percent_styles(archive: zipfile.ZipFile, name: str) -> set[int]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    found: list[tuple[str, dict[str, str]]] = []
+    scan_xml(archive, "xl/styles.xml", name, lambda tag, given: found.append((tag.rpartition(":")[2], given)))
+    formats = (given for tag, given in reversed(found) if tag == "numFmt")  # Conditional formats come last.
+    of_cells = dropwhile(lambda element: element[0] != "cellXfs", found)
+    return percent_styles(
+        (int(given.get("numFmtId", 0)) for tag, given in of_cells if tag == "xf"),
+        {int(given["numFmtId"]): given.get("formatCode", "") for given in formats},
+    )
 
 
 def _column_position(letters: bytes) -> int:
@@ -63,18 +117,20 @@ def _require_compact(xml: bytes, label: str) -> None:
     require_compact(last_row, max(map(_column_position, letters), default=0) + 1, label)
 
 
-def _flaws(xml: bytes, label: str) -> Iterator[tuple[Cell, str]]:
-    searches = [(_ERROR, ERROR)]
-    if re.search(rb"f[>\s/]", xml):
-        searches.append((_FORMULA_WITHOUT_VALUE, UNSAVED))
-    for pattern, flaw in searches:
-        for found in pattern.finditer(xml):
-            tag_start = xml.rfind(b"<", 0, found.start())
-            tag = xml[tag_start : xml.find(b">", tag_start) + 1]
-            # A formula of type "str" with an empty value did run, and gave "".
-            if re.search(rb"""t=["']str["']""", tag) or not re.match(rb"<(\w+:)?c[\s>]", tag):
-                continue
+def _cells_with(pattern: re.Pattern[bytes], xml: bytes) -> Iterator[Cell | None]:
+    """The cells in whose opening tag, or right after it, `pattern` matches. None for one with no address."""
+    for found in pattern.finditer(xml):
+        tag_start = xml.rfind(b"<", 0, found.start())
+        tag = xml[tag_start : xml.find(b">", tag_start) + 1]
+        # A formula of type "str" did run, even if it gave "".
+        if re.match(rb"<(\w+:)?c[\s>]", tag) and not re.search(rb"""t=["']str["']""", tag):
             cell = _CELL_ADDRESS.search(tag)
-            if cell is None:  # Some programs write no addresses.
-                raise InputError(f"{label}: a cell {flaw}")
-            yield (int(cell[2]) - 1, _column_position(cell[1])), flaw
+            yield (int(cell[2]) - 1, _column_position(cell[1])) if cell else None
+
+
+def _addressed(cells: Iterable[Cell | None], refusal: str, harmless: bool = False) -> list[Cell]:
+    """Some programs write no addresses. A flaw in such a cell refuses the whole sheet."""
+    found = list(cells)
+    if None in found and not harmless:
+        raise InputError(refusal)
+    return [cell for cell in found if cell]

@@ -173,3 +173,13 @@ def test_damaged_files_load_or_are_refused_clearly(seed, tmp_path):
         for path, data in originals.items():
             path.write_bytes(data)
     assert refused
+
+
+def test_a_no_break_space_is_a_space(load):
+    instance = load(
+        scenarios="scenario\nbig storm",
+        arcs="arc,from,to,corridor\nnorth,well,harbour,sound|great\xa0belt\nsouth,NA,harbour,",
+        corridors="corridor\ngreat belt",
+        disruptions="scenario,corridor,capacity_factor\nbig\u202fstorm,great belt,0",
+    )
+    assert instance.library.names == ("big storm",) and len(instance.network.corridors) == 2

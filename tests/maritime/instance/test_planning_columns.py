@@ -94,6 +94,43 @@ def test_a_table_of_other_settings_is_ignored(table):
     assert any("settings" in notice and "ignored" in notice for notice in instance.notices)
 
 
+@pytest.mark.parametrize(
+    ("table", "column", "cells"),
+    [
+        ("arcs", "status", ["barred", "contarcted"]),
+        ("arcs", "status", ["barred", "planned"]),
+        ("arcs", "status", ["bared"]),
+        ("arcs", "stauts", ["barred"]),
+        ("arcs", "lead_days", [10, "10-14"]),
+        ("arcs", "lead_days", ["1O"]),
+        ("arcs", "lead_days", ["25 days"]),
+        ("arcs", "leed_days", [25]),
+        ("scenarios", "days", [30, 500]),
+        ("node_commodities", "price", [70, -75]),
+        ("corridors", "capacity", [100, "wide"]),
+    ],
+)
+def test_a_typo_in_a_planning_column_is_refused(table, column, cells):
+    tables = to_tables(INDIA)
+    tables[table][column] = pd.Series(cells, dtype=object)
+    with pytest.raises(InputError, match=f"table {table}.*{column}"):
+        load_instance(tables)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"settings": settings(budget=100, period_days="a year")},
+        {"settings": settings(budgte=100)},
+        {"corridor_commodities": {"corridor": ["hormuz"], "commodity": ["crdue"], "max_demand_share": [0.4]}},
+        {"corridor_commodities": {"corridor": ["hormuz"], "goods": ["crude"], "max_demand_share": [0.4]}},
+    ],
+)
+def test_a_typo_in_a_planning_table_is_refused(table):
+    with pytest.raises(InputError, match=next(iter(table))):
+        load_instance(to_tables(INDIA) | {name: pd.DataFrame(rows) for name, rows in table.items()})
+
+
 def test_only_the_column_at_fault_is_ignored():
     tables = to_tables(INDIA)
     tables["arcs"]["status"] = "planned"

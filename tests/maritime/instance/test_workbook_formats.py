@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 
-from benchmarks.workbook_writers import ERROR, WRITERS, write_frames
+from benchmarks.workbook_writers import ERROR, WRITERS, Percent, write_frames
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
 from mpisppy_models.maritime.instance.load import load_instance
@@ -156,6 +156,47 @@ def test_a_table_may_be_a_workbook_but_its_export_wins(folder, tmp_path):
     )
 
 
-def test_a_cell_formatted_as_a_percentage_holds_the_fraction(book):
+def test_a_fraction_under_a_percent_header_earns_a_notice(book):
     instance = load_instance(book(".ods", corridors=[["corridor", "max_share (%)"], ["belt", 0.6]]))
     assert instance.network.max_share[0] == 0.6 and "read as 60%" in instance.notices[0]
+
+
+@every_format
+@pytest.mark.parametrize("header", ["cost_factor (%)", "cost_factor"])
+def test_a_percentage_is_read_as_its_cell_shows_it(book, suffix, header):
+    factors = [12, 0.07, 1.125]
+    rows = [
+        ["storm", corridor, Percent(x)]
+        for corridor, x in zip(["belt", "sound", "belt"], factors, strict=True)
+    ]
+    instance = load_instance(book(suffix, disruptions=[["scenario", "corridor", header], *rows]))
+    assert instance.library.disruptions.cost_factor.tolist() == factors
+    assert not any("%" in notice for notice in instance.notices)
+
+
+@pytest.mark.parametrize("column", ["supply", "price"])
+@pytest.mark.parametrize("suffix", [".xlsx", ".xls", ".ods"])
+def test_a_formula_that_nothing_computed_is_not_zero(book, suffix, column):
+    cell = 123456 if suffix == ".ods" else "=70*1"
+    path = book(suffix, node_commodities=[[*SITES, column], ["harbour", "oil", 70, cell]])
+    if suffix == ".xlsx":
+        rewritten(path, "</f><v />", "</f><v>0</v>")  # as XlsxWriter stores it
+    elif suffix == ".ods":
+        rewritten(path, '"123456"', '"0" table:formula="of:=70*1"')
+    with pytest.raises(InputError, match=f"row 2: {column} is a formula with no saved result"):
+        load_instance(path)
+
+
+def test_a_formula_that_a_spreadsheet_computed_may_be_zero(book):
+    path = book(
+        ".xlsx", node_commodities=[[*SITES, "supply", "price"], ["harbour", "oil", 70, "=1-1", "=2-2"]]
+    )
+    rewritten(rewritten(path, "</f><v />", "</f><v>0</v>"), "</f><v />", "</f><v>0</v>")
+    instance = load_instance(rewritten(path, 'fullCalcOnLoad="1"', ""))
+    assert not instance.network.supply.any() and "every formula has the saved result 0" in instance.notices[0]
+
+
+@pytest.mark.parametrize("dimension", ["A0:C3", "", "C9:A1", "1:3", "A1:XFD1048576", "B2"])
+def test_a_sheets_stated_dimension_is_only_a_hint(book, dimension):
+    whole = fingerprint(load_instance(path := book(".xlsx")))
+    assert fingerprint(load_instance(rewritten(path, 'ref="A1:C3"', f'ref="{dimension}"'))) == whole
