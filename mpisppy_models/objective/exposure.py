@@ -62,7 +62,25 @@ class Exposure:
             n_decisions=n_decisions,
         )
 
+    @classmethod
+    def none(cls, n_scenarios: int, n_decisions: int = 0) -> "Exposure":
+        """Probabilities that no decision changes."""
+        return cls.build(np.ones(n_scenarios), np.zeros(n_scenarios), [], [], [], n_decisions)
+
+    def subset(self, scenarios: Ints, weight: float) -> "Exposure":
+        """The deltas of some scenarios, divided by `weight`. They need no longer sum to 0."""
+        families, family = np.unique(self.family[scenarios], return_inverse=True)
+        part = np.bincount(family, self.share[scenarios])
+        rows = np.isin(self.row_family, families[part > 0])
+        row_family = np.searchsorted(families, self.row_family[rows])
+        share = self.share[scenarios] / np.where(part > 0, part, 1)[family]
+        delta = self.row_delta[rows] * part[row_family] / weight
+        return Exposure(
+            family, share, row_family, self.row_decision[rows], delta, len(families), self.n_decisions
+        )
+
     def scaled(self, k: float) -> "Exposure":
+        """Every delta times `k`."""
         rows = slice(0) if k == 0 else slice(None)
         return replace(
             self,

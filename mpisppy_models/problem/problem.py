@@ -1,7 +1,7 @@
 """A two-stage problem compiled to arrays: all that a solver knows about a model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from pyomo.repn.standard_repn import generate_standard_repn
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, SolverError
 from mpisppy_models.objective.exposure import Exposure
-from mpisppy_models.objective.risk import Risk
+from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.problem.magnitudes import wide_ranges
 from mpisppy_models.problem.pyomo_reader import read_model
 from mpisppy_models.problem.scaling import TYPICAL_QUANTITY, Scaling, scaling_of
@@ -21,6 +21,7 @@ from mpisppy_models.problem.stages import FirstStage, RecourseTemplate, split_st
 _PROBABILITY_ROUNDING = 1e-14  # relative to the terms that a probability is the sum of
 _HUGE = 1e7  # in a column's units
 _DUST = 1e-9  # of a column's unit
+_SAMPLE_FOR_A_MEAN = 2000
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,25 @@ class CommonBlock:
     weight: int  # that parameter, which is never negative, and above 0 in some scenario
 
 
+class _ChosenNames(Sequence[str]):
+    """The names of some scenarios, looked up only when asked for."""
+
+    def __init__(self, names: Sequence[str], scenarios: Ints) -> None:
+        self._names, self._scenarios = names, scenarios
+
+    def __len__(self) -> int:
+        return len(self._scenarios)
+
+    def __getitem__(self, position: Any) -> Any:
+        if isinstance(position, slice):
+            return _ChosenNames(self._names, self._scenarios[position])
+        return self._names[int(self._scenarios[position])]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Minimise `first.cost z` plus the risk of the scenarios' costs `Q[s](z)`, under probabilities `p[s](z)`."""
+
     first: FirstStage
     recourse: RecourseTemplate
     parameters: Callable[[Ints], Floats]  # [parameter, scenario] for the given scenarios
@@ -43,7 +61,7 @@ class Problem:
     recourse_floor: float = -np.inf  # an optimal plan's cost lies between these in every scenario
     recourse_ceiling: float = np.inf
     rho: Callable[[], Floats | None] = lambda: None  # the model's own for hedging; NaN where it has none
-    failure_groups: Sequence[Ints] = ()  # binary decisions that fail together, such as a corridor's arcs
+    failure_groups: Sequence[Ints] = ()  # sets of binary decisions that a scenario can disable together
     tallies: Floats | None = None  # [tally, recourse column]: sums to record for every scenario
     wide_ranges: Callable[[], list[str]] = list  # sentences that name the input's most unlike cells
     common: CommonBlock | None = None  # only a shortcut: `recourse` holds the block too
@@ -70,16 +88,64 @@ class Problem:
         shifted = self.probability + shift
         return np.where(shifted > _PROBABILITY_ROUNDING * self.probability, shifted, 0.0)
 
-    def equivalent(self, risk: Risk) -> Risk:
-        """A tail thinner than every scenario is the worst case, and then a milder alpha gives the same CVaR."""
+    def subset(self, scenarios: Ints, probability: Floats, exposure: Exposure | None = None) -> "Problem":
+        """The problem on some scenarios alone, with new probabilities. By default no decision changes those."""
+
+        def create_scenario(position: int) -> pyo.ConcreteModel:
+            model = self.create_scenario(int(scenarios[position]))
+            model._mpisppy_probability = float(probability[position])
+            return model
+
+        return replace(
+            self,
+            parameters=lambda positions: self.parameters(scenarios[positions]),
+            create_scenario=create_scenario,
+            names=_ChosenNames(self.names, scenarios),
+            probability=probability,
+            exposure=exposure or Exposure.none(len(scenarios), self.exposure.n_decisions),
+        )
+
+    def expected_value(self) -> "Problem":
+        """One scenario with every parameter at its mean, which is NaN where infinities cancel."""
+        sample = self.spread_sample(_SAMPLE_FOR_A_MEAN)
+        weights = self.probability[sample] + 1e-300
+        with np.errstate(invalid="ignore"):
+            mean = self.parameters(sample) @ (weights / weights.sum())[:, None]
+        return replace(self.subset(sample[:1], np.ones(1)), parameters=lambda _: mean)
+
+    def equivalent(self, risk: RiskMeasure) -> RiskMeasure:
+        """A tail thinner than every scenario is the worst case, and then milder weights give the same risk."""
         exposure, least = self.exposure, self.least_probability
-        if 1 - risk.alpha >= least[least > 0].min(initial=1.0) / 2:
+        if not risk.has_tail or risk.tail_mass >= least[least > 0].min(initial=1.0) / 2:
             return risk
         step, moves = np.full(exposure.n_families, np.inf), exposure.row_delta != 0
         np.minimum.at(step, exposure.row_family[moves], np.abs(exposure.row_delta[moves]))
         possible = exposure.share > 0
         thinnest = np.where(least > 0, least, step[exposure.family] * np.where(possible, exposure.share, 1))
-        return Risk(risk.weight, min(risk.alpha, 1 - float(thinnest.min(initial=1.0)) / 2))
+        return risk.with_tail_of_at_least(float(thinnest.min(initial=1.0)) / 2)
+
+    @cached_property
+    def restricts(self) -> Bools:
+        """[first-stage column]: those that only take options from the scenarios as they grow.
+
+        A capacity gives options, and a ban or a commitment takes them. Heuristics lean to the side with more.
+        """
+        recourse, sample = self.recourse, self.parameters(self.spread_sample(8))
+        technology, count = recourse.technology, len(self.first.cost)
+        entries = technology.values.at(sample)
+        floored, capped = (
+            np.isfinite(side.at(sample)).any(axis=1)[technology.row]
+            for side in (recourse.row_lower, recourse.row_upper)
+        )
+        raises, lowers = (entries > 0).any(axis=1), (entries < 0).any(axis=1)
+        gives = np.bincount(technology.column, (raises & floored) | (lowers & capped), count) > 0
+        gives[recourse.switch] = True
+        return ~gives & (np.bincount(technology.column, raises | lowers, count) > 0)
+
+    def rounded_generously(self, point: Floats, fraction: float) -> Floats:
+        """A plan in which each integer goes to the side with more options, once it is `fraction` of the way."""
+        whole = np.where(self.restricts, np.floor(point + fraction), np.ceil(point - fraction))
+        return self.rounded(np.where(self.first.integer, whole, point))
 
     def rounded(self, point: Floats) -> Floats:
         """The nearest plan within the first stage's bounds, without a solver's dust."""
@@ -98,9 +164,9 @@ class Problem:
         return np.where(~first.integer & (first.upper >= _HUGE * self.scaling.first), np.inf, first.upper)
 
     def all_open(self, times: float = 1.0) -> Floats:
-        """Every decision as large as it can usefully be: up to `times` the largest requirement."""
+        """The point that leaves the scenarios most options, up to `times` the largest requirement."""
         large = np.maximum(self.first.lower, 0) + times * TYPICAL_QUANTITY * self.scaling.first
-        return self.first.rounded(np.where(np.isfinite(self.first.upper), large, 0.0))
+        return self.first.rounded(np.where(np.isfinite(self.first.upper) & ~self.restricts, large, 0.0))
 
     def spread_sample(self, count: int) -> Ints:
         """Up to `count` scenarios, the same on every rank."""
@@ -118,6 +184,7 @@ class Problem:
         return 1e-7 * self.scaling.columns
 
     def far_apart(self) -> list[str]:
+        """Sentences that name numbers of the input which are many orders of magnitude apart."""
         return self.wide_ranges() or wide_ranges(
             self.first, self.recourse, self.parameters(self.spread_sample(64))
         )

@@ -51,6 +51,7 @@ class Checkpointer:
 
     def begin(self, problem: Problem, tracker: Tracker, comm: Communicator) -> None:
         """Collective. Resumes if asked to, and from then on saves when the tracker reports."""
+        self.memory = tracker
         saved = comm.agreed(lambda: self._open(tracker) if comm.is_root else None)
         plan, saved_hash = comm.broadcast((saved.best, saved.input_hash) if saved else (None, ""))
         best = self._reevaluated(plan, saved_hash, problem, tracker, comm)

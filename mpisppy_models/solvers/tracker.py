@@ -30,6 +30,8 @@ MethodState = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Solution:
+    """How a solve ended: its best plan, its proven bound, and the way there."""
+
     status: str
     best: Evaluation | None
     lower_bound: float | None
@@ -39,6 +41,7 @@ class Solution:
     resumed_seconds: float  # spent by the runs that this one continues
     method: str  # the one that ran, where the chosen one does not apply
     notices: tuple[str, ...] = ()
+    strategy: dict[str, Any] | None = None  # as `Strategy.record` gives it
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
@@ -48,7 +51,21 @@ def relative_gap(objective: float, lower_bound: float) -> float:
 _figures = attrgetter("lower_bound", "objective", "primal_residual", "dual_residual")
 
 
-class Tracker:
+@dataclass
+class Memory:
+    """What a method keeps from one solve to the next, on the root rank."""
+
+    resumed_state: MethodState | None = None  # from a checkpoint
+    method_state: Callable[[], MethodState] | None = None  # set by the running method, for checkpoints
+    # The tree's [gain or count, direction, column]. A related solve's, with a plan, make a warm start.
+    pseudocosts: NDArray[Any] | None = None
+
+    def state(self) -> MethodState | None:
+        """The latest that is known."""
+        return self.resumed_state if self.method_state is None else self.method_state()
+
+
+class Tracker(Memory):
     """A solve's best plan, bound and clock. Only the root rank's has the first two."""
 
     def __init__(
@@ -153,8 +170,9 @@ class Tracker:
                 "it cannot be trusted."
             )
 
-    def report(self) -> None:
+    def report(self, residuals: tuple[float | None, float | None] | None = None) -> None:
         """Adds a line to the trace if a bound or a residual has moved, and tells the listener either way."""
+        self.residuals = residuals or self.residuals
         known = (float(v) if np.isfinite(v) else None for v in (self.lower_bound, self.objective, self.gap))
         lower_bound, objective, gap = known
         origins = self.phase, self.bound_from, self.plan_from

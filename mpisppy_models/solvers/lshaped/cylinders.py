@@ -28,9 +28,18 @@ from mpisppy_models.solvers.lshaped.oracle import Oracle
 from mpisppy_models.solvers.lshaped.search import search
 from mpisppy_models.solvers.lshaped.spoke import IncumbentSpoke
 from mpisppy_models.solvers.lshaped.textbook import textbook_search
+from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import HUB, INCUMBENT_SPOKE, Tracker
 
 _SYNC_SECONDS = 0.2
+
+
+def run_lshaped(run: Run) -> None:
+    tracker = run.tracker
+    tracker.resumed_state, tracker.pseudocosts = run.memory.resumed_state, run.memory.pseudocosts
+    run.memory.method_state = tracker.state if run.memory is not tracker else None
+    solve_lshaped(run.problem, tracker, run.comm)
+    run.memory.pseudocosts = tracker.pseudocosts
 
 
 def solve_lshaped(problem: Problem, tracker: Tracker, comm: Communicator) -> None:

@@ -1,0 +1,48 @@
+"""All that a method is given."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.problem.problem import Problem
+from mpisppy_models.recourse.evaluation import Evaluator
+from mpisppy_models.recourse.integer import evaluator_for
+from mpisppy_models.solvers.strategy.choice import Strategy, choose_strategy
+from mpisppy_models.solvers.tracker import Memory, Tracker
+
+
+@dataclass(frozen=True)
+class Run:
+    """One solve of a problem on some ranks. A method takes it, and offers the tracker plans and bounds."""
+
+    problem: Problem
+    tracker: Tracker
+    comm: Communicator
+    strategy: Strategy
+    memory: Memory
+
+    @staticmethod
+    def of(problem: Problem, tracker: Tracker, comm: Communicator, memory: Memory | None = None) -> "Run":
+        """Chooses the strategy."""
+        strategy = choose_strategy(problem, tracker.settings, comm.size)
+        return Run(problem, tracker, comm, strategy, memory or tracker)
+
+    def evaluator(
+        self, comm: Communicator | None = None, should_stop: Callable[[], bool] | None = None
+    ) -> Evaluator:
+        """Shares the scenarios among the ranks of `comm`, by default all."""
+        problem, tracker = self.problem, self.tracker
+        risk = problem.equivalent(tracker.settings.risk)
+        return evaluator_for(
+            problem, risk, comm or self.comm, should_stop or tracker.should_stop, tracker.deadline
+        )
+
+    def preliminary(
+        self, gap: float, problem: Problem | None = None, comm: Communicator | None = None
+    ) -> "Run":
+        """An L-shaped solve to a wide gap, within the time that is left, with plans and bounds of its own."""
+        settings = self.tracker.settings
+        left = None if settings.time_limit is None else max(self.tracker.seconds_left, 0.0)
+        settings = replace(settings, method="lshaped", gap=gap, time_limit=left, max_iterations=None)
+        return Run.of(problem or self.problem, Tracker(settings, time.perf_counter()), comm or self.comm)

@@ -1,0 +1,1 @@
+"""Every choice that is made from the shape of a problem."""
