@@ -27,9 +27,9 @@ from straitwise.analysis.allowance import Allowance
 from straitwise.analysis.points import plan_at
 from straitwise.presentation.formatting import amount, counted, listed, quantity, share
 from straitwise.presentation.log import logger
+from straitwise.results.fields import result_table
 from straitwise.results.plan import Plan
 
-_COLUMNS = ["limit", "subject", "level", "binds", "cost", "at_least", "at_most", "without_it"]
 _TIGHT = 1e-6
 _SLOW = 10  # seconds
 _NOTHING = 1e-3  # of the cost over calm
@@ -69,10 +69,8 @@ def limits_of(network: Network, plan: Plan, first_stage_cost: float) -> Iterator
         if network.max_share[k] < 1:
             yield Limit("max_share", corridor, share(network.max_share[k]), "max_share", k, 1)
         for c in np.flatnonzero(np.isfinite(network.max_demand_share[k])).tolist():
-            subject, value = (
-                f"{network.commodities[c]} through {corridor}",
-                share(network.max_demand_share[k, c]),
-            )
+            subject = f"{network.commodities[c]} through {corridor}"
+            value = share(network.max_demand_share[k, c])
             yield Limit("max_demand_share", subject, value, "max_demand_share", (k, c), np.inf)
     barred = np.flatnonzero(network.barred)
     for arcs in barred[:, None] if len(barred) <= _MOST_BARRED else [barred]:
@@ -109,18 +107,12 @@ def limit_costs(
         for i in slack:
             settled = together.get("binds") == "no" or len(slack) == 1
             found[i] = together if settled else _without([limits[i]], instance, settings, solved, allowance)
-    rows = [
-        {
-            "limit": limit.name,
-            "subject": limit.subject,
-            "level": limit.level,
-            "binds": "unknown",
-            "without_it": "",
-        }
+    rows = (
+        {"limit": limit.name, "subject": limit.subject, "level": limit.level, "binds": "unknown"}
         | found.get(i, {})
         for i, limit in enumerate(limits)
-    ]
-    table = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[4:7], float))
+    )
+    table = result_table("limits", rows)
     return table.sort_values("cost", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -165,21 +157,15 @@ def _without(
 
 def _difference(plan: Plan, other: Plan, network: Network) -> str:
     """What the other plan does instead."""
-    parts = [
-        f"{verb} {listed(arcs, most=4)}"
-        for verb, first, second in (("contract", other, plan), ("drop", plan, other))
-        if (arcs := [arc for arc in first.active_arcs if arc not in second.active_arcs])
-    ]
+    changed = zip(("contract", "drop"), other._arcs_against(plan), strict=True)
+    parts = [f"{verb} {listed(arcs, most=4)}" for verb, arcs in changed if arcs]
     for name, unit, demand in zip(
         network.commodities, network.units, network.demand.sum(axis=0), strict=True
     ):
-        ours, theirs = (p.stock["quantity"][p.stock["commodity"] == name].sum() for p in (plan, other))
-        if demand > 0:
-            ours, theirs, unit = (
-                ours * network.period_days / demand,
-                theirs * network.period_days / demand,
-                "days",
-            )
+        scale, unit = (network.period_days / demand, "days") if demand > 0 else (1, unit)
+        ours, theirs = (
+            scale * p.stock["quantity"][p.stock["commodity"] == name].sum() for p in (plan, other)
+        )
         if abs(ours - theirs) > 0.005 * max(ours, theirs):
             parts.append(f"hold {quantity(theirs, unit)} of {name} instead of {amount(ours)}")
     return "; ".join(parts) or "keep the routes and the total stock, and use them differently"

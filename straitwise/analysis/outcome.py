@@ -15,6 +15,7 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.analysis import details
 from straitwise.analysis.points import plan_at
+from straitwise.results.fields import result_table
 from straitwise.results.reliance import corridor_shares
 
 
@@ -134,10 +135,8 @@ class PlanOutcome:
         used = evaluation.peak_solution[flow.column] > self.problem.negligible[flow.column]
         carried = np.zeros(network.listed.shape)
         np.add.at(carried, (flow.place, flow.commodity), evaluation.mean_solution[flow.column] * used)
-        active, corridors = (
-            evaluation.point[: len(network.arcs)] > 0,
-            np.array(network.corridors, dtype=object),
-        )
+        active = evaluation.point[: len(network.arcs)] > 0
+        corridors = np.array(network.corridors, dtype=object)
         routes = {
             "arc": network.arcs,
             "from": [network.nodes[node] for node in network.tail],
@@ -150,15 +149,11 @@ class PlanOutcome:
         }
         pairs = zip(*np.nonzero(carried > 0), strict=True)
         rows = [(network.arcs[a], network.commodities[c], carried[a, c]) for a, c in pairs]
-        return pd.DataFrame(routes), pd.DataFrame(rows, columns=["arc", "commodity", "expected_flow"])
+        return pd.DataFrame(routes), result_table("cargo", rows)
 
     def _places(self) -> pd.DataFrame:
         network = self.network
-        places = {
-            "node": network.nodes,
-            "latitude": network.latitude,
-            "longitude": network.longitude,
-            "supply": self._total(network.supply),
-            "demand": self._total(network.demand),
-        }
-        return pd.DataFrame(places)
+        totals = self._total(network.supply), self._total(network.demand)
+        return result_table(
+            "places", zip(network.nodes, network.latitude, network.longitude, *totals, strict=True)
+        )

@@ -26,20 +26,9 @@ from mpisppy_models.solvers.settings import Settings
 from scenario_creators.maritime import compile_problem
 from straitwise.analysis.allowance import Allowance
 from straitwise.analysis.timing import Timing
+from straitwise.results.fields import result_table
 
 _SAME = 1e-7  # of the stock
-_COLUMNS = [
-    "action",
-    "arc",
-    "commodity",
-    "nodes",
-    "quantity",
-    "cost",
-    "saving",
-    "worth",
-    "worth_alone",
-    "needed_for",
-]
 
 
 def is_stated(network: Network) -> bool:
@@ -83,9 +72,8 @@ class Today:
         self._network, self._problem, self._stock, self._plan = network, problem, stock, plan
         self._evaluator = Evaluator(problem, risk, allowance.comm, allowance.should_stop)
         self.point = plan.point.copy()
-        if (
-            network.contracted.any()
-        ):  # Otherwise today's routes are unknown, which is not to say that there are none.
+        # With no arc marked, today's routes are unknown, which is not to say that there are none.
+        if network.contracted.any():
             self.point[: len(network.arcs)] = network.contracted
         held = network.min_stock[stock.place, stock.commodity]
         self.point[stock.column] = np.where(
@@ -156,10 +144,7 @@ class Today:
                     and (alone := self._objective(np.where(change, plan, self.point))) is not None
                 ):
                     row["worth_alone"] = self._difference(self.evaluation.objective, alone)
-        table = pd.DataFrame(rows, columns=_COLUMNS)
-        text = ["arc", "commodity", "nodes", "needed_for"]
-        table = table.astype(dict.fromkeys(_COLUMNS[4:9], float) | dict.fromkeys(text, object))
-        table = table.fillna(dict.fromkeys(text, "")).assign(saving=table["worth"] + table["cost"])
+        table = result_table("changes", rows).assign(saving=lambda table: table["worth"] + table["cost"])
         rank = table["worth"].mask(table["needed_for"] == "max_shortage_share", np.inf)
         return table.loc[rank.sort_values(ascending=False, kind="stable").index].reset_index(drop=True)
 

@@ -110,9 +110,10 @@ def percent(fraction: float | None) -> str:
     return "-" if fraction is None or fraction != fraction else f"{100 * fraction:.4f}%"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
-    """Indented lines, with text on the left of its column and numbers on the right."""
-    rows = list(rows)
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], most: int | None = None) -> list[str]:
+    """Indented lines, with text on the left of its column and numbers on the right. Rows beyond `most` are counted."""
+    every = list(rows)
+    rows = every[:most]
     is_text = [all(isinstance(row[i], str) for row in rows) for i in range(len(header))]
     cells = [list(header), *([_cell(value) for value in row] for row in rows)]
     widths = [max(len(row[i]) for row in cells) for i in range(len(header))]
@@ -120,7 +121,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
         "  ".join(c.ljust(w) if left else c.rjust(w) for c, w, left in zip(row, widths, is_text, strict=True))
         for row in (cells if any(header) else cells[1:])
     )
-    return [f"  {line}".rstrip() for line in lines]
+    more = [f"and {len(every) - len(rows):,} more"] * (len(every) > len(rows))
+    return [f"  {line}".rstrip() for line in (*lines, *more)]
 
 
 def _cell(value: object) -> str:

@@ -46,14 +46,15 @@ def _chart(title: str, bars: Iterable[str] | None = None) -> tuple[Figure, Axes]
     return figure, axes
 
 
-def _key(figure: Figure, axes: Axes) -> None:
-    """A legend under the chart, where it covers nothing."""
+def _keyed(figure: Figure, axes: Axes) -> Figure:
+    """The figure with a legend under the chart, where it covers nothing."""
     inside = legend(axes)
     texts = [text.get_text() for text in inside.get_texts()]
     handles = [handle for handle in inside.legend_handles if handle is not None]
     columns = 3 if sum(sorted(map(len, texts))[-3:]) <= _LEGEND_LETTERS else 2
     figure.legend(handles, texts, loc="outside lower left", ncols=columns, fontsize=8.5, columnspacing=1.2)
     inside.remove()
+    return figure
 
 
 def _mark_risk(axes: Axes, risk: Risk) -> None:
@@ -90,8 +91,7 @@ def scenario_costs(scenarios: pd.DataFrame, risk: Risk) -> Figure:
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.set_ylabel("Chance")
     _mark_risk(axes, risk)
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)
 
 
 def exceedance(scenarios: pd.DataFrame, risk: Risk) -> Figure:
@@ -110,8 +110,7 @@ def exceedance(scenarios: pd.DataFrame, risk: Risk) -> Figure:
     axes.set_ylim(0, 1.03)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     _mark_risk(axes, risk)
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)
 
 
 def amounts(title: str, names: Iterable[str], costs: pd.Series, currency: str = "") -> Figure:
@@ -138,8 +137,7 @@ def _part_of_whole(title: str, table: pd.DataFrame, colours: tuple[str, str], me
     wholes = axes.barh(range(len(table)), whole, _BAR, color=colours[1], label=table.columns[1])
     axes.bar_label(wholes, texts, padding=4, size=8.5)
     axes.set(xlim=(0, (1.1 + 0.027 * max(map(len, texts))) * whole.max() or 1), xlabel=plain(measure))
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)
 
 
 def corridors(table: pd.DataFrame) -> Figure:
@@ -173,16 +171,14 @@ def stock_by_day(lines: pd.DataFrame, onsets: pd.DataFrame, units: Mapping[str, 
             # Lines often coincide, so each is thinner than the one beneath it.
             number = scenarios.index(scenario)
             colour, thickness = PALETTE[number % len(PALETTE)], max(3.6 - 0.75 * number, 1)
-            (keys[label(str(scenario))],) = axes.plot(
-                rows["day"],
-                rows["stock"],
-                "o-",
-                color=colour,
-                lw=thickness,
-                ms=thickness + 2,
-                markevery=[-1],
-                clip_on=False,
-            )
+            style = {
+                "color": colour,
+                "lw": thickness,
+                "ms": thickness + 2,
+                "markevery": [-1],
+                "clip_on": False,
+            }
+            (keys[label(str(scenario))],) = axes.plot(rows["day"], rows["stock"], "o-", **style)
             if (day := first_days.get((scenario, name), np.nan)) <= rows["day"].max():
                 left = np.interp(day, rows["day"], rows["stock"])
                 axes.plot(
@@ -206,8 +202,7 @@ def probability_shift(families: pd.DataFrame, mean: float, noun: str) -> Figure:
             axes.barh(np.flatnonzero(chosen), 100 * shown["shift"][chosen], _BAR, color=colour, label=name)
     axes.axvline(0, color=MUTED, linewidth=0.8)
     axes.set_xlabel("Percentage points")
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)
 
 
 def interval(low: float, estimate: float, high: float, in_sample: float | None) -> Figure:
@@ -219,42 +214,39 @@ def interval(low: float, estimate: float, high: float, in_sample: float | None) 
     if in_sample is not None:
         axes.plot([in_sample], [1], "D", color=RED, label="As solved")
     axes.margins(x=0.15)
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)
 
 
 def savings(gaps: pd.Series, bound: float) -> Figure:
     figure, axes = _chart("What a better plan could save", ["New samples"])
     axes.plot(gaps, np.linspace(-0.3, 0.3, len(gaps)), "o", color=BLUE, alpha=0.6, label="At most, on one")
     axes.axvline(bound, color=INK, linestyle="--", linewidth=1.5, label="Limit on their mean")
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)
 
 
-def _thinned(trace: pd.DataFrame) -> pd.DataFrame:
-    return trace.iloc[np.unique(np.linspace(0, len(trace) - 1, _MOST_STEPS).round().astype(int))]
+def _steps(axes: Axes, trace: pd.DataFrame, column: str, colour: str, name: str) -> None:
+    """A column of the trace against time, thinned to what a chart can show."""
+    if len(known := trace.dropna(subset=column)):
+        known = known.iloc[np.unique(np.linspace(0, len(known) - 1, _MOST_STEPS).round().astype(int))]
+        axes.step(
+            known["seconds"],
+            known[column],
+            "o-",
+            where="post",
+            color=colour,
+            label=name,
+            markevery=[-1],
+            ms=4,
+        )
+    axes.set_xlabel("Seconds")
 
 
 def bounds(trace: pd.DataFrame, bound: str) -> Figure:
-    trace = _thinned(trace)
     figure, axes = _chart("Best plan and proven bound")
-    for column, colour, name in (("objective", RED, "The best plan"), (bound, BLUE, "No plan does better")):
-        known = trace.dropna(subset=column)
-        if len(known):
-            axes.step(
-                known["seconds"],
-                known[column],
-                "o-",
-                where="post",
-                color=colour,
-                label=name,
-                markevery=[-1],
-                ms=4,
-            )
+    _steps(axes, trace, "objective", RED, "The best plan")
+    _steps(axes, trace, bound, BLUE, "No plan does better")
     axes.yaxis.set_major_formatter(lambda value, _: brief(value))
-    axes.set_xlabel("Seconds")
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)
 
 
 def gap(trace: pd.DataFrame, target: object) -> Figure:
@@ -262,15 +254,11 @@ def gap(trace: pd.DataFrame, target: object) -> Figure:
     figure, axes = _chart("Gap between plan and bound")
     target = target if isinstance(target, float) else 0.0
     floor = max(target / 10, 1e-9)
-    known = _thinned(trace.dropna(subset="gap"))
-    gaps = known["gap"].clip(lower=floor)
-    axes.step(known["seconds"], gaps, "o-", where="post", color=BLUE, label="Gap", markevery=[-1], ms=4)
+    _steps(axes, trace.assign(gap=trace["gap"].clip(lower=floor)), "gap", BLUE, "Gap")
     if target:
         axes.axhline(target, color=MUTED, linestyle="--", linewidth=1, label="Target")
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda value, _: f"{'≤' * bool(value <= floor * 1.001)}{100 * value:.3g}%")
     axes.yaxis.set_minor_formatter("")
     axes.set_ylim(bottom=min(axes.get_ylim()[0], axes.get_ylim()[1] / 30))
-    axes.set_xlabel("Seconds")
-    _key(figure, axes)
-    return figure
+    return _keyed(figure, axes)

@@ -62,13 +62,11 @@ def _named(scenarios: pd.DataFrame, name: str, flag: str) -> pd.Series:
     if rows["detailed"].any():
         return _typical(rows[rows["detailed"]])
     shown = scenarios["scenario"][scenarios["detailed"]].tolist()
-    close = difflib.get_close_matches(name, shown)
-    offer = listed([f"'{other}'" for other in dict.fromkeys([*close, *shown])], most=10)
-    if len(rows):
-        raise InputError(
-            f"{flag} '{name}': the result keeps no flows for it. Solve or evaluate again with --all-flows, "
-            f"or choose from {offer}."
-        )
-    raise InputError(
-        f"{flag} '{name}': scenario_costs.csv has no such scenario or family. Choose from {offer}."
+    offer = listed(
+        [f"'{other}'" for other in dict.fromkeys([*difflib.get_close_matches(name, shown), *shown])], 10
     )
+    if len(rows):
+        problem = "the result keeps no flows for it. Solve or evaluate again with --all-flows, or choose"
+    else:
+        problem = "scenario_costs.csv has no such scenario or family. Choose"
+    raise InputError(f"{flag} '{name}': {problem} from {offer}.")

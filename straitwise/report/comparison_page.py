@@ -18,6 +18,7 @@ from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Notice, Page, Section, table_of
 from straitwise.report.result_page import METHODS, result_page
 from straitwise.results.base import BaseResult
+from straitwise.results.files import require_format
 from straitwise.running.comparison import Comparison
 from straitwise.running.comparison_plot import save_bounds_plot
 
@@ -75,10 +76,8 @@ def _read_table(folder: Path) -> pd.DataFrame:
     table = read_frame(folder, path.name, _TEXT_COLUMNS, [*_TEXT_COLUMNS, *_BOUNDS, "format_version"])
     if table.empty:
         raise InputError(f"{path} has no rows. {RESTORE}")
-    if (table["format_version"] != 1).any():
-        raise InputError(
-            f"{path} has a format_version other than 1, which this Straitwise reads. Upgrade Straitwise."
-        )
+    for version in set(table["format_version"].tolist()):
+        require_format({"format_version": version}, path)
     require_numbers(table, _BOUNDS, path)
     return table
 

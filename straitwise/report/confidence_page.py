@@ -1,6 +1,6 @@
 """The page for `confidence`: what a plan costs on scenarios that it has not seen, and what a better one could save."""
 
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ from straitwise.report import charts
 from straitwise.report.folder import (
     CONFIDENCE_FILE,
     NUMBER,
-    NUMBER_OR_NONE,
     inside,
+    json_types,
     read_frame,
     require_numbers,
     require_types,
@@ -21,19 +21,11 @@ from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Figures, Findings, Notice, Page, Section, settings_table, table_of
 from straitwise.results.files import read_summary
 from straitwise.results.model_result import ModelResult
-from straitwise.results.plan import Plan
+from straitwise.results.plan import Plan, without_dust
 from straitwise.results.result import Result
-from straitwise.results.stock import without_dust
 from straitwise.studies.confidence.result import Confidence
 
 _MOST_OPEN_ROWS = 25
-_TYPES: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(("status", "instance"), (str,)),
-    **dict.fromkeys(("level", "infeasible_draws", "infeasible_probability"), NUMBER),
-    **dict.fromkeys(("in_sample_objective", "gap_bound", "relative_gap_bound"), NUMBER_OR_NONE),
-    "settings": (dict,),
-    "notices": (list,),
-}
 _TABLES = {
     "families": ("family", ["probability", "draws", "infeasible_draws", "mean_cost", "standard_deviation"]),
     "replications": ("status", ["replication", "plan_cost", "best_cost", "lower_bound", "gap"]),
@@ -42,8 +34,9 @@ _TABLES = {
 
 def read_confidence(folder: Path) -> Confidence:
     path = folder / CONFIDENCE_FILE
-    record = read_summary(inside(folder, CONFIDENCE_FILE))
-    require_types(record, _TYPES, path)
+    defaults = {field.name: field.default for field in fields(Confidence) if field.default is not MISSING}
+    record = defaults | read_summary(inside(folder, CONFIDENCE_FILE))
+    require_types(record, json_types(Confidence), path)
     require_types(record["settings"], dict.fromkeys(("draws", "replication_size"), NUMBER), path)
     if record["status"] != "infeasible":
         require_types(record, dict.fromkeys(("estimate", "low", "high"), NUMBER), path)

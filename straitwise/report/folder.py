@@ -4,7 +4,8 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -22,23 +23,9 @@ _SWITCHES = {"detailed", "active", "idle"}
 _MAY_BE_INFINITE = {"storage", "supply"}
 _MAY_BE_EMPTY = {"shortage_quantity", "expected_flow", "supply", "demand"}  # as totals of unlike units
 _MAY_BE_EMPTY |= {"latitude", "longitude", "lower_bound", "upper_bound", "objective", "gap"}
-NUMBER, NUMBER_OR_NONE = (int, float), (int, float, type(None))
-_SUMMARY_TYPES: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(("status", "method", "input_hash"), (str,)),
-    **dict.fromkeys(("settings", "versions"), (dict,)),
-    "notices": (list,),
-    **dict.fromkeys(("ranks", "iterations", "seconds"), NUMBER),
-    **dict.fromkeys(("lower_bound", "gap"), NUMBER_OR_NONE),
-}
+NUMBER = (int, float)
 _PLAN_NUMBERS = ("objective", "first_stage_cost", "expected_recourse", "var", "cvar")
-_OWN_TYPES: dict[type, dict[str, tuple[type, ...]]] = {
-    Result: {"instance": (str,), "unmet_demand": (list,), "causes": (list,)}
-    | dict.fromkeys(("basis", "currency"), (str,))
-    | dict.fromkeys(("units", "days_of_cover", "today"), (dict,))
-    | dict.fromkeys(("period_days", "calm_cost", "extra_cost"), NUMBER_OR_NONE),
-    ModelResult: {"model": (str,), "upper_bound": NUMBER_OR_NONE},
-}
-_FILES = {f.name: f.metadata["file"] for kind in _OWN_TYPES for f in fields(kind) if f.metadata}
+_FILES = {f.name: f.metadata["file"] for kind in (Result, ModelResult) for f in fields(kind) if f.metadata}
 
 
 def inside(folder: Path, name: str) -> Path:
@@ -96,7 +83,7 @@ def read_result(folder: Path) -> Result | ModelResult:
         inside(folder, name)
     result, path = load_result(folder), folder / SUMMARY_FILE
     planned = dict.fromkeys(_PLAN_NUMBERS if result.objective is not None else (), NUMBER)
-    require_types(vars(result), _SUMMARY_TYPES | _OWN_TYPES[type(result)] | planned, path)
+    require_types(vars(result), json_types(type(result)) | planned, path)
     require_types(result.settings, dict.fromkeys(("risk_weight", "alpha"), NUMBER), path)
     for f in (f for f in fields(result) if f.metadata):
         table, path = getattr(result, f.name), folder / f.metadata["file"]
@@ -115,6 +102,18 @@ def read_result(folder: Path) -> Result | ModelResult:
     return result
 
 
+def json_types(record: type) -> dict[str, tuple[type, ...]]:
+    """For each field of a dataclass that JSON holds as it is, the types that it may have there."""
+    found = {}
+    for name, hint in get_type_hints(record).items():
+        kinds = [
+            get_origin(kind) or kind for kind in (get_args(hint) if isinstance(hint, UnionType) else [hint])
+        ]
+        if {*kinds} <= {str, int, float, dict, list, type(None)}:
+            found[name] = (*kinds, *(NUMBER if {*kinds} & {*NUMBER} else ()))
+    return found
+
+
 def require_types(values: Mapping[str, Any], types: Mapping[str, tuple[type, ...]], path: Path) -> None:
     for key, allowed in types.items():
         value = values.get(key)
@@ -123,12 +122,8 @@ def require_types(values: Mapping[str, Any], types: Mapping[str, tuple[type, ...
 
 
 def _check_agreement(result: Result, folder: Path) -> None:
-    for name, key in (
-        ("scenarios", "scenario"),
-        ("commodities", "commodity"),
-        ("places", "node"),
-        ("costs", "item"),
-    ):
+    keys = {"scenarios": "scenario", "commodities": "commodity", "places": "node", "costs": "item"}
+    for name, key in keys.items():
         if getattr(result, name).empty:
             raise InputError(f"{folder / _FILES[name]} has no rows. {RESTORE}")
         _refuse(getattr(result, name)[key].duplicated(), folder / _FILES[name], f"this {key} is listed twice")

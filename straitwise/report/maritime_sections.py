@@ -17,7 +17,11 @@ from straitwise.results.result import Result
 def maritime_parts(result: Result, gallery: Gallery, calm: str | None, disruption: str | None) -> OwnParts:
     title = f"Routes and stock for {short_name(result.instance)}"
     if result.plan is None:
-        return OwnParts(title, "This run ended without a plan.", _infeasible(result), basis=result.basis)
+        why = [
+            p if isinstance(p, str) else table_of(p, file="result.json")
+            for p in wording.infeasibility(result)
+        ]
+        return OwnParts(title, "This run ended without a plan.", why, basis=result.basis)
     chosen = choose(result, calm, disruption)
     sections = [*limits_section(result), *days_section(result, gallery)]
     gallery.announce("Laying out the routes")
@@ -40,35 +44,27 @@ def _subtitle(result: Result) -> str:
     costs = f"Costs are in {result.currency or 'the units of the input'}"
     if not (result.currency or result.units):
         costs = "Costs and quantities are in the units of the input"
-    return (
-        f"{', '.join(size)}. {costs}"
-        + f", for a period of {amount(result.period_days)} days" * bool(result.period_days)
-        + "."
-    )
+    period = f", for a period of {amount(result.period_days)} days" if result.period_days else ""
+    return f"{', '.join(size)}. {costs}{period}."
 
 
 def _decision(result: Result) -> list[Block]:
-    routes, findings = (
-        result.routes,
-        {
-            "Where the gain lies": advice_wording.where_the_gain_lies(result) if result.today else "",
-            "The whole plan": wording.action(result) if result.today else "",
-            "Cost": _cost(result) if result.calm_cost is None else wording.over_calm(result),
-            "Shortage": wording.shortage(result),
-            "Reliance on corridors": wording.reliance(result),
-            "Policy limits": advice_wording.limits(result) if len(result.limits) else "",
-        },
-    )
-    blocks: list[Block] = [
+    findings = {
+        "Where the gain lies": advice_wording.where_the_gain_lies(result) if result.today else "",
+        "The whole plan": wording.action(result) if result.today else "",
+        "Cost": _cost(result) if result.calm_cost is None else wording.over_calm(result),
+        "Shortage": wording.shortage(result),
+        "Reliance on corridors": wording.reliance(result),
+        "Policy limits": advice_wording.limits(result) if len(result.limits) else "",
+    }
+    return [
         advice_wording.what_to_change(result) if result.today else wording.action(result),
         Figures(_figures(result)),
         *changes_blocks(result),
         Findings([(heading, text) for heading, text in findings.items() if text]),
         *today_blocks(result),
+        *map(Notice, filter(None, [wording.idle_routes(result)])),
     ]
-    if idle := routes["idle"].sum():
-        blocks.append(Notice(_idle(result, idle)))
-    return blocks
 
 
 def _figures(result: Result) -> list[tuple[str, str]]:
@@ -107,36 +103,6 @@ def _cost(result: Result) -> str:
     return f"{text} on average, and {amount(worst['cost'])} in the dearest scenario, “{worst['scenario']}”."
 
 
-def _idle(result: Result, count: int) -> str:
-    text = f"{counted(count, 'contracted route carries', 'contracted routes carry')} nothing in any scenario."
-    if result.shifts_probabilities:
-        text += (
-            " An unused route can pay for itself in this model by making disruptions less likely. "
-            "Check that assumption, in the exposure table, before signing."
-        )
-    return text
-
-
-def _infeasible(result: Result) -> list[Block]:
-    blocks: list[Block] = [str(cause) for cause in result.causes]
-    if blocks and not result.unmet_demand:
-        return blocks
-    given = result.method == "evaluate"
-    subject = "This plan does not meet" if given else "No plan meets"
-    blocks.insert(0, f"{subject} the required share of demand in every scenario.")
-    if result.unmet_demand:
-        means = (
-            "With this plan" if given else "Even with every allowed route contracted and all storage filled"
-        )
-        table = table_of(wording.with_units(result, pd.DataFrame(result.unmet_demand)), file="result.json")
-        blocks += [f"{means}, this demand cannot be met:", table]
-    remedy = "Contract more routes or hold more stock" if given else "Add capacity, supply or storage"
-    return [
-        *blocks,
-        f"{remedy}, or allow more shortage with max_shortage_share in the table node_commodities.",
-    ]
-
-
 def _breakdown(result: Result, gallery: Gallery) -> list[Block]:
     weight = result.settings["risk_weight"]
     text = (
@@ -159,7 +125,11 @@ def _breakdown(result: Result, gallery: Gallery) -> list[Block]:
 
 
 def _commodities(result: Result, gallery: Gallery) -> Section:
-    table, unit = wording.commodities(result), wording.common_unit(result)
+    table = wording.commodities(result, "demand stock days_of_cover storage expected_shortage worst_shortage")
+    unit, lost = (
+        wording.common_unit(result),
+        result.commodities.set_index("commodity")["expected_shortage_cost"],
+    )
     some = f" The {charts.MOST_BARS} largest are shown." if len(table) > charts.MOST_BARS else ""
     drawn, measure = table.set_index("commodity"), unit or "Units"
     if unit is None:  # Unlike units share no axis, but days do.
@@ -172,36 +142,17 @@ def _commodities(result: Result, gallery: Gallery) -> Section:
     if unit is not None and 0 < (storage := table["storage"].sum()) < np.inf:
         text = f"The stock fills {share(min(table['stock'].sum() / storage, 1))} of the storage."
     if table["worst_shortage"].any():
-        total, top = (
-            table["expected_shortage_cost"].sum(),
-            table.iloc[int(table["expected_shortage_cost"].argmax())],
-        )
-        text += f" Shortages cost {wording.money(result, total)} on average."
-        if len(table) > 1 and total > 0:
-            text += (
-                f" Of that, {top['commodity']} accounts for {share(top['expected_shortage_cost'] / total)}."
-            )
+        text += f" Shortages cost {wording.money(result, lost.sum())} on average."
+        if len(table) > 1 and lost.sum() > 0:
+            text += f" Of that, {lost.idxmax()} accounts for {share(lost.max() / lost.sum())}."
     else:
         text += " No scenario leaves a shortage."
     if drawn["worst_shortage"].any():
         caption = f"Unmet demand, on average and in each commodity's worst scenario.{some}"
         pictures.append(gallery.add("shortages", charts.shortages(drawn, measure), caption))
-    columns = [
-        "commodity",
-        "demand",
-        "stock",
-        "days_of_cover",
-        "storage",
-        "expected_shortage",
-        "worst_shortage",
-    ]
-    table = wording.with_units(result, table[[name for name in columns if name in table]])
     if not result.period_days:
         table = table.rename(columns={"days_of_cover": "days of cover, if demand is for 365"})
     blocks: list[Block] = [text.strip(), pictures, table_of(table, "By commodity", "commodity_outcomes.csv")]
-    if len(stock := wording.held(result)):
-        stock = stock.sort_values(["commodity", "quantity"], ascending=[True, False])[
-            ["commodity", "node", "quantity"]
-        ]
-        blocks.append(table_of(wording.with_units(result, stock), "Stock by site", "stock.csv", most=2000))
+    if len(stock := wording.stock_by_site(result)):
+        blocks.append(table_of(stock, "Stock by site", "stock.csv", most=2000))
     return Section("Stock and shortages", blocks)

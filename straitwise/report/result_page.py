@@ -99,25 +99,14 @@ def _risk(result: Result | ModelResult, gallery: Gallery) -> list[Block]:
     pictures = [gallery.add(name, draw(drawn, marks), caption) for name, (draw, caption) in figures.items()]
     table = scenarios.sort_values("cost", ascending=noun == "value", kind="stable")
     unlike = ["shortage_quantity"] * (len(set(getattr(result, "units", {}).values())) > 1)
-    unshown = [
-        "baseline_probability",
-        "detailed",
-        *unlike,
-        *["family"] * table["family"].equals(table["scenario"]),
-    ]
-    table = table.drop(columns=unshown, errors="ignore").rename(
-        columns={"probability": "chance", "cost": noun}
-    )
+    same = ["family"] * table["family"].equals(table["scenario"])
+    table = table.drop(columns=["baseline_probability", "detailed", *unlike, *same], errors="ignore")
+    table = table.rename(columns={"probability": "chance", "cost": noun})
+    formats = {"chance": share, "shortage_depth": share}
     return [
         text,
         pictures,
-        table_of(
-            table,
-            "Scenarios, worst first",
-            "scenario_costs.csv",
-            {"chance": share, "shortage_depth": share},
-            most=100,
-        ),
+        table_of(table, "Scenarios, worst first", "scenario_costs.csv", formats, most=100),
     ]
 
 

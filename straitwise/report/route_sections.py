@@ -30,12 +30,8 @@ class Network:
             routes = routes.assign(expected_flow=routes["arc"].map(totals).astype(float).fillna(0.0))
         self.routes = routes
         places = _with_trade(result.places, routes)
-        involved = {
-            *routes["from"],
-            *routes["to"],
-            *wording.held(result)["node"],
-            *result.shortages["node"].unique(),
-        }
+        short = result.shortages["node"].unique()
+        involved = {*routes["from"], *routes["to"], *wording.held(result)["node"], *short}
         self.places = places = places[places["node"].isin(involved) | (places["demand"] > 0)]
         located = places.dropna(subset=["latitude", "longitude"])
         self.unlocated = places["node"].drop(located.index).tolist()
@@ -122,16 +118,11 @@ def _corridors(result: Result, gallery: Gallery) -> list[Block]:
 
 
 def _route_tables(result: Result) -> list[Block]:
-    names = {
-        "arc": "route",
-        "activation_cost": "contract cost",
-        "expected_flow": "average cargo",
-        "idle": "unused",
-    }
     table = result.routes.sort_values("expected_flow", ascending=False, kind="stable")
-    if result.units:
-        table["expected_flow"] = table["arc"].map(wording.cargo_by_arc(result)).fillna("none")
-    table, columns = table.rename(columns=names), ["route", "from", "to", "corridor", "contract cost"]
+    cargo = wording.cargo_by_route(result, table)
+    table = table.assign(**{"route": table["arc"], "contract cost": table["activation_cost"]})
+    table = table.assign(**{"average cargo": cargo, "unused": table["idle"]})
+    columns = ["route", "from", "to", "corridor", "contract cost"]
     parts = {
         "Routes contracted": table[table["active"]][[*columns, "average cargo", "unused"]],
         "Routes passed over": table[~table["active"]][columns],

@@ -8,8 +8,8 @@ from straitwise.presentation.formatting import counted, listed, precise, short_n
 from straitwise.report.folder import RESTORE, read_bytes, read_frame, read_json, require_types
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Findings, Page, Section, settings_table, table_of
+from straitwise.results.files import require_format
 
-FORMAT_VERSION = 1
 _ORDER = ("odds", "vss", "vmc", "vep", "frontier", "sensitivity", "scaling")
 _MOST_OPEN_ROWS = 12
 _TYPES = {"title": (str,), "instance": (str,), "finding": (list,), "tables": (list,), "figures": (list,)}
@@ -34,11 +34,7 @@ def find_studies(folder: Path) -> list[Study]:
 
 
 def _check(study: Study, path: Path) -> None:
-    if study["format_version"] != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format_version {study['format_version']!r}, and this Straitwise reads "
-            f"{FORMAT_VERSION}. Upgrade Straitwise."
-        )
+    require_format(study, path)
     require_types(study, _TYPES, path)
     for key in ("tables", "figures"):
         for number, entry in enumerate(study[key], 1):

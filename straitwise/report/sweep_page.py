@@ -13,8 +13,7 @@ from straitwise.report.folder import RESTORE, inside, read_frame, require_number
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Figures, Notice, Page, Section, table_of
 from straitwise.results.files import SUMMARY_FILE, read_summary
-from straitwise.results.plan import Plan
-from straitwise.results.stock import without_dust
+from straitwise.results.plan import Plan, without_dust
 from straitwise.sweep.grid import AXES
 from straitwise.sweep.table import TABLE_FILE, settings_of, varying_axes
 

@@ -1,6 +1,5 @@
 """The sentences and tables on today's position and on policy limits, for both the text and the report."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,10 +25,6 @@ WORTH = (
 )
 
 
-def _rows(table: pd.DataFrame) -> Iterator[Any]:
-    return iter(table.itertuples())
-
-
 def _change(result: ResultFields, row: Any, where: str = "") -> str:
     if row.arc:
         return f"{row.action} {row.arc}"
@@ -53,7 +48,7 @@ def what_to_change(result: ResultFields) -> str:
         arcs = changes["arc"][changes["action"] == verb].tolist()
         many = f"{counted(len(arcs), more)}, above all {''.join(arcs[:1])}"
         parts += [f"{verb} {listed(arcs) if len(arcs) <= 2 else many}"] * bool(arcs)
-    parts += [_change(result, row) for row in _rows(changes[changes["arc"] == ""])]
+    parts += [_change(result, row) for row in changes[changes["arc"] == ""].itertuples()]
     if (changes["arc"] != "").all() and len(held(result)):
         parts.append("keep the stock as it is")
     text = "; ".join(parts[:6]) + f"; and {len(parts) - 6} more" * (len(parts) > 6)
@@ -154,7 +149,9 @@ def today_table(result: ResultFields) -> pd.DataFrame:
 
 def changes_table(result: ResultFields) -> pd.DataFrame:
     changes = result.changes
-    names = [_change(result, row, f" at {listed(row.nodes.split('|'), most=3)}") for row in _rows(changes)]
+    names = [
+        _change(result, row, f" at {listed(row.nodes.split('|'), most=3)}") for row in changes.itertuples()
+    ]
     table = changes.assign(change=names)[["change", "cost", "saving", "worth", "worth_alone", "needed_for"]]
     table = table.rename(columns={"cost": "costs", "saving": "saves"})
     return table if (table["needed_for"] != "").any() else table.drop(columns="needed_for")
@@ -167,20 +164,16 @@ def _limit(row: Any) -> str:
 def limits(result: ResultFields) -> str:
     table = result.limits
     binding, unknown = table[table["binds"] == "yes"], table[table["binds"] == "unknown"]
-    costs = [f"{amount(row.cost)} for {_limit(row)}" for row in _rows(binding)]
+    costs = [f"{amount(row.cost)} for {_limit(row)}" for row in binding.itertuples()]
     sentences = ["No policy limit binds."] * (unknown.empty and binding.empty)
     if len(costs) == 1:
-        row = next(_rows(binding))
-        sentences.append(f"One limit binds: {_limit(row)} costs {money(result, row.cost)} {period(result)}.")
+        limit, cost = _limit(next(binding.itertuples())), money(result, binding["cost"].iloc[0])
+        sentences.append(f"One limit binds: {limit} costs {cost} {period(result)}.")
     elif costs:
-        opening = f"{len(costs)} limits bind, and cost"
-        sentences.append(
-            f"{opening}, {f'in {result.currency} ' * bool(result.currency)}{period(result)}: {listed(costs, most=4)}."
-        )
-    if len(unknown):
-        sentences.append(
-            f"The cost of {listed(list(map(_limit, unknown.itertuples())), most=3)} is not settled."
-        )
+        unit = f"in {result.currency} " * bool(result.currency) + period(result)
+        sentences.append(f"{len(costs)} limits bind, and cost, {unit}: {listed(costs, most=4)}.")
+    if unsettled := [_limit(row) for row in unknown.itertuples()]:
+        sentences.append(f"The cost of {listed(unsettled, most=3)} is not settled.")
     return " ".join(sentences)
 
 
@@ -193,6 +186,7 @@ def limits_table(result: ResultFields) -> pd.DataFrame:
         return f"{amount(row.at_least)} to {rounded_up(row.at_most) if row.at_most else 0}"
 
     rows = [
-        (f"{_limit(row)} ({row.limit})", row.binds, cost(row), row.without_it) for row in _rows(result.limits)
+        (f"{_limit(row)} ({row.limit})", row.binds, cost(row), row.without_it)
+        for row in result.limits.itertuples()
     ]
     return pd.DataFrame(rows, columns=["limit", "binds", "costs", "without it, one would"])

@@ -1,11 +1,13 @@
 """The fields and tables of an instance's result."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from straitwise.results.base import BaseResult, table_field
+from straitwise.results.files import TEXT_COLUMNS
 from straitwise.results.plan import Plan
 
 
@@ -58,3 +60,11 @@ class ResultFields(BaseResult):
     limits: pd.DataFrame = table_field(
         "limit_costs.csv", "limit subject level binds cost at_least at_most without_it", optional=True
     )
+
+
+def result_table(name: str, rows: Iterable[Any]) -> pd.DataFrame:
+    """The table for the field `name`, from tuples or dicts. What a row leaves out is empty text, or NaN."""
+    columns = ResultFields.__dataclass_fields__[name].metadata["columns"]
+    types = {column: object if column in TEXT_COLUMNS else float for column in columns}
+    table = pd.DataFrame(list(rows), columns=columns).astype(types)
+    return table.fillna({column: "" for column in columns if column in TEXT_COLUMNS})

@@ -78,12 +78,16 @@ def read_summary(folder: Folder) -> dict[str, Any]:
         raise InputError(f"{path} is not JSON in UTF-8. {remedy}") from None
     if not isinstance(summary, dict):
         raise InputError(f"{path} is not a result. {remedy}")
+    require_format(summary, path)
+    return summary
+
+
+def require_format(summary: Mapping[str, Any], path: Path) -> None:
     if summary.get("format_version", FORMAT_VERSION) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise InputError(
             f"{path} has format_version {summary['format_version']!r}, and this Straitwise reads "
             f"{FORMAT_VERSION}. Upgrade Straitwise."
         )
-    return summary
 
 
 def read_table(

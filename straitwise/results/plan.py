@@ -15,6 +15,7 @@ from straitwise.results.files import summary_path
 from straitwise.results.plan_files import read_edited
 
 STOCK_COLUMNS = ["node", "commodity", "quantity"]
+_DUST = 1e-9  # of a commodity's scale
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -38,6 +39,11 @@ class Plan:
         object.__setattr__(
             self, "stock", pd.DataFrame(cells, columns=STOCK_COLUMNS).astype({"quantity": float})
         )
+
+    def _arcs_against(self, other: "Plan") -> tuple[list[str], list[str]]:
+        """The arcs that this plan adds to the other's, and those that it drops."""
+        ours, theirs = self.active_arcs, other.active_arcs
+        return [arc for arc in ours if arc not in theirs], [arc for arc in theirs if arc not in ours]
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Plan":
@@ -73,3 +79,10 @@ def _row_problem(number: int, row: Any) -> str | None:
     ):
         return f"stock, row {number}: the quantity is {quantity!r}. Use a finite number, 0 or more."
     return None
+
+
+def without_dust(stock: pd.DataFrame, scale: pd.Series | None = None) -> pd.DataFrame:
+    """Leaves out what is only a solver's rounding. `scale` is a typical quantity of each commodity."""
+    sizes = stock.groupby("commodity")["quantity"].transform("sum")
+    floor = 1.0 if scale is None else stock["commodity"].map(scale).astype(float).fillna(0.0)
+    return stock[stock["quantity"] > _DUST * sizes.clip(lower=floor)].reset_index(drop=True)

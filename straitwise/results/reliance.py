@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-_COLUMNS = ["corridor", "commodity", "expected_flow", "shipped", "share"]
+from straitwise.results.fields import result_table
 
 
 def corridor_shares(cargo: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
@@ -15,10 +15,8 @@ def corridor_shares(cargo: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
     """
     legs = {arc: leg for arc, *leg in routes[["arc", "from", "to", "corridor"]].to_numpy().tolist()}
     # By corridor, commodity and node. The corridor "" stands for all arcs.
-    outflow, carried = (
-        defaultdict[tuple[str, str, str], float](float),
-        defaultdict[tuple[str, str], float](float),
-    )
+    outflow: dict[tuple[str, str, str], float] = defaultdict(float)
+    carried: dict[tuple[str, str], float] = defaultdict(float)
     for arc, commodity, flow in cargo[["arc", "commodity", "expected_flow"]].to_numpy().tolist():
         if arc not in legs:  # a row deleted from a stored table
             continue
@@ -33,4 +31,4 @@ def corridor_shares(cargo: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
         for (corridor, commodity), flow in sorted(carried.items())
         if corridor and flow > 0 and (shipped := carried["", commodity]) > 0
     ]
-    return pd.DataFrame(sorted(rows, key=lambda row: (row[1], -row[4])), columns=_COLUMNS)
+    return result_table("corridor_shares", sorted(rows, key=lambda row: (row[1], -row[4])))

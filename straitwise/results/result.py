@@ -59,26 +59,16 @@ class Result(ResultFields):
         return values | {"plan": None if values["objective"] is None else Plan._of(summary, path)}
 
     def _difference(self, reference: Self | None) -> tuple[dict[str, Any], str]:
+        names = ("arcs_different", "arcs_added", "arcs_dropped", "stock_difference")
         if self.plan is None or reference is None or reference.plan is None:
-            return {
-                "arcs_different": None,
-                "arcs_added": "",
-                "arcs_dropped": "",
-                "stock_difference": np.nan,
-            }, ""
-        plans = self.plan, reference.plan
-        added, dropped = (
-            [a for a in p.active_arcs if a not in q.active_arcs] for p, q in (plans, plans[::-1])
-        )
+            return dict(zip(names, (None, "", "", np.nan), strict=True)), ""
+        plans, (added, dropped) = (self.plan, reference.plan), self.plan._arcs_against(reference.plan)
         ours, theirs = (p.stock.set_index(["node", "commodity"])["quantity"] for p in plans)
         changed = ours.sub(theirs, fill_value=0).abs().groupby("commodity").sum()
-        moved = float(changed.sum())
-        columns = {
-            "arcs_different": len(added) + len(dropped),
-            "arcs_added": "|".join(added),
-            "arcs_dropped": "|".join(dropped),
-            "stock_difference": np.nan if common_unit(self) is None else moved,
-        }
+        moved = np.nan if common_unit(self) is None else float(changed.sum())
+        columns = dict(
+            zip(names, (len(added + dropped), "|".join(added), "|".join(dropped), moved), strict=True)
+        )
         changes = [
             f"{verb} {', '.join(arcs)}" for verb, arcs in (("adds", added), ("drops", dropped)) if arcs
         ]

@@ -23,38 +23,23 @@ _MOST_CHANGES = 15
 def describe_result(result: ResultFields) -> str:
     if result.plan is None:
         return why_no_plan(result)
-    sections = [
-        _headline(result),
-        _today(result),
-        _routes(result),
-        _stock(result),
-        _costs(result),
-        _shortages(result),
-        _limits(result),
-        _idle(result),
-    ]
+    sections = (
+        part(result) for part in (_headline, _today, _routes, _stock, _costs, _shortages, _limits, _idle)
+    )
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
 def why_no_plan(result: ResultFields) -> str:
     if result.status != "infeasible":
         return f"No plan was found before the solve stopped ({result.status.replace('_', ' ')}). Allow it longer."
-    given = result.method == "evaluate"
-    lines = ["This plan is infeasible." if given else "No plan is feasible."]
-    if result.unmet_demand:
-        means = "with this plan" if given else "even with every allowed arc contracted and storage filled"
-        lines.append(
-            f"In scenario '{plain(result.unmet_demand[0]['scenario'])}', {means}, this demand cannot be met:"
+    lines = ["This plan is infeasible." if result.method == "evaluate" else "No plan is feasible."]
+    for part in wording.infeasibility(result):
+        lines += (
+            _wrapped(part, "")
+            if isinstance(part, str)
+            else _rows(part.drop(columns="scenario"), _MOST_SHORTFALLS)
         )
-        keys = ("node", "commodity", "demand", "required", "missing")
-        lines += table(keys, ([row[key] for key in keys] for row in result.unmet_demand[:_MOST_SHORTFALLS]))
-        if len(result.unmet_demand) > _MOST_SHORTFALLS:
-            lines.append(f"  and {len(result.unmet_demand) - _MOST_SHORTFALLS} more")
-    lines += [textwrap.fill(plain(cause), 100, break_on_hyphens=False) for cause in result.causes]
-    if result.causes and not result.unmet_demand:
-        return "\n".join(lines)
-    remedy = "Contract more arcs or hold more stock" if given else "Add capacity, supply or storage"
-    return "\n".join([*lines, f"{remedy}, or raise max_shortage_share in node_commodities."])
+    return "\n".join(lines)
 
 
 def _headline(result: ResultFields) -> list[str]:
@@ -79,28 +64,17 @@ def _wrapped(text: str, indent: str = "  ") -> list[str]:
     return textwrap.wrap(plain(text), 100, initial_indent=indent, subsequent_indent=indent, **options)
 
 
-def _rows(frame: pd.DataFrame) -> list[str]:
-    return table([name.replace("_", " ") for name in frame.columns], frame.itertuples(index=False))
+def _rows(frame: pd.DataFrame, most: int | None = None) -> list[str]:
+    return table([name.replace("_", " ") for name in frame.columns], frame.itertuples(index=False), most)
 
 
 def _today(result: ResultFields) -> list[str]:
     if not result.today:
         return []
-    lines = [
-        "Against today",
-        *_wrapped(
-            " ".join(
-                [
-                    advice_wording.what_to_change(result),
-                    advice_wording.where_the_gain_lies(result),
-                    *advice_wording.today_notes(result),
-                ]
-            )
-        ),
-    ]
+    sentences = [advice_wording.what_to_change(result), advice_wording.where_the_gain_lies(result)]
+    lines = ["Against today", *_wrapped(" ".join([*sentences, *advice_wording.today_notes(result)]))]
     if len(result.changes):
-        lines += ["", *_rows(advice_wording.changes_table(result).head(_MOST_CHANGES))]
-        lines += [f"  and {len(result.changes) - _MOST_CHANGES} more"] * (len(result.changes) > _MOST_CHANGES)
+        lines += ["", *_rows(advice_wording.changes_table(result), _MOST_CHANGES)]
         lines += ["", *_rows(advice_wording.today_table(result))]
     return lines
 
@@ -109,18 +83,14 @@ def _routes(result: ResultFields) -> list[str]:
     active = result.routes[result.routes["active"]].sort_values("corridor", kind="stable")
     title = f"Routes to contract, by corridor: {len(active)} of {len(result.routes)}"
     labels = active["corridor"].replace("", "(none)").mask(active["corridor"].duplicated(), "")
-    flows = (
-        active["arc"].map(wording.cargo_by_arc(result)).fillna("none")
-        if result.units
-        else active["expected_flow"]
-    )
+    flows = wording.cargo_by_route(result, active)
     rows = zip(labels, active["arc"], active["from"], active["to"], flows, strict=True)
     lines = table(("corridor", "arc", "from", "to", "expected flow"), rows) if len(active) else []
     return [title, *lines, *_wrapped(wording.reliance(result))]
 
 
 def _stock(result: ResultFields) -> list[str]:
-    stock = wording.held(result).sort_values("commodity", kind="stable")[["commodity", "node", "quantity"]]
+    stock = wording.stock_by_site(result)
     if stock.empty:
         return ["Stock to hold: none"]
     unit = wording.common_unit(result)
@@ -130,7 +100,7 @@ def _stock(result: ResultFields) -> list[str]:
     cover = [f"{name} {amount(days)}" for name, days in result.days_of_cover.items()]
     period = "" if result.period_days else ", if demand is for 365 days"
     lines = _wrapped(f"Days of cover{period}: {', '.join(cover)}.") if cover else []
-    return [title, *_rows(wording.with_units(result, stock)), *lines]
+    return [title, *_rows(stock), *lines]
 
 
 def _costs(result: ResultFields) -> list[str]:
@@ -145,22 +115,13 @@ def _costs(result: ResultFields) -> list[str]:
 
 
 def _shortages(result: ResultFields) -> list[str]:
-    columns = [
-        "commodity",
-        "stock",
-        "storage",
-        "expected_shortage",
-        "expected_shortage_cost",
-        "worst_shortage",
-    ]
-    totals = wording.commodities(result)[columns].rename(columns={"expected_shortage_cost": "its cost"})
-    lines = ["Shortages by commodity", *_rows(wording.with_units(result, totals))]
+    totals = wording.commodities(
+        result, "stock storage expected_shortage expected_shortage_cost worst_shortage"
+    )
+    lines = ["Shortages by commodity", *_rows(totals.rename(columns={"expected_shortage_cost": "its cost"}))]
     if len(onsets := wording.onsets_table(result)):
-        shown = onsets.head(_MOST_SHORTFALLS).assign(
-            chance=lambda rows: rows["chance"].map(share), depth=lambda rows: rows["depth"].map(share)
-        )
-        more = [f"  and {len(onsets) - len(shown):,} more"] * (len(onsets) > len(shown))
-        lines += ["", "When shortage begins, dearest scenario first", *_rows(shown), *more]
+        shown = onsets.assign(chance=onsets["chance"].map(share), depth=onsets["depth"].map(share))
+        lines += ["", "When shortage begins, dearest scenario first", *_rows(shown, _MOST_SHORTFALLS)]
     return lines
 
 
@@ -179,12 +140,4 @@ def _limits(result: ResultFields) -> list[str]:
 
 
 def _idle(result: ResultFields) -> list[str]:
-    idle = result.routes["arc"][result.routes["idle"]]
-    if idle.empty:
-        return ["Every contracted arc carries cargo in some scenario."]
-    lines = [f"Contracted arcs that carry nothing in any scenario: {len(idle)}", *_wrapped(", ".join(idle))]
-    if result.shifts_probabilities:
-        lines.append(
-            "  An idle arc can pay for itself by shifting probabilities alone. Check its exposure deltas."
-        )
-    return lines
+    return _wrapped(wording.idle_routes(result) or "Every contracted arc carries cargo in some scenario.", "")

@@ -1,12 +1,14 @@
 """The sentences and tables in which both the text and the report give a plan."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from straitwise.presentation.formatting import amount, counted, listed, quantity, share
 from straitwise.results.fields import ResultFields
+from straitwise.results.plan import without_dust
 from straitwise.results.reliance import corridor_shares
-from straitwise.results.stock import without_dust
 
 _MOST_CORRIDORS = 4
 TIMING = (
@@ -43,10 +45,16 @@ def held(result: ResultFields) -> pd.DataFrame:
     return without_dust(result.plan.stock, scale)
 
 
-def commodities(result: ResultFields) -> pd.DataFrame:
-    """Their table, with the stock that `held` gives."""
+def commodities(result: ResultFields, columns: str) -> pd.DataFrame:
+    """Those of the `columns` that their table has, with units, and with the stock that `held` gives."""
     table = result.commodities
-    return table.assign(stock=table["stock"].where(table["commodity"].isin(held(result)["commodity"]), 0.0))
+    table = table.assign(stock=table["stock"].where(table["commodity"].isin(held(result)["commodity"]), 0.0))
+    return with_units(result, table[["commodity", *(name for name in columns.split() if name in table)]])
+
+
+def stock_by_site(result: ResultFields) -> pd.DataFrame:
+    stock = held(result).sort_values(["commodity", "quantity"], ascending=[True, False])
+    return with_units(result, stock[["commodity", "node", "quantity"]])
 
 
 def with_units(result: ResultFields, table: pd.DataFrame) -> pd.DataFrame:
@@ -60,11 +68,14 @@ def with_units(result: ResultFields, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def cargo_by_arc(result: ResultFields) -> dict[str, str]:
-    return {
-        str(arc): listed([of(result, q, name) for name, q in rows[["commodity", "expected_flow"]].to_numpy()])
-        for arc, rows in cargo(result).groupby("arc")
-    }
+def cargo_by_route(result: ResultFields, routes: pd.DataFrame) -> list[str] | list[float]:
+    """Each route's average cargo: in words if commodities have units, and otherwise as one total."""
+    if not result.units:
+        return routes["expected_flow"].tolist()
+    carried = defaultdict(list)
+    for arc, name, flow in cargo(result)[["arc", "commodity", "expected_flow"]].to_numpy():
+        carried[arc].append(of(result, flow, name))
+    return [listed(carried[arc]) or "none" for arc in routes["arc"]]
 
 
 def onsets_table(result: ResultFields) -> pd.DataFrame:
@@ -74,14 +85,9 @@ def onsets_table(result: ResultFields) -> pd.DataFrame:
         return timed
     timed = timed.merge(result.scenarios[["scenario", "probability", "days", "cost"]], on="scenario")
     timed = timed.sort_values(["cost", "first_day"], ascending=[False, True], kind="stable")
-    names = {
-        "probability": "chance",
-        "days": "lasts, days",
-        "first_day": "short from day",
-        "quantity": "short in all",
-    }
+    names = {"probability": "chance", "days": "lasts, days", "first_day": "short from day"}
     columns = ["scenario", "probability", "days", "commodity", "first_day", "depth", "quantity"]
-    return with_units(result, timed[columns].rename(columns=names))
+    return with_units(result, timed[columns].rename(columns=names | {"quantity": "short in all"}))
 
 
 def cargo(result: ResultFields) -> pd.DataFrame:
@@ -94,11 +100,8 @@ def cargo(result: ResultFields) -> pd.DataFrame:
 
 
 def shares(result: ResultFields) -> pd.DataFrame:
-    return (
-        result.corridor_shares
-        if len(result.corridor_shares)
-        else corridor_shares(cargo(result), result.routes)
-    )
+    stored = result.corridor_shares
+    return stored if len(stored) else corridor_shares(cargo(result), result.routes)
 
 
 def shortage_chance(result: ResultFields) -> float:
@@ -109,15 +112,11 @@ def reliance(result: ResultFields) -> str:
     table, flows = shares(result), cargo(result)
     if table.empty:
         return ""
-    parts = [
-        f"Of the {name} shipped, "
-        + listed(
-            [f"{share(part)} {'passes ' * (i == 0)}“{corridor}”" for i, (corridor, part) in enumerate(top)]
-        )
-        + "."
-        for name, rows in list(table.groupby("commodity"))[:6]
-        for top in [rows[["corridor", "share"]].to_numpy()[:_MOST_CORRIDORS]]
-    ]
+    parts = []
+    for name, rows in list(table.groupby("commodity"))[:6]:
+        top = enumerate(rows[["corridor", "share"]].to_numpy()[:_MOST_CORRIDORS])
+        passes = [f"{share(part)} {'passes ' * (i == 0)}“{corridor}”" for i, (corridor, part) in top]
+        parts.append(f"Of the {name} shipped, {listed(passes)}.")
     if common_unit(result) is not None and flows["commodity"].nunique() > 1:
         top = corridor_shares(flows.assign(commodity=""), result.routes).head(1)
         parts += [
@@ -183,3 +182,31 @@ def shortage(result: ResultFields) -> str:
             f"{share(row['depth'])} of demand."
         )
     return text + (f" Demand for {listed(safe.tolist())} is met in every scenario." if len(safe) else "")
+
+
+def infeasibility(result: ResultFields) -> list[str | pd.DataFrame]:
+    """Why no plan, or not this one, is feasible: paragraphs, and a table of the demand that cannot be met."""
+    parts: list[str | pd.DataFrame] = [str(cause) for cause in result.causes]
+    if parts and not result.unmet_demand:
+        return parts
+    given = result.method == "evaluate"
+    if result.unmet_demand:
+        means = "with this plan" if given else "even with every allowed arc contracted and storage filled"
+        opening = f"In scenario '{result.unmet_demand[0]['scenario']}', {means}, this demand cannot be met:"
+        parts[:0] = [opening, with_units(result, pd.DataFrame(result.unmet_demand))]
+    remedy = "Contract more arcs or hold more stock" if given else "Add capacity, supply or storage"
+    return [*parts, f"{remedy}, or raise max_shortage_share in node_commodities."]
+
+
+def idle_routes(result: ResultFields) -> str:
+    """Names the contracted routes that carry nothing, if there are any."""
+    if not (idle := result.routes["arc"][result.routes["idle"]].tolist()):
+        return ""
+    caution = (
+        " An unused route can pay for itself in this model by making disruptions less likely. "
+        "Check that assumption, in the exposure table, before signing."
+    )
+    return (
+        f"Contracted routes that carry nothing in any scenario: {listed(idle, most=40)}."
+        + caution * result.shifts_probabilities
+    )

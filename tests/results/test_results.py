@@ -63,7 +63,7 @@ def test_an_arc_that_only_moves_probability_is_called_idle():
     result = straitwise.solve(tables)
     assert result.routes["arc"][result.routes["idle"]].tolist() == ["decoy"]
     assert result.scenarios["probability"].tolist() == pytest.approx([0.9, 0.1])
-    assert "carry nothing in any scenario: 1\n  decoy" in str(result)
+    assert "carry nothing in any scenario: decoy." in str(result)
 
 
 def test_shipping_in_a_cycle_to_dilute_a_cap_is_pointed_out():
