@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mpisppy_models.base.arrays import Bools, Floats
 from mpisppy_models.maritime.instance.corridors import looks_like_several
 from mpisppy_models.maritime.instance.model import (
     ALL_COMMODITIES,
+    ROW_TABLES,
     Disruptions,
     Instance,
     Library,
@@ -19,6 +21,7 @@ from mpisppy_models.maritime.instance.schema import CORRIDOR_SEPARATOR, TABLES
 from mpisppy_models.tables.findings import SHOWN, closest, listing, quoted, simplified
 from mpisppy_models.tables.shares import stand_out
 from mpisppy_models.tables.table import Table
+from mpisppy_models.tables.units import Unit
 
 _MAX_COMPARED = 200  # corridors
 
@@ -34,6 +37,53 @@ def advise(tables: Mapping[str, Table], network: Network, library: Library) -> l
         *_families_spelt_twice(tables["scenarios"]),
         *_undisrupted_corridors(tables, network, library),
         *_harmless_disruptions(tables["disruptions"], network, library),
+        *_mixed_capacities(tables["corridors"], network),
+        *_idle_columns(tables, network, library),
+    ]
+
+
+def _mixed_capacities(corridors: Table, network: Network) -> list[str]:
+    """One capacity for commodities in unlike units adds barrels to tonnes."""
+    units = [Unit.parse(unit).amount if unit else None for unit in network.units]
+    carried = (network.crosses.T.astype(float) @ network.listed > 0)[: len(corridors)]
+    # A commodity with a capacity of its own is held by that.
+    unheld = carried & np.isinf(network.commodity_capacity[: len(corridors)])
+
+    def mixed(k: int) -> bool:
+        amounts = [amount for amount in compress(units, carried[k]) if amount]
+        return bool(unheld[k].any()) and not all(amounts[0].agrees(amount) for amount in amounts[1:])
+
+    def describe(k: int) -> str:
+        goods = [
+            f"{quoted(network.commodities[c])} in {quoted(network.units[c])}"
+            for c in np.flatnonzero(carried[k])
+            if network.units[c]
+        ]
+        return (
+            f"the capacity of {quoted(network.corridors[k])} adds up unlike units: {listing(goods)}. When it "
+            "is cut, all of the commodity with the smallest numbers may still pass. Give a capacity for each "
+            "commodity, in the column capacity of corridor_commodities."
+        )
+
+    limited = np.isfinite(network.corridor_capacity[: len(corridors)])
+    return corridors.messages(np.array([limited[k] and mixed(k) for k in range(len(limited))]), describe)
+
+
+def _idle_columns(tables: Mapping[str, Table], network: Network, library: Library) -> list[str]:
+    """Columns that change nothing without another."""
+    sites, factors = tables["node_commodities"], tables["scenario_commodities"]
+    priced = network.price.any(axis=0)
+    priced[library.node_overrides.commodity[library.node_overrides.price > 0]] = True
+    unpriced = ~np.append(priced, priced.any())[factors.positions["commodity"]]  # The last stands for all.
+    return [
+        *sites.messages(
+            (sites.numbers["build_cost"] > 0) & (not network.max_build.any()),
+            lambda _: "build_cost changes nothing, as no max_build is above 0. Give max_build too.",
+        )[:1],
+        *factors.messages(
+            unpriced & (factors.numbers["price_factor"] != 1),
+            lambda _: "price_factor changes nothing, as there is no price. Give one in node_commodities.",
+        )[:1],
     ]
 
 
@@ -43,7 +93,7 @@ def painless_crises(instance: Instance, costs: Floats) -> list[str]:
     if not _calm(library.extremes).any():  # as in most samples, which are spared drawing all their rows
         return []
     rows = library.disruptions
-    calm = _calm(ScenarioRows(len(costs), rows, library.arc_overrides, library.node_overrides))
+    calm = _calm(ScenarioRows(len(costs), *(getattr(library, name) for name in ROW_TABLES)))
     painless = np.zeros(len(library.families), dtype=bool)
     painless[library.family[rows.scenario[_worse(rows) & (instance.days[rows.scenario] > 0)]]] = True
     painless[library.family[costs > costs[calm].min(initial=np.inf) * (1 + 1e-9)]] = False
@@ -58,7 +108,7 @@ def painless_crises(instance: Instance, costs: Floats) -> list[str]:
 def _calm(rows: ScenarioRows) -> Bools:
     hits, calm = rows.disruptions, np.ones(rows.count, dtype=bool)
     changes = (hits.capacity_factor != 1) | (hits.cost_factor != 1) | ~hits.admissible
-    for scenarios in (hits.scenario[changes], rows.arc_overrides.scenario, rows.node_overrides.scenario):
+    for scenarios in (hits.scenario[changes], *(getattr(rows, name).scenario for name in ROW_TABLES[1:])):
         calm[scenarios] = False
     return calm
 
@@ -132,6 +182,7 @@ def _undisrupted_corridors(tables: Mapping[str, Table], network: Network, librar
         )
     safe = crossed & ~disrupted & ~network.crosses[np.unique(library.arc_overrides.arc)].any(axis=0)
     limited = (network.max_share < 1) | np.isfinite(network.corridor_capacity)
+    limited |= np.isfinite(network.commodity_capacity).any(axis=1)
     safe[:listed] &= limited[:listed]  # Listing it with no limit says that it is meant to be safe.
     mentioned = np.flatnonzero(disrupted | (np.arange(len(safe)) < listed))[:_MAX_COMPARED]
     known = [network.corridors[position] for position in mentioned]
@@ -166,8 +217,9 @@ def _harmless_disruptions(table: Table, network: Network, library: Library) -> l
     rows, notices = library.disruptions, []
     # [corridor, commodity], and last for all commodities: the routes on which a factor has no limit to cut.
     open_ended = np.isinf(network.capacity) & np.isinf(network.shared_capacity)[:, None]
-    unlimited = network.crosses.T.astype(float) @ np.column_stack(
-        [np.isinf(network.capacity), open_ended.any(axis=1)]
+    crossing, uncapped = network.crosses.T.astype(float), np.isinf(network.commodity_capacity)
+    unlimited = np.column_stack(
+        [crossing @ np.isinf(network.capacity) * uncapped, (crossing @ open_ended * uncapped).sum(axis=1)]
     )
     unlimited[np.isfinite(network.corridor_capacity), ALL_COMMODITIES] = 0
     factor = table.numbers["capacity_factor"]
@@ -189,11 +241,7 @@ def _harmless_disruptions(table: Table, network: Network, library: Library) -> l
         )
     mild = np.zeros(len(library.families), dtype=bool)
     mild[library.family[rows.scenario[(rows.capacity_factor != 1) | (rows.cost_factor != 1)]]] = True
-    for scenarios in (
-        rows.scenario[_worse(rows)],
-        library.arc_overrides.scenario,
-        library.node_overrides.scenario,
-    ):
+    for scenarios in (rows.scenario[_worse(rows)], *(getattr(library, n).scenario for n in ROW_TABLES[1:])):
         mild[library.family[scenarios]] = False
     if mild.any():
         notices.append(

@@ -7,13 +7,16 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.checks import given_probabilities
 from mpisppy_models.maritime.instance.corridors import corridors_of
+from mpisppy_models.maritime.instance.crises import crises_of
 from mpisppy_models.maritime.instance.model import (
     ArcOverrides,
+    CommodityFactors,
     Disruptions,
     ExposureRows,
     Library,
     Network,
     NodeOverrides,
+    Tiers,
 )
 from mpisppy_models.maritime.instance.schema import BARRED, CONTRACTED
 from mpisppy_models.maritime.instance.settings import number_setting, text_setting
@@ -76,6 +79,10 @@ def build_network(tables: Mapping[str, Table], names: Mapping[str, Sequence[str]
         lead_days=arcs.numbers["lead_days"],
         corridor_capacity=by_corridor("capacity", np.inf),
         max_demand_share=grid(caps, caps.numbers["max_demand_share"], np.inf),
+        tiers=_tiers(tables["shortage_tiers"]),
+        max_build=grid(sites, sites.numbers["max_build"], 0.0),
+        build_cost=grid(sites, sites.numbers["build_cost"], 0.0),
+        commodity_capacity=grid(caps, caps.numbers["capacity"], np.inf),
         units=tuple(commodities.names["unit"][row] for row in range(len(commodities))),
         currency=text_setting(settings, "currency"),
         basis=text_setting(settings, "basis"),
@@ -90,6 +97,7 @@ def build_library(tables: Mapping[str, Table], names: Mapping[str, Sequence[str]
     disruptions = _by_scenario(tables["disruptions"])
     disruptions["admissible"] = disruptions["admissible"].astype(bool)
     scenario_names, exposure = tuple(names["scenario"]), tables["exposure"]
+    (crises, crisis), floors = crises_of(tables["scenarios"]), tables["scenarios"].numbers["max_shortage_share"]
     return Library(
         names=scenario_names,
         probability=probability,
@@ -100,7 +108,17 @@ def build_library(tables: Mapping[str, Table], names: Mapping[str, Sequence[str]
         node_overrides=NodeOverrides(**_by_scenario(tables["scenario_nodes"])),
         exposure=ExposureRows(**_columns(exposure)),
         days=tables["scenarios"].numbers["days"],
+        commodity_factors=CommodityFactors(**_by_scenario(tables["scenario_commodities"])),
+        crises=tuple(crises),
+        crisis=crisis if crises else None,
+        max_shortage_share=floors if (floors < 1).any() else None,
     )
+
+
+def _tiers(table: Table) -> Tiers:
+    columns = _columns(table)
+    order = np.lexsort((columns["share"], columns["penalty"], columns["commodity"]))
+    return Tiers(**{name: column[order] for name, column in columns.items()})
 
 
 def _columns(table: Table) -> dict[str, np.ndarray]:

@@ -30,6 +30,8 @@ def check_tables(tables: Mapping[str, Table], findings: Findings) -> None:
             check(tables[name], findings)
     if "scenarios" in tables and "settings" in tables:
         _days_fit_the_period(tables["scenarios"], tables["settings"], findings)
+    if "shortage_tiers" in tables and "commodities" in tables:
+        _tiers_fit(tables["shortage_tiers"], tables["commodities"], findings)
     if "scenario_arcs" in tables and "arc_commodities" in tables:
         _overridden_pairs_are_listed(tables["scenario_arcs"], tables["arc_commodities"], findings)
 
@@ -118,6 +120,32 @@ def _days_fit_the_period(scenarios: Table, settings: Table, findings: Findings) 
                 "settings and give supply, demand and capacities for that longer period."
             ),
         )
+
+
+def _tiers_fit(tiers: Table, commodities: Table, findings: Findings) -> None:
+    if tiers.unreadable or not tiers.known("commodity").all():
+        return
+    commodity, names, penalty = tiers.positions["commodity"], tiers.names["commodity"], tiers.numbers["penalty"]
+    total = np.bincount(commodity, tiers.numbers["share"])
+
+    def too_many(c: int) -> str:
+        rows = np.flatnonzero(commodity == c)
+        return (
+            f"{tiers.label}, row {listing(tiers.rows[rows])}: the shares of {quoted(names[rows[0]])} add up to "
+            f"{total[c]:.6g}, which is more than all demand. Give each tier its own slice, so that they add up "
+            "to at most 1."
+        )
+
+    findings.problems += first_few(tiers.label, np.flatnonzero(total > 1 + NOISE), too_many)
+    beyond = commodities.numbers["shortage_penalty"][commodity]
+    findings.problems += tiers.messages(
+        penalty > beyond,
+        lambda i: (
+            f"the penalty {penalty[i]:g} is above the shortage_penalty of {quoted(names[i])}, {beyond[i]:g}, "
+            f"which is the cost beyond the tiers. Lower the penalty, or raise shortage_penalty in "
+            f"{commodities.label}."
+        ),
+    )
 
 
 def _corridors_are_single(corridors: Table, findings: Findings) -> None:

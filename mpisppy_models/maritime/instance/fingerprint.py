@@ -22,14 +22,20 @@ def fingerprint(instance: Instance) -> str:
     """
     digest = hashlib.sha256(b"straitwise instance 1")
     planning = instance.planning_values()
+    priced, factored = (planning.pop(name, None) is not None for name in ("scenario_price", "scenario_commodities"))
+    if "crisis" in planning:  # as the tables would number them
+        planning["crisis"] = instance.library.events
+    if instance.under_way is not None:
+        planning["under_way"] = np.append(instance.under_way.stock, instance.under_way.day)
     parts = chain(
         (_encoded(getattr(instance.network, name)) for name in _PAPER_FIELDS),
-        _parts(instance.library, priced=planning.pop("scenario_price", None) is not None),
+        _parts(instance.library, ROW_TABLES if factored else ROW_TABLES[:-1], priced),
         (
             _encoded(p)
             for name, v in planning.items()
             for p in ([name], v if v.dtype == bool else v.astype(float))
         ),
+        [_encoded([instance.extension.digest])] if instance.extension else [],
     )
     for pieces in parts:
         digest.update(sum(map(len, pieces)).to_bytes(8, "little"))
@@ -38,7 +44,7 @@ def fingerprint(instance: Instance) -> str:
     return digest.hexdigest()
 
 
-def _parts(library: Library, priced: bool) -> Iterator[list[bytes]]:
+def _parts(library: Library, row_tables: Sequence[str], priced: bool) -> Iterator[list[bytes]]:
     # Tables can only express families in the order of their first members.
     count = len(library.family)
     first_member = np.full(len(library.families), count)
@@ -48,20 +54,20 @@ def _parts(library: Library, priced: bool) -> Iterator[list[bytes]]:
     families = [library.families[family] for family in order.tolist()]
     yield from (_encoded(library.names), _encoded(library.probability), _encoded(families))
     yield _encoded(position[library.family])
-    yield from _row_columns(library, omitted="" if priced else "price")
+    yield from _row_columns(library, row_tables, omitted="" if priced else "price")
     yield from map(
         _encoded, _sorted_columns(replace(library.exposure, family=position[library.exposure.family]), "")
     )
 
 
-def _row_columns(library: Library, omitted: str) -> Iterator[list[bytes]]:
+def _row_columns(library: Library, row_tables: Sequence[str], omitted: str) -> Iterator[list[bytes]]:
     """Rows sort by scenario first, so they can be sorted piece by piece. Each sweep keeps the columns that fit."""
     count, done, total = len(library.family), 0, 1
     while done < total:
         kept: list[list[bytes]] = []
         for start in range(0, count, _PIECE):
             rows = library.rows_for(np.arange(start, min(start + _PIECE, count)))
-            tables = (_sorted_columns(getattr(rows, name), omitted) for name in ROW_TABLES)
+            tables = (_sorted_columns(getattr(rows, name), omitted) for name in row_tables)
             columns = [c if place else c + start for table in tables for place, c in enumerate(table)]
             if not start:
                 sizes = np.cumsum([len(_canonical_bytes(c)) * count / rows.count for c in columns[done:]])

@@ -38,6 +38,7 @@ def as_markdown() -> str:
     for table in TABLES.values():
         keys = [column for column in table.columns if column.name in table.key and column.required]
         each = " and ".join(f"`{column.name}`" for column in keys).replace(" and", ",", max(0, len(keys) - 2))
+        each = "tier of a `commodity`" if table.name == "shortage_tiers" else each
         lines += [f"### {title(table)}", "", f"{table.meaning} A row for each {each}.", ""]
         lines += ["| Column | Default | Meaning |", "|---|---|---|"]
         for column in table.columns:

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from mpisppy_models.maritime.instance.advice import advise
 from mpisppy_models.maritime.instance.build import build_library, build_network
 from mpisppy_models.maritime.instance.checks import check_size, check_tables
+from mpisppy_models.maritime.instance.crises import foresight_warnings, resolve_crises
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.names import resolve_names
 from mpisppy_models.maritime.instance.older_meanings import OlderMeanings
@@ -34,6 +36,7 @@ def load_instance(source: InstanceSource) -> Instance:
     while True:
         findings = Findings()
         tables = _read_tables(opened, older, findings)
+        resolve_crises(tables, findings)
         names = resolve_names(tables, findings)
         check_tables(tables, findings)
         check_units(tables, findings)
@@ -42,12 +45,9 @@ def load_instance(source: InstanceSource) -> Instance:
             break
     findings.raise_problems()
     network, library = with_units(build_network(tables, names), tables), build_library(tables, names)
-    return Instance(
-        opened.name,
-        network,
-        library,
-        (*findings.notices, *advise(tables, network, library), *traps(network, library)),
-    )
+    notices = (*findings.notices, *advise(tables, network, library), *traps(network, library))
+    instance = Instance(opened.name, network, library, notices)
+    return replace(instance, warnings=tuple(foresight_warnings(tables, instance)))
 
 
 def _read_tables(source: Source, older: OlderMeanings, findings: Findings) -> dict[str, Table]:

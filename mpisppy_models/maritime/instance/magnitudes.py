@@ -8,7 +8,7 @@ from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.magnitudes import Named, far_apart
 from mpisppy_models.maritime.instance.model import Instance
 
-_COSTS = ("holding_cost", "shortage_penalty", "refill_cost", "price", "activation_cost", "cost")
+_COSTS = ("holding_cost", "shortage_penalty", "refill_cost", "price", "build_cost", "activation_cost", "cost")
 
 
 def wide_ranges(instance: Instance) -> list[str]:
@@ -30,7 +30,7 @@ def _extreme_cells(instance: Instance) -> Iterator[tuple[str, Named]]:
         ("commodities", ("holding_cost", "shortage_penalty", "refill_cost"), [goods]),
         (
             "node_commodities",
-            ("supply", "demand", "storage", "price", "min_stock", "max_draw"),
+            ("supply", "demand", "storage", "price", "min_stock", "max_draw", "max_build", "build_cost"),
             [nodes, goods],
         ),
         ("arcs", ("activation_cost", "shared_capacity"), [arcs]),

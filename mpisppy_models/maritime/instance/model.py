@@ -1,23 +1,37 @@
 """An instance as arrays. Names are held once; everything else refers to them by position."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, field, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 
-ALL_COMMODITIES = -1
-ROW_TABLES = ("disruptions", "arc_overrides", "node_overrides")
+if TYPE_CHECKING:
+    from mpisppy_models.maritime.instance.extension import Extension
+
+ALL_COMMODITIES = NO_CRISIS = -1
+ROW_TABLES = ("disruptions", "arc_overrides", "node_overrides", "commodity_factors")
 
 
 @dataclass(frozen=True, eq=False)
 class _ReadOnly:
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
+        for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False)
+class Tiers(_ReadOnly):
+    """Rows of `shortage_tiers`, by commodity and then from the cheapest."""
+
+    commodity: Ints
+    share: Floats
+    penalty: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +81,12 @@ class Network(_ReadOnly):
     corridor_capacity: Floats  # [corridor]
     max_demand_share: Floats  # [corridor, commodity], infinite where there is no cap
 
+    # Rationing, new storage, and a corridor's capacity for one commodity
+    tiers: Tiers
+    max_build: Floats  # [node, commodity]
+    build_cost: Floats
+    commodity_capacity: Floats  # [corridor, commodity]
+
     # Words for results, empty where not given. They change no number.
     units: tuple[str, ...]  # [commodity]
     currency: str
@@ -76,6 +96,11 @@ class Network(_ReadOnly):
     @property
     def leftover_cost(self) -> Floats:
         return np.where(np.isnan(self.given_leftover_cost), self.holding_cost, self.given_leftover_cost)
+
+    @property
+    def most_storage(self) -> Floats:
+        """[node, commodity]: the storage if all is built that may be."""
+        return self.storage + self.max_build
 
     @property
     def required_cover(self) -> Floats:
@@ -119,6 +144,19 @@ class NodeOverrides(_ReadOnly):
 
 
 @dataclass(frozen=True, eq=False)
+class CommodityFactors(_ReadOnly):
+    """Rows of `scenario_commodities`, sorted by scenario."""
+
+    scenario: Ints
+    commodity: Ints  # or ALL_COMMODITIES
+    price_factor: Floats
+    demand_factor: Floats
+
+
+NO_FACTORS = CommodityFactors(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
 class ExposureRows(_ReadOnly):
     """Rows of `exposure`, at scale 1. Each arc's deltas sum to zero."""
 
@@ -135,11 +173,16 @@ class ScenarioRows:
     disruptions: Disruptions
     arc_overrides: ArcOverrides
     node_overrides: NodeOverrides
+    commodity_factors: CommodityFactors = NO_FACTORS
 
 
 @dataclass(frozen=True, eq=False)
 class Library(_ReadOnly):
-    """The scenarios, and how each departs from the network's base values."""
+    """The scenarios, and how each departs from the network's base values.
+
+    The endings of a crisis are scenarios with the same rows and family. An *event* is a crisis with all its
+    endings, or a scenario that names no crisis.
+    """
 
     names: Sequence[str]
     probability: Floats  # [scenario], sums to 1
@@ -150,6 +193,30 @@ class Library(_ReadOnly):
     node_overrides: NodeOverrides
     exposure: ExposureRows
     days: Floats  # [scenario], NaN where it lasts the whole period
+    commodity_factors: CommodityFactors = field(default_factory=lambda: NO_FACTORS)
+    crises: Sequence[str] = ()
+    crisis: Ints | None = None  # [scenario], a position in `crises` or NO_CRISIS; None if no scenario has one
+    max_shortage_share: Floats | None = None  # [scenario]; None if all are 1
+
+    @cached_property
+    def events(self) -> Ints:
+        """[scenario]: its event. Events are numbered in the order of their first scenarios."""
+        own = np.arange(len(self.probability))
+        if self.crisis is None:
+            return own
+        _, first, crisis = np.unique(self.crisis, return_index=True, return_inverse=True)
+        return np.unique(np.where(self.crisis == NO_CRISIS, own, first[crisis]), return_inverse=True)[1]
+
+    @property
+    def has_crises(self) -> bool:
+        """Whether some crisis has several endings."""
+        return self.crisis is not None and int(self.events.max()) + 1 < len(self.events)
+
+    @property
+    def shortage_limits(self) -> Floats:
+        """[scenario]: its `max_shortage_share`."""
+        given = self.max_shortage_share
+        return np.broadcast_to(1.0, len(self.probability)) if given is None else given
 
     def rows_for(self, scenarios: Ints) -> ScenarioRows:
         """Solvers read rows only through this and `extremes`, so that a library need not hold them."""
@@ -162,7 +229,15 @@ class Library(_ReadOnly):
     @property
     def extremes(self) -> ScenarioRows:
         """Scenarios between whose numbers lie those of all the library's."""
-        return ScenarioRows(len(self.names), self.disruptions, self.arc_overrides, self.node_overrides)
+        return ScenarioRows(len(self.names), *(getattr(self, name) for name in ROW_TABLES))
+
+
+@dataclass(frozen=True, eq=False)
+class UnderWay(_ReadOnly):
+    """The day of the disruption from which to plan, and the stock that is left on it."""
+
+    day: float
+    stock: Floats  # [node, commodity]
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +249,16 @@ class Instance:
     library: Library
     notices: tuple[str, ...] = ()  # what the user should know about input that was accepted
     drawn: Mapping[str, object] | None = None  # the settings that the library was sampled with, if it was
+    warnings: tuple[str, ...] = ()  # what every result must say first
+    extension: "Extension | None" = None
+    under_way: UnderWay | None = None
+
+    def with_foresight(self) -> "Instance":
+        """The same scenarios, each planned as if its length were known."""
+        library = copy.copy(self.library)  # A large sample stays undrawn, which `replace` would not leave it.
+        vars(library).update(crises=(), crisis=None)
+        vars(library).pop("events", None)
+        return replace(self, library=library)
 
     @property
     def days(self) -> Floats:
@@ -182,7 +267,7 @@ class Instance:
 
     def planning_values(self) -> dict[str, np.ndarray]:
         """The planning columns and settings that depart from the paper's model, by name."""
-        network = self.network
+        network, library = self.network, self.library
         with_defaults: dict[str, tuple[np.ndarray | float, np.ndarray | float]] = {
             "period_days": (network.period_days, 365),
             "budget": (network.budget, np.inf),
@@ -198,12 +283,20 @@ class Instance:
             "corridor_capacity": (network.corridor_capacity, np.inf),
             "max_demand_share": (network.max_demand_share, np.inf),
             "days": (self.days, network.period_days),
+            "max_build": (network.max_build, 0),
+            "build_cost": (network.build_cost * (network.max_build > 0), 0),
+            "commodity_capacity": (network.commodity_capacity, np.inf),
+            "shortage_tiers": (np.array(astuple(network.tiers)), np.nan),
+            "scenario_max_shortage_share": (library.shortage_limits, 1),
+            "crisis": (NO_CRISIS if library.crisis is None else library.crisis, NO_CRISIS),
         }
         used = {
             name: np.atleast_1d(v) for name, (v, default) in with_defaults.items() if np.any(v != default)
         }
-        if not np.isnan(price := self.library.extremes.node_overrides.price).all():
+        if not np.isnan(price := library.extremes.node_overrides.price).all():
             used["scenario_price"] = price
+        if len(factors := library.extremes.commodity_factors.price_factor):
+            used["scenario_commodities"] = factors
         return used
 
 

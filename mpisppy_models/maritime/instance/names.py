@@ -1,11 +1,13 @@
 """Turn names into positions, and report those that are unknown or given twice."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Ints
 from mpisppy_models.maritime.instance.corridors import corridors_of, looks_like_several, separate_corridors
+from mpisppy_models.maritime.instance.crises import crises_of
 from mpisppy_models.maritime.instance.model import ALL_COMMODITIES
 from mpisppy_models.maritime.instance.schema import DEFINED_IN
 from mpisppy_models.tables.findings import Findings, did_you_mean, first_few, listing, quoted
@@ -23,7 +25,8 @@ def resolve_names(tables: Mapping[str, Table], findings: Findings) -> dict[str, 
         for column in table.schema.columns:
             if column.refers_to:
                 table.positions[column.name] = _positions(table, column, defined, findings)
-        _report_duplicates(table, findings)
+        if table.schema.name != "shortage_tiers":  # A commodity has any number of tiers.
+            _report_duplicates(table, findings)
     return defined
 
 
@@ -36,7 +39,7 @@ def _defined_names(tables: Mapping[str, Table]) -> dict[str, Sequence[str]]:
     if "scenarios" in tables:
         families = _families(tables["scenarios"])
         tables["scenarios"].positions["family"] = families.codes
-        defined["family"] = families.values
+        defined["family"], defined["crisis"] = families.values, crises_of(tables["scenarios"])[0]
     if "arcs" in tables and "corridors" in tables:
         crossed = (name for cell in tables["arcs"].names["corridor"].values for name in corridors_of(cell))
         defined["corridor"] = list(dict.fromkeys((*tables["corridors"].names["corridor"].values, *crossed)))
@@ -44,14 +47,16 @@ def _defined_names(tables: Mapping[str, Table]) -> dict[str, Sequence[str]]:
 
 
 def _families(scenarios: Table) -> Cells:
-    own, given = scenarios.names["scenario"], scenarios.names["family"]
+    return _or_else(scenarios.names["family"], _or_else(scenarios.names["crisis"], scenarios.names["scenario"]))
+
+
+def _or_else(given: Cells, default: Cells) -> Cells:
     empty = given.empty()
     if empty.all():
-        return own
+        return default
     if not empty.any():
         return given
-    own_names, given_names = (np.array(names.values, dtype=object)[names.codes] for names in (own, given))
-    return Cells.of(np.where(empty, own_names, given_names))
+    return Cells.of(np.where(empty, *(np.array(c.values, dtype=object)[c.codes] for c in (default, given))))
 
 
 def _positions(
@@ -75,7 +80,7 @@ def _positions(
 
     def describe(code: int) -> str:
         name, rows = used.values[code], table.rows[used.codes == code]
-        hint = did_you_mean(name, known)
+        hint = did_you_mean(name, chain(defined.get("crisis", ()) if kind == "scenario" else (), known))
         if kind == "corridor" and looks_like_several(name):
             hint += " If these are several corridors, give each a row of its own."
         where = f"{table.label}, row {rows[0]}" + (f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else "")
@@ -110,6 +115,15 @@ def _report_duplicates(table: Table, findings: Findings) -> None:
         cells = ((column, table.names[column][index]) for column in table.schema.key)
         return ", ".join(f"{column} {quoted(name)}" for column, name in cells if name)
 
+    if table.schema.name == "scenario_commodities":
+        findings.notices += table.messages(
+            repeated,
+            lambda i: (
+                f"row {table.rows[first[i]]} also applies to {subject(i)}. Their factors multiply; keep one row "
+                "if that is not what you meant."
+            ),
+        )[:1]
+        return
     if table.schema.name == "disruptions":
         repeated, first = _copied_disruptions(table, key, repeated, findings)
     findings.problems += table.messages(

@@ -11,10 +11,10 @@ _ROUNDING = 1e-8  # more than a solver leaves in a plan
 
 def contradictions(network: Network) -> list[str]:
     """Why no plan can meet the limits, whatever the scenarios. Empty if some plan can."""
-    least, storage, cover = network.min_stock, network.storage, network.required_cover
+    least, storage, cover = network.min_stock, network.most_storage, network.required_cover
     found = [
         f"min_stock is {_amount(least[n, c])} for {_site(network, n, c)}, where storage is "
-        f"{_amount(storage[n, c])}. Raise the storage, or lower min_stock."
+        f"{_amount(storage[n, c])}{' with all of max_build' * bool(network.max_build[n, c])}. Raise the storage, or lower min_stock."
         for n, c in np.argwhere(least > storage)[:SHOWN].tolist()
     ]
     found += [
@@ -28,6 +28,7 @@ def contradictions(network: Network) -> list[str]:
         "the arcs whose status is contracted": network.activation_cost @ network.contracted,
         "min_stock": network.holding_cost @ np.where(held >= cover, held, 0),
         "the cover that min_cover_days requires": network.holding_cost @ np.where(held >= cover, 0, cover),
+        "the storage that must be built": _least_building_cost(network),
     }
     if _exceeds(total := sum(costs.values()), network.budget):
         items = " and ".join(f"{_amount(cost)} for {what}" for what, cost in costs.items() if cost > 0)
@@ -38,8 +39,19 @@ def contradictions(network: Network) -> list[str]:
     return found
 
 
-def broken_limits(network: Network, active: Bools, stock: Floats) -> list[str]:
-    """A sentence for each limit that the plan with these arcs and this [node, commodity] stock breaks."""
+def _least_building_cost(network: Network) -> float:
+    """For `min_stock` where it is held, and then for `min_cover_days` at the cheapest nodes."""
+    built = np.clip(network.min_stock - network.storage, 0, network.max_build)
+    lacking = np.maximum(network.required_cover - (network.storage + built).sum(axis=0), 0)
+    for c in np.flatnonzero(lacking):
+        for n in np.argsort(network.build_cost[:, c]):
+            more = min(lacking[c], network.max_build[n, c] - built[n, c])
+            built[n, c], lacking[c] = built[n, c] + more, lacking[c] - more
+    return float((built * network.build_cost).sum())
+
+
+def broken_limits(network: Network, active: Bools, stock: Floats, built: Floats | float = 0.0) -> list[str]:
+    """A sentence for each limit that a plan breaks. Its stock and new storage are [node, commodity]."""
     found = [
         f"it {does} {listing([quoted(network.arcs[a]) for a in np.flatnonzero(wrong)])}, whose status is {status}"
         for does, status, wrong in (
@@ -59,7 +71,8 @@ def broken_limits(network: Network, active: Bools, stock: Floats) -> list[str]:
         f"where min_cover_days is {_amount(network.min_cover_days[c])}"
         for c in np.flatnonzero(_exceeds(cover, held))
     ]
-    if _exceeds(cost := network.activation_cost @ active + network.holding_cost @ held, network.budget):
+    cost = network.activation_cost @ active + network.holding_cost @ held + (network.build_cost * built).sum()
+    if _exceeds(cost, network.budget):
         found.append(
             f"its contracts and stock cost {_amount(cost)}, where the budget is {_amount(network.budget)}"
         )

@@ -30,7 +30,7 @@ def _replacement(name: str) -> Column:
     return Column(name, "number", meaning, "the base value", unlimited=name in ("capacity", "supply"))
 
 
-_SCENARIO = _reference("scenario", "A name from scenarios.")
+_SCENARIO_OR_CRISIS = _reference("scenario", "A scenario, or a crisis for all of its endings.")
 _NODE = _reference("node", "A name from nodes.")
 _ARC = _reference("arc", "A name from arcs.")
 _CORRIDOR = _reference("corridor", "A corridor from arcs or corridors.")
@@ -90,6 +90,8 @@ _TABLES = (
             _optional("price", "Cost of each unit of supply drawn here.", 0),
             _optional("min_stock", "The least stock to hold here, such as what is held today.", 0),
             _limit("max_draw", "How fast stock can be drawn here, as an amount for a whole period."),
+            _optional("max_build", "The most new storage that may be built here.", 0, unlimited=True),
+            _optional("build_cost", "Cost of one unit of new storage for one period.", 0),
         ),
     ),
     TableSchema(
@@ -145,8 +147,14 @@ _TABLES = (
                 usual=1,
                 sums_to_one=True,
             ),
-            Column("family", "name", "The group of scenarios that shares its exposure.", "its own name"),
+            Column(
+                "family", "name", "The scenarios that share its exposure.", "its crisis, or else its own name"
+            ),
             Column("days", "number", "How long it lasts. The rest of the period is calm.", "period_days"),
+            Column("crisis", "name", "The event that it is one possible ending of.", "none"),
+            _optional(
+                "max_shortage_share", "The share of demand that may be cut while it lasts.", 1, 1, usual=1
+            ),
         ),
         needs_rows=True,
         max_rows=10_000_000,
@@ -170,6 +178,7 @@ _TABLES = (
             _CORRIDOR,
             _COMMODITY,
             _limit("max_demand_share", "The most that its routes carry, as a share of all nodes' demand.", 1),
+            _limit("capacity", "The most of this commodity that all its routes carry together."),
         ),
         required=False,
     ),
@@ -178,7 +187,7 @@ _TABLES = (
         "What each scenario does to each corridor. Every row that matches a route multiplies in.",
         ("scenario", "corridor", "commodity"),
         (
-            _SCENARIO,
+            _SCENARIO_OR_CRISIS,
             _CORRIDOR,
             _reference("commodity", "The one commodity that the row applies to.", default="all"),
             _optional(
@@ -210,14 +219,37 @@ _TABLES = (
         "scenario_arcs",
         "A scenario's own values for a pair in arc_commodities. Disruptions multiply them.",
         ("scenario", "arc", "commodity"),
-        (_SCENARIO, _ARC, _COMMODITY, _replacement("capacity"), _replacement("cost")),
+        (_SCENARIO_OR_CRISIS, _ARC, _COMMODITY, _replacement("capacity"), _replacement("cost")),
         required=False,
     ),
     TableSchema(
         "scenario_nodes",
         "A scenario's own supply, demand and price.",
         ("scenario", "node", "commodity"),
-        (_SCENARIO, _NODE, _COMMODITY, *map(_replacement, ("supply", "demand", "price"))),
+        (_SCENARIO_OR_CRISIS, _NODE, _COMMODITY, *map(_replacement, ("supply", "demand", "price"))),
+        required=False,
+    ),
+    TableSchema(
+        "scenario_commodities",
+        "What each scenario does to prices and demand everywhere. Every row that matches multiplies in.",
+        ("scenario", "commodity"),
+        (
+            _SCENARIO_OR_CRISIS,
+            _reference("commodity", "The one commodity that the row applies to.", default="all"),
+            _optional("price_factor", "Multiplies every price while the disruption lasts.", 1, usual=10),
+            _optional("demand_factor", "Multiplies all demand while the disruption lasts.", 1, usual=2.5),
+        ),
+        required=False,
+    ),
+    TableSchema(
+        "shortage_tiers",
+        "Rationing: slices of demand that can be cut for less than shortage_penalty.",
+        ("commodity",),
+        (
+            _COMMODITY,
+            Column("share", "number", "The share of each node's demand in this tier.", high=1, usual=1),
+            Column("penalty", "number", "Cost of each unit cut within the tier."),
+        ),
         required=False,
     ),
     TableSchema(
@@ -243,6 +275,15 @@ PLANNING_COLUMNS = {
     "corridors": ("capacity",),
     "scenario_nodes": ("price",),
 }
+
+# What came later still, with crises.
+CRISIS_TABLES = ("scenario_commodities", "shortage_tiers")
+CRISIS_COLUMNS = {
+    "node_commodities": ("max_build", "build_cost"),
+    "scenarios": ("crisis", "max_shortage_share"),
+    "corridor_commodities": ("capacity",),
+}
+SCENARIO_TABLES = ("disruptions", "scenario_arcs", "scenario_nodes", "scenario_commodities")
 
 # Where each kind of name is defined.
 DEFINED_IN = {

@@ -8,31 +8,36 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats, Ints
-from mpisppy_models.maritime.instance.model import Instance, Library, Network
+from mpisppy_models.maritime.instance.model import NO_CRISIS, ROW_TABLES, Instance, Library, Network
 from mpisppy_models.maritime.instance.schema import (
     BARRED,
     CONTRACTED,
     CORRIDOR_SEPARATOR,
+    CRISIS_COLUMNS,
     PLANNING_COLUMNS,
     SETTINGS,
     TABLES,
 )
 from mpisppy_models.tables.csv_text import write_csv
 
+_CRISIS_VALUES = {"crisis", "scenario_max_shortage_share", "max_build", "commodity_capacity"}
+
 
 def to_tables(instance: Instance) -> dict[str, pd.DataFrame]:
     """Every table by name, the empty ones too. Loading them gives the same instance.
 
-    The planning columns are there only if the instance uses any of them.
+    The planning columns are there only if the instance uses any of them, and so are those of crises.
     """
     columns = _network_columns(instance.network) | _library_columns(instance.library, instance.network)
-    omitted = {} if instance.planning_values() or any(instance.network.units) else PLANNING_COLUMNS
+    used = instance.planning_values().keys()
+    unused = [CRISIS_COLUMNS] * (not used & _CRISIS_VALUES)
+    unused += [PLANNING_COLUMNS] * (not used and not any(instance.network.units))
     return {
         name: pd.DataFrame(
             {
                 column.name: values
                 for column, values in zip(table.columns, columns[name], strict=True)
-                if column.name not in omitted.get(name, ())
+                if not any(column.name in group.get(name, ()) for group in unused)
             }
         )
         for name, table in TABLES.items()
@@ -63,7 +68,7 @@ def _limit(values: Floats) -> Floats:
 def _network_columns(network: Network) -> dict[str, list[np.ndarray]]:
     site_columns = TABLES["node_commodities"].columns[2:]
     sites = np.nonzero(np.any([getattr(network, c.name) != c.fill for c in site_columns], axis=0))
-    caps = np.nonzero(np.isfinite(network.max_demand_share))
+    caps = np.nonzero(np.isfinite(network.max_demand_share) | np.isfinite(network.commodity_capacity))
     settings = {
         name: value for name, s in SETTINGS.items() if (value := getattr(network, name)) not in ("", s.fill)
     }
@@ -85,8 +90,10 @@ def _network_columns(network: Network) -> dict[str, list[np.ndarray]]:
         "node_commodities": [
             _named(network.nodes, sites[0]),
             _named(network.commodities, sites[1]),
-            *(getattr(network, column.name)[sites] for column in site_columns[:-1]),
-            _limit(network.max_draw[sites]),
+            *(
+                (_limit if column.fill == np.inf else np.asarray)(getattr(network, column.name)[sites])
+                for column in site_columns
+            ),
         ],
         "arcs": [
             _named(network.arcs),
@@ -108,17 +115,41 @@ def _network_columns(network: Network) -> dict[str, list[np.ndarray]]:
         "corridor_commodities": [
             corridors[caps[0]],
             _named(network.commodities, caps[1]),
-            network.max_demand_share[caps],
+            _limit(network.max_demand_share[caps]),
+            _limit(network.commodity_capacity[caps]),
+        ],
+        "shortage_tiers": [
+            _named(network.commodities, network.tiers.commodity),
+            network.tiers.share,
+            network.tiers.penalty,
         ],
         "settings": [_named(list(settings)), np.array(list(settings.values()), dtype=object)],
     }
 
 
 def _library_columns(library: Library, network: Network) -> dict[str, list[np.ndarray]]:
-    scenarios = _named(library.names)
-    hits, arcs, nodes = library.disruptions, library.arc_overrides, library.node_overrides
+    names = _named(library.names)
+    crises = _named(library.crises, np.full(len(names), NO_CRISIS) if library.crisis is None else library.crisis)
+    # A crisis's rows are written once, under its own name.
+    first = np.unique(library.events, return_index=True)[1]
+    rows = library.rows_for(first) if library.has_crises else library
+    scenarios = np.where(crises == "", names, crises)[first] if library.has_crises else names
+    hits, arcs, nodes, factors = (getattr(rows, name) for name in ROW_TABLES)
     return {
-        "scenarios": [scenarios, library.probability, _named(library.families, library.family), library.days],
+        "scenarios": [
+            names,
+            library.probability,
+            _named(library.families, library.family),
+            library.days,
+            crises,
+            library.shortage_limits,
+        ],
+        "scenario_commodities": [
+            scenarios[factors.scenario],
+            _named(network.commodities, factors.commodity),
+            factors.price_factor,
+            factors.demand_factor,
+        ],
         "disruptions": [
             scenarios[hits.scenario],
             _named(network.corridors, hits.corridor),

@@ -42,7 +42,8 @@ def _second_routes(network: Network, library: Library) -> list[str]:
     demand = network.demand.sum(axis=0)
     for k in np.flatnonzero(narrowed & np.isinf(network.corridor_capacity)):
         routes = network.capacity[network.crosses[:, k]]
-        if (((routes > 0).sum(axis=0) > 1) & (routes.sum(axis=0) > demand) & (demand > 0)).any():
+        several = ((routes > 0).sum(axis=0) > 1) & np.isinf(network.commodity_capacity[k])
+        if (several & (routes.sum(axis=0) > demand) & (demand > 0)).any():
             found.append(quoted(network.corridors[k]))
     return [
         f"Several routes cross {listing(found)}, and a disruption cuts each route's own capacity, so a second "
@@ -52,7 +53,7 @@ def _second_routes(network: Network, library: Library) -> list[str]:
 
 
 def _free_stock(network: Network) -> list[str]:
-    usable = (network.storage > 0) & (network.refill_cost == 0) & network.demand.any(axis=0)
+    usable = (network.most_storage > 0) & (network.refill_cost == 0) & network.demand.any(axis=0)
     if not usable.any():
         return []
     landed = _landed_cost(network)

@@ -14,10 +14,10 @@ from mpisppy_models.tables.table import Table
 from mpisppy_models.tables.units import Amount, Unit, is_percent
 
 _RATES = ("supply", "demand", "capacity", "max_draw")  # amounts for a whole period
-_QUANTITIES = (*_RATES, "storage", "min_stock")
-_PRICES = ("cost", "price", "holding_cost", "shortage_penalty", "refill_cost", "leftover_cost")
+_QUANTITIES = (*_RATES, "storage", "min_stock", "max_build")
+_PRICES = ("cost", "price", "holding_cost", "shortage_penalty", "refill_cost", "leftover_cost", "build_cost", "penalty")
 _MONEY = ("activation_cost",)
-_FOR_A_PERIOD = (*_RATES, "holding_cost", "activation_cost")
+_FOR_A_PERIOD = (*_RATES, "holding_cost", "activation_cost", "build_cost")
 _DAYS = ("days", "lead_days", "min_cover_days")
 _REMEDY = "Nothing is converted: give both in one unit."
 
@@ -107,7 +107,7 @@ def _fits_its_column(stated: _Stated, findings: Findings) -> bool:
         wanted = "money for the whole contract"
     elif column in ("latitude", "longitude") and stated.text.strip("° ").casefold() in ("s", "w", "rad"):
         wanted = "degrees north or east"
-    elif column.endswith(("_share", "_factor", "probability")) and (measure or "‰" in stated.text):
+    elif column.endswith(("share", "_factor", "probability")) and (measure or "‰" in stated.text):
         wanted = "a fraction or a percentage"
     if wanted:
         stated.refuse(f"but it must be {wanted}. Convert the column, and correct its header.", findings)
