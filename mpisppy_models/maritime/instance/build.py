@@ -97,7 +97,10 @@ def build_library(tables: Mapping[str, Table], names: Mapping[str, Sequence[str]
     disruptions = _by_scenario(tables["disruptions"])
     disruptions["admissible"] = disruptions["admissible"].astype(bool)
     scenario_names, exposure = tuple(names["scenario"]), tables["exposure"]
-    (crises, crisis), floors = crises_of(tables["scenarios"]), tables["scenarios"].numbers["max_shortage_share"]
+    (crises, crisis), floors = (
+        crises_of(tables["scenarios"]),
+        tables["scenarios"].numbers["max_shortage_share"],
+    )
     return Library(
         names=scenario_names,
         probability=probability,

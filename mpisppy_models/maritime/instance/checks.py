@@ -125,7 +125,11 @@ def _days_fit_the_period(scenarios: Table, settings: Table, findings: Findings) 
 def _tiers_fit(tiers: Table, commodities: Table, findings: Findings) -> None:
     if tiers.unreadable or not tiers.known("commodity").all():
         return
-    commodity, names, penalty = tiers.positions["commodity"], tiers.names["commodity"], tiers.numbers["penalty"]
+    commodity, names, penalty = (
+        tiers.positions["commodity"],
+        tiers.names["commodity"],
+        tiers.numbers["penalty"],
+    )
     total = np.bincount(commodity, tiers.numbers["share"])
 
     def too_many(c: int) -> str:

@@ -66,7 +66,7 @@ def foresight_warnings(tables: Mapping[str, Table], instance: Instance) -> list[
         return []
     names = [quoted(library.names[s]) for s in alike[signature[alike] == signature[alike[0]]]]
     others = len(np.unique(signature[alike])) - 1
-    more = f", and so do {others:,} more {'sets' if others > 1 else 'set'} of scenarios" * (others > 0)
+    more = f", like {others:,} other {'sets' if others > 1 else 'set'} of scenarios" * (others > 0)
     return [
         f"The scenarios {listing(names)} differ only in days{more}. Each is planned with foresight, as if its "
         "last day were known on its first, so costs and shortages may be too low. If they are endings of one "

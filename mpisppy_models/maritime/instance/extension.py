@@ -113,7 +113,9 @@ def _checked(name: str, namespace: Mapping[str, Any]) -> dict[str, Hook]:
     hooks = {role: namespace[role] for role in _ARGUMENTS if role in namespace}
     for given in namespace.keys() - hooks.keys():
         if meant := closest(given, _ARGUMENTS.keys() - hooks.keys(), cutoff=0.85):
-            raise InputError(f"The extension {name} defines {given}, which is never called. Did you mean {meant}?")
+            raise InputError(
+                f"The extension {name} defines {given}, which is never called. Did you mean {meant}?"
+            )
     if not hooks:
         raise InputError(f"The extension {name} has no function to call. Define {_SIGNATURES}.")
     for role, function in hooks.items():

@@ -22,7 +22,9 @@ def fingerprint(instance: Instance) -> str:
     """
     digest = hashlib.sha256(b"straitwise instance 1")
     planning = instance.planning_values()
-    priced, factored = (planning.pop(name, None) is not None for name in ("scenario_price", "scenario_commodities"))
+    priced, factored = (
+        planning.pop(name, None) is not None for name in ("scenario_price", "scenario_commodities")
+    )
     if "crisis" in planning:  # as the tables would number them
         planning["crisis"] = instance.library.events
     if instance.under_way is not None:

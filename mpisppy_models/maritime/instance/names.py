@@ -47,7 +47,9 @@ def _defined_names(tables: Mapping[str, Table]) -> dict[str, Sequence[str]]:
 
 
 def _families(scenarios: Table) -> Cells:
-    return _or_else(scenarios.names["family"], _or_else(scenarios.names["crisis"], scenarios.names["scenario"]))
+    return _or_else(
+        scenarios.names["family"], _or_else(scenarios.names["crisis"], scenarios.names["scenario"])
+    )
 
 
 def _or_else(given: Cells, default: Cells) -> Cells:

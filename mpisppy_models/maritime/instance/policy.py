@@ -14,7 +14,8 @@ def contradictions(network: Network) -> list[str]:
     least, storage, cover = network.min_stock, network.most_storage, network.required_cover
     found = [
         f"min_stock is {_amount(least[n, c])} for {_site(network, n, c)}, where storage is "
-        f"{_amount(storage[n, c])}{' with all of max_build' * bool(network.max_build[n, c])}. Raise the storage, or lower min_stock."
+        f"{_amount(storage[n, c])}{' with all of max_build' * bool(network.max_build[n, c])}. "
+        "Raise the storage, or lower min_stock."
         for n, c in np.argwhere(least > storage)[:SHOWN].tolist()
     ]
     found += [

@@ -129,7 +129,9 @@ def _network_columns(network: Network) -> dict[str, list[np.ndarray]]:
 
 def _library_columns(library: Library, network: Network) -> dict[str, list[np.ndarray]]:
     names = _named(library.names)
-    crises = _named(library.crises, np.full(len(names), NO_CRISIS) if library.crisis is None else library.crisis)
+    crises = _named(
+        library.crises, np.full(len(names), NO_CRISIS) if library.crisis is None else library.crisis
+    )
     # A crisis's rows are written once, under its own name.
     first = np.unique(library.events, return_index=True)[1]
     rows = library.rows_for(first) if library.has_crises else library

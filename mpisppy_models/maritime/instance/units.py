@@ -15,7 +15,16 @@ from mpisppy_models.tables.units import Amount, Unit, is_percent
 
 _RATES = ("supply", "demand", "capacity", "max_draw")  # amounts for a whole period
 _QUANTITIES = (*_RATES, "storage", "min_stock", "max_build")
-_PRICES = ("cost", "price", "holding_cost", "shortage_penalty", "refill_cost", "leftover_cost", "build_cost", "penalty")
+_PRICES = (
+    "cost",
+    "price",
+    "holding_cost",
+    "shortage_penalty",
+    "refill_cost",
+    "leftover_cost",
+    "build_cost",
+    "penalty",
+)
 _MONEY = ("activation_cost",)
 _FOR_A_PERIOD = (*_RATES, "holding_cost", "activation_cost", "build_cost")
 _DAYS = ("days", "lead_days", "min_cover_days")
