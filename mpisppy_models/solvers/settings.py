@@ -1,6 +1,7 @@
 """What to solve for, and how."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +23,8 @@ class DefaultGap(float):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """The objective, the limits and the method of one solve. `straitwise.solve` describes each field."""
+
     method: str = "lshaped"
     risk_weight: float = 0.5
     alpha: float = 0.95
@@ -36,6 +39,7 @@ class Settings:
     rho_scale: float = 1.0
     spokes: str = "both"
     textbook: bool = False
+    strategy: Mapping[str, Any] = field(default_factory=dict, hash=False)  # overrides, by name
 
     def __post_init__(self) -> None:
         count = self.max_iterations
@@ -70,9 +74,9 @@ class Settings:
         return max(self.gap, SMALLEST_GAP)
 
     def binding(self) -> dict[str, Any]:
-        """The settings that a resumed solve must keep: all but those that say when to stop."""
+        """The settings that a resumed solve must keep: not those that only bear on how long it takes."""
         return {
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in asdict(self).items()
-            if name not in ("gap", "time_limit", "max_iterations")
+            if name not in ("gap", "time_limit", "max_iterations", "strategy")
         }
