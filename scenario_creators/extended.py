@@ -18,8 +18,8 @@ from pyomo.common.config import ConfigDict
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.solvers.native.hooks import prepare_cylinders, user_chose_rho
 from mpisppy_models.solvers.settings import Settings
-from mpisppy_models.solvers.stock.hooks import prepare_cylinders, user_chose_rho
 from mpisppy_models.user_model.extending import ExtendedCreator
 from mpisppy_models.user_model.module import ModelModule, imported
 from scenario_creators import maritime

@@ -90,7 +90,7 @@ def scenario_creator(
 
 @lru_cache(maxsize=2)
 def _extended(instance: Instance | str, risk_weight: float, alpha: float, exposure_scale: float) -> Any:
-    from mpisppy_models.solvers.stock.scenarios import extended_scenarios
+    from mpisppy_models.solvers.native.scenarios import extended_scenarios
 
     tracker = Tracker(Settings(risk_weight=risk_weight, alpha=alpha), time.perf_counter())
     scenarios = extended_scenarios(_problem(instance, exposure_scale), tracker, Communicator.alone())
@@ -121,7 +121,7 @@ def inparser_adder(cfg: Any) -> None:
 
 
 def kw_creator(cfg: Any) -> dict[str, Any]:
-    from mpisppy_models.solvers.stock.hooks import user_chose_rho
+    from mpisppy_models.solvers.native.hooks import user_chose_rho
 
     count = _configured["scenarios"] = _problem(cfg.instance, cfg.exposure_scale).n_scenarios
     if cfg.get("num_scens") not in (None, count):
@@ -133,7 +133,7 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
 
 
 def hub_and_spoke_dict_callback(hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any) -> None:
-    from mpisppy_models.solvers.stock.hooks import prepare_cylinders
+    from mpisppy_models.solvers.native.hooks import prepare_cylinders
 
     prepare_cylinders(_extended(*_configured["keywords"].values()), hub, spokes)
 

@@ -108,9 +108,9 @@ def method_named(name: str) -> Method:
 
         return solve_extensive_form
     if name.startswith("stock-"):
-        from mpisppy_models.solvers.stock.cylinders import solve_stock
+        from mpisppy_models.solvers.native.cylinders import solve_native
 
-        return solve_stock
+        return solve_native
     if name == "ph":
         from mpisppy_models.solvers.ph.cylinders import solve_ph
 

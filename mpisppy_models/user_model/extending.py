@@ -14,9 +14,9 @@ from mpisppy_models.extensions.objective import finite_bounds
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import supervised
 from mpisppy_models.problem.stages import FirstStage
+from mpisppy_models.solvers.native.hooks import value_at_risk_extension
+from mpisppy_models.solvers.native.scenarios import extended_scenarios
 from mpisppy_models.solvers.settings import Settings
-from mpisppy_models.solvers.stock.hooks import value_at_risk_extension
-from mpisppy_models.solvers.stock.scenarios import extended_scenarios
 from mpisppy_models.solvers.tracker import Tracker
 from mpisppy_models.tables.findings import quoted
 from mpisppy_models.user_model.compiling import compile_module

@@ -56,7 +56,7 @@ STOPPED_MID_PASS = """
 import sys, straitwise
 from mpi4py import MPI
 from mpisppy_models.parallel.supervisor import interrupt
-from mpisppy_models.solvers.stock import polling
+from mpisppy_models.solvers.native import polling
 
 poll, calls = polling._Polling.poll, []
 def poll_then_stop(self):

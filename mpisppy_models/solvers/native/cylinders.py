@@ -24,9 +24,9 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.wheel import Cylinder, spin
 from mpisppy_models.problem.problem import Problem, first_stage_variables
 from mpisppy_models.recourse.integer import evaluator_for
-from mpisppy_models.solvers.stock.hooks import QUIET_HIGHS, NoStaleBound, without_old_objective
-from mpisppy_models.solvers.stock.polling import PolledEvaluator, PolledLagrangian, PolledLShaped, PolledPH
-from mpisppy_models.solvers.stock.scenarios import ExtendedScenarios, extended_scenarios
+from mpisppy_models.solvers.native.hooks import QUIET_HIGHS, NoStaleBound, without_old_objective
+from mpisppy_models.solvers.native.polling import PolledEvaluator, PolledLagrangian, PolledLShaped, PolledPH
+from mpisppy_models.solvers.native.scenarios import ExtendedScenarios, extended_scenarios
 from mpisppy_models.solvers.tracker import (
     CROSSING_TOLERANCE,
     HUB,
@@ -39,7 +39,7 @@ from mpisppy_models.solvers.tracker import (
 _STALLED_ITERATIONS = 100  # of hedging, in which the gap has not shrunk by a hundredth
 
 
-def solve_stock(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
+def solve_native(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
     settings, count = tracker.settings, problem.n_scenarios
     hedges = settings.method == "stock-ph"
     if not hedges and problem.recourse.integer.any():

@@ -16,7 +16,7 @@ from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import first_stage_variables
 from mpisppy_models.recourse.evaluation import Evaluator
-from mpisppy_models.solvers.stock.scenarios import ExtendedScenarios
+from mpisppy_models.solvers.native.scenarios import ExtendedScenarios
 
 QUIET_HIGHS = {"output_flag": False}  # or it remarks on every change to a model
 
