@@ -7,7 +7,7 @@ from mpisppy_models.base.arrays import Bools, Floats
 from mpisppy_models.maritime.instance.model import Network
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import amount, quantity
-from straitwise.studies.runner import Case
+from straitwise.studies.case import Case
 
 
 def active(network: Network, plan: Evaluation) -> Bools:

@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.risk import Risk, tail_of
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import counted, listed, number, with_share
 from straitwise.studies import designs
+from straitwise.studies.case import Case
 from straitwise.studies.figures import draw_frontier
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
-from straitwise.studies.runner import Case, StudyRunner
+from straitwise.studies.runner import StudyRunner
 
 WEIGHTS = tuple(step / 10 for step in range(11))
 ALPHAS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
@@ -75,9 +75,9 @@ class _Plans:
         return len(self.numbered)
 
 
-def investigate(instance: Instance, runner: StudyRunner, request: Request) -> StudySolution:
+def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
     weight, alpha = float(runner.limits.risk_weight), float(runner.limits.alpha)
-    neutral = Case(instance, Risk(0.0, alpha), runner.limits.exposure_scale)
+    neutral = replace(base, risk=Risk(0.0, alpha))
     by_weight = [Risk(w, alpha) for w in sorted({*WEIGHTS, weight})]
     by_alpha = [Risk(weight, a) for a in sorted({*ALPHAS, alpha})]
     grid = [Risk(w, a) for a in GRID_ALPHAS for w in GRID_WEIGHTS]

@@ -5,7 +5,7 @@ has the smallest worst regret over the cases; it is chosen among the plans that 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,11 @@ from straitwise.presentation.formatting import (
     with_share,
 )
 from straitwise.studies import designs
+from straitwise.studies.case import Case
 from straitwise.studies.figures import draw_odds
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
-from straitwise.studies.runner import Case, StudyRunner
+from straitwise.studies.runner import StudyRunner
 
 ODDS_FACTORS = (0.1, 0.2, 0.5, 2.0, 5.0, 10.0)
 DAYS_FACTORS = (0.25, 0.5, 2.0, 4.0)
@@ -51,8 +52,8 @@ class _Doubt:
     case: Case
 
 
-def investigate(instance: Instance, runner: StudyRunner, request: Request) -> StudySolution:
-    base = Case(instance, runner.limits.risk, runner.limits.exposure_scale)
+def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
+    instance = base.instance
     advice = runner.optimum("the advice at the stated odds", base)
     families = _costliest_families(base, advice)
     doubts = [doubt for family in families for doubt in _doubts(base, family)]
@@ -69,8 +70,7 @@ def investigate(instance: Instance, runner: StudyRunner, request: Request) -> St
         if not any(designs.same_design(base, point, p) for p in points[:i])
     ]
     doubts = [_Doubt(-1, 1, 1, base), *doubts]
-    lengths = {f: replace(base, instance=with_days(instance, f)) for f in {d.days_factor for d in doubts}}
-    costs = np.array(runner.each("each plan in each case", points, lambda p: _costs(p, doubts, lengths)))
+    costs = np.array(runner.each("each plan in each case", doubts, lambda d: _costs(d.case, points))).T
     optimum = costs.min(axis=0)
     feasible = np.isfinite(optimum)
     regret = np.where(feasible, costs - np.where(feasible, optimum, 0), np.nan)  # [plan, case]
@@ -153,24 +153,13 @@ def _doubts(base: Case, family: int) -> list[_Doubt]:
             weight = odds_factor * (stated or _UNHEARD_OF)
             changed = with_probability(changed, family, weight / (weight + 1 - stated))
         largest = exposure_of(changed).largest_scale(changed.library.probability)
-        return Case(changed, base.risk, min(base.exposure_scale, largest))
+        return base.on(changed, min(base.exposure_scale, largest))
 
     return [_Doubt(family, *pair, case(*pair)) for pair in factors]
 
 
-def _costs(point: Floats, doubts: list[_Doubt], lengths: dict[float, Case]) -> list[float]:
-    """The plan's objective in each case, from one pass over the scenarios for each length."""
-    passes = {factor: case.evaluate(point) for factor, case in lengths.items()}
-    family, objectives = lengths[1].instance.library.family, []
-    for doubt in doubts:
-        stated, changed = passes[1], passes[doubt.days_factor]
-        if stated is not None and changed is not None:
-            mixed = replace(stated, costs=np.where(family == doubt.family, changed.costs, stated.costs))
-            objectives.append(doubt.case.reweigh(mixed))
-        else:  # the scenario that fails may not be in this case
-            own = None if doubt.days_factor == 1 else doubt.case.evaluate(point)
-            objectives.append(math.inf if own is None else own.objective)
-    return objectives
+def _costs(case: Case, points: list[Floats]) -> list[float]:
+    return [math.inf if plan is None else plan.objective for plan in map(case.evaluate, points)]
 
 
 def _cases(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.studies.runner import Case, StudyRunner
+from straitwise.studies.case import Case
+from straitwise.studies.runner import StudyRunner
 
 # An optimum of the wrong model with a little of the truth mixed in, if it is still optimal without it,
 # is the best of the tied plans. A larger share tells them apart more finely, so it is tried first.

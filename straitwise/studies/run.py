@@ -4,15 +4,16 @@ import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from numbers import Integral
+from typing import Any
 
 import pandas as pd
 from mpi4py import MPI
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.rules import require_whole
 from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.load import InstanceSource
-from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.solvers.settings import Settings
 from straitwise.presentation.formatting import counted
 from straitwise.presentation.log import logger
@@ -20,10 +21,12 @@ from straitwise.results.files import Folder
 from straitwise.running.session import require_no_more, session
 from straitwise.sources.inputs import Input
 from straitwise.sources.maritime import MaritimeSource
+from straitwise.studies.case import Case
 from straitwise.studies.request import GAP, NAMES, PARTS_OF_ALL, SCALING_SECONDS, SIZES, TITLES, Request
 from straitwise.studies.result import Study, StudySolution, save_own_files
-from straitwise.studies.runner import Accuracy, Listener, NoPlanError, StudyRunner
+from straitwise.studies.runner import Listener, NoPlanError, StudyRunner
 
+_NEUTRAL = ("vss", "vmc", "vep")  # these set their own objective
 _WITHOUT_PLAN = {
     "infeasible": "There is nothing to study: no plan keeps every shortage within its max_shortage_share in "
     "every scenario. `straitwise solve` shows which demand cannot be met.",
@@ -61,24 +64,28 @@ def study(
         progress: Called on rank 0 with the step, and how many of its tasks are done out of how many.
         **sample: `sample`, `sampling` or its fields, to study a drawn library, as in `solve`.
     """
-    request = Request(**{name: value for name, value in locals().items() if name in Request.__annotations__})
     given = Input.take(sample, instance=instance, seed=seed)
     require_no_more("study", sample)
     if name not in NAMES:
         raise InputError(f"There is no study called {name!r}. Use one of {', '.join(NAMES)}.")
-    wanted = {part: _settings(part, request) for part in (PARTS_OF_ALL if name == "all" else [name])}
+    request = _request(sizes, seed)
+    asked = {"risk_weight": risk_weight, "alpha": alpha, "exposure_scale": exposure_scale}
+    limits = {"gap": gap, "time_limit": time_limit}
+    wanted = {part: _settings(part, asked | limits) for part in (PARTS_OF_ALL if name == "all" else [name])}
     with session(comm, out) as run:
-        if name in ("vss", "vmc", "vep") and (risk_weight, alpha, exposure_scale) != (None, None, None):
+        if name in _NEUTRAL and set(asked.values()) != {None}:
             run.note([f"{name} sets its own risk weight, alpha and exposure scale, and ignores yours."])
-        run.comm.require_same((name, repr(replace(request, time_limit=None))), "the settings")
-        loaded = cast(MaritimeSource, given.open(0.0, run.comm)).instance
-        run.note(loaded.notices)
-        exposure_of(loaded, valid_at=max(settings.exposure_scale for settings in wanted.values()))
+        run.comm.require_same(repr((name, asked, gap, request)), "the settings")
+        source = given.open(0.0, run.comm)
+        run.note(source.notices)
+        exposure_of(source.instance, valid_at=max(settings.exposure_scale for settings in wanted.values()))
         run.require_writable()
         parts = {}
         for part, settings in wanted.items():
             runner = StudyRunner(run.comm, settings, _labelled(part, progress))
-            parts[part] = result = _run_one(part, loaded, request, runner)
+            scale = settings.exposure_scale
+            base = Case(MaritimeSource(source.instance, scale), settings.risk, scale)
+            parts[part] = result = _run_one(part, base, request, runner)
             run.save(result, partial(save_own_files, result))
             if run.comm.is_root:
                 logger.info("\n%s\n", result)
@@ -88,37 +95,46 @@ def study(
     return result
 
 
-def _settings(name: str, request: Request) -> Settings:
-    if name == "scaling":
-        return request.settings(risk_weight=0.0, exposure_scale=0.0, time_limit=SCALING_SECONDS)
-    if name in ("frontier", "sensitivity", "odds"):
-        return request.settings()
-    return replace(request.settings(), risk_weight=0.0, exposure_scale=0.0)
+def _request(sizes: Sequence[int], seed: int) -> Request:
+    require_whole(seed, "The seed (--seed)", 0)
+    counts = list(sizes) if hasattr(sizes, "__iter__") else []
+    if not counts or not all(isinstance(size, Integral) and size > 0 for size in counts):
+        raise InputError(f"sizes (--sizes) is {sizes!r}. Use whole numbers from 1, such as 9,27,81.")
+    return Request(sorted(set(map(int, counts))), int(seed))
+
+
+def _settings(name: str, asked: dict[str, Any]) -> Settings:
+    """Of each solve in one study. None in `asked` leaves the choice to the study."""
+    neutral: dict[str, Any] = {"risk_weight": 0.0, "exposure_scale": 0.0}
+    usual = neutral | {"time_limit": SCALING_SECONDS} if name == "scaling" else {}
+    settings = Settings(**usual | {key: value for key, value in asked.items() if value is not None})
+    return replace(settings, **neutral) if name in _NEUTRAL else settings
 
 
 def _labelled(name: str, listener: Listener | None) -> Listener | None:
     return None if listener is None else lambda step, done, total: listener(f"{name}: {step}", done, total)
 
 
-def _run_one(name: str, instance: Instance, request: Request, runner: StudyRunner) -> Study:
+def _run_one(name: str, base: Case, request: Request, runner: StudyRunner) -> Study:
     module = importlib.import_module(f"straitwise.studies.{name}")
     try:
-        answer: StudySolution = module.investigate(instance, runner, request)
+        answer: StudySolution = module.investigate(base, runner, request)
     except NoPlanError as stop:
         status = "infeasible" if stop.args[0] == "infeasible" else "time_limit"
         answer = StudySolution(
             [_WITHOUT_PLAN[status]], {name: (TITLES[name], pd.DataFrame(columns=module.COLUMNS))}
         )
     else:
-        accuracy = runner.accuracy()
-        status = "approximate" if accuracy.unproven else "complete"
-        answer = replace(answer, finding=_with_accuracy(answer.finding, accuracy, runner.limits.target_gap))
+        solves, open_gaps = runner.accuracy()
+        status = "approximate" if open_gaps else "complete"
+        finding = _with_accuracy(answer.finding, solves, open_gaps, runner.limits.target_gap)
+        answer = replace(answer, finding=finding)
     return Study(
         name=name,
         title=TITLES[name],
-        instance=instance.name,
-        basis=instance.network.basis,
-        currency=instance.network.currency,
+        instance=base.source.name,
+        basis=base.instance.network.basis,
+        currency=base.instance.network.currency,
         status=status,
         tolerance=float(runner.limits.target_gap),
         settings=_record(name, runner.limits, request),
@@ -126,21 +142,21 @@ def _run_one(name: str, instance: Instance, request: Request, runner: StudyRunne
     )
 
 
-def _with_accuracy(finding: list[str], accuracy: Accuracy, gap: float) -> list[str]:
-    if accuracy.unproven:
-        worst = f"{accuracy.worst_gap:.2g}" if accuracy.worst_gap < float("inf") else "unknown"
+def _with_accuracy(finding: list[str], solves: int, open_gaps: list[float], gap: float) -> list[str]:
+    if open_gaps:
+        worst = f"{max(open_gaps):.2g}" if max(open_gaps) < float("inf") else "unknown"
         return [
             f"These figures are approximate. {finding[0]}",
             *finding[1:],
-            f"Tolerance: {accuracy.unproven:,} of {counted(accuracy.solves, 'solve')} stopped short of the "
+            f"Tolerance: {len(open_gaps):,} of {counted(solves, 'solve')} stopped short of the "
             f"relative gap of {gap:g}, and the widest gap left is {worst}. Every cost is that of a real plan, "
             "but differences smaller than that share of the cost mean nothing. Raise --time-limit or --gap.",
         ]
-    if not accuracy.solves:
+    if not solves:
         return finding
     return [
         *finding,
-        f"Tolerance: every optimum ({counted(accuracy.solves, 'solve')}) is proven to a relative gap of "
+        f"Tolerance: every optimum ({counted(solves, 'solve')}) is proven to a relative gap of "
         f"{gap:g}. Differences smaller than that share of the cost mean nothing.",
     ]
 
@@ -152,9 +168,9 @@ def _record(name: str, settings: Settings, request: Request) -> dict[str, Any]:
         names.remove("exposure_scale")
     record: dict[str, Any] = {n: None if (v := getattr(settings, n)) is None else float(v) for n in names}
     if name in ("vmc", "scaling"):
-        record["seed"] = int(request.seed)
+        record["seed"] = request.seed
     if name == "scaling":
-        record["sizes"] = list(request.sizes)
+        record["sizes"] = request.sizes
     return record
 
 

@@ -6,87 +6,38 @@ first search. All three are the same on every rank, so the answers do not depend
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError, SolverError
-from mpisppy_models.maritime.formulation.columns import Columns
-from mpisppy_models.maritime.instance.model import Instance
-from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import is_interrupted
-from mpisppy_models.problem.problem import Problem
-from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
+from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.methods import run_method
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Solution, Tracker, relative_gap
-from scenario_creators.maritime import compile_problem
+from straitwise.studies.case import Case
 
 Item = TypeVar("Item")
 T = TypeVar("T")
 Listener = Callable[[str, int, int], None]  # the step, and how many of its tasks are done out of how many
 
-NEUTRAL = Risk(0.0, Settings.alpha)
 _WORTH_SHARING = 500  # scenarios; a smaller solve stays on one rank, and so gives one plan on any number
-_TRUSTED_BRANCHINGS = 2  # what another solve's pseudocost counts for
+_TRUSTED_BRANCHINGS = 2  # a pseudocost from the first search weighs as much as this many new branchings
 _ROUNDS = 10  # the ranks meet this often in a step, to show progress
+_INTERRUPTED = "The study was interrupted. Any that had finished before it are saved."
 
 
 class NoPlanError(Exception):
     """A solve that the study rests on found no plan. The argument is its status."""
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """An instance and an objective: by default risk-neutral, with fixed probabilities."""
-
-    instance: Instance
-    risk: Risk = NEUTRAL
-    exposure_scale: float = 0.0
-    adapt: Callable[[Problem], Problem] = lambda problem: problem  # for what no instance can say
-
-    @cached_property
-    def problem(self) -> Problem:
-        return self.adapt(compile_problem(self.instance, self.exposure_scale))
-
-    @cached_property
-    def columns(self) -> Columns:
-        return Columns(self.instance.network, self.problem.first.keys, self.problem.recourse.keys)
-
-    def changed(self, name: str, at: Any, value: Any) -> "Case":
-        """With other values in one of the network's arrays."""
-        network = self.instance.network
-        values = getattr(network, name).copy()
-        values[at] = value
-        return replace(self, instance=replace(self.instance, network=replace(network, **{name: values})))
-
-    def evaluate(self, point: Floats) -> Evaluation | None:
-        """None if the plan is infeasible in some scenario."""
-        return Evaluator(self.problem, self.risk, Communicator.alone()).evaluate(point)
-
-    def reweigh(self, plan: Evaluation) -> float:
-        """The objective of a plan that was evaluated on the same scenarios, with other weights."""
-        probability = self.problem.probability_at(plan.point)
-        return self.problem.first.cost_of(plan.point) + self.risk.measure(plan.costs, probability)
-
-    def best_of(self, plans: Sequence[Evaluation]) -> Evaluation:
-        """Of plans that were evaluated on the same scenarios, with its objective here."""
-        plan = min(plans, key=self.reweigh)
-        return replace(plan, objective=self.reweigh(plan))
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    solves: int
-    unproven: int  # stopped short of the gap
-    worst_gap: float  # among those; infinite if one had no bound
-
-
 class StudyRunner:
+    """Solves cases to one gap and time limit, and reports its progress to a listener."""
+
     def __init__(self, comm: Communicator, limits: Settings, listener: Listener | None = None) -> None:
         """`limits` gives every solve its gap and its time limit."""
         self.comm, self.limits, self._listener = comm, limits, listener if comm.is_root else None
@@ -97,6 +48,7 @@ class StudyRunner:
         self.bound = -np.inf  # proven for the case given to `optimum`
 
     def tolerance(self, objective: float) -> float:
+        """The smallest difference from a cost of this size that the solves can tell."""
         return self.limits.target_gap * max(1.0, abs(objective))
 
     def announce(self, step: str, done: int, total: int) -> None:
@@ -128,7 +80,7 @@ class StudyRunner:
             tracker.pseudocosts[..., : self._pseudocosts.shape[-1]] = self._pseudocosts
         outcome = run_method(case.problem, tracker, comm)
         if outcome.status == "interrupted":
-            raise _interruption()
+            raise SolverError(_INTERRUPTED)
         return outcome
 
     def solve(
@@ -137,13 +89,11 @@ class StudyRunner:
         comm: Communicator | None = None,
         start: Evaluation | None = None,
         floor: float = -np.inf,
-        share_of_gap: float = 1,
     ) -> Evaluation | None:
         """The best plan, or None if there is no feasible one. On this rank alone unless given `comm`."""
         comm = comm or Communicator.alone()
-        method = "ef" if len(case.instance.library.names) == 1 else "lshaped"  # one has nothing to decompose
-        settings = replace(self.limits, method=method, gap=share_of_gap * self.limits.gap)
-        outcome = self.run(case, settings, comm, start, floor)
+        method = "ef" if case.problem.n_scenarios == 1 else "lshaped"  # one has nothing to decompose
+        outcome = self.run(case, replace(self.limits, method=method), comm, start, floor)
         best, bound = outcome.best, outcome.lower_bound
         self._solves += comm.is_root
         if best is None and outcome.status != "infeasible":
@@ -163,11 +113,10 @@ class StudyRunner:
         if best is None:
             raise NoPlanError("infeasible")
         history = self.comm.broadcast(self._latest and self._latest.pseudocosts)
-        gain, count = (
-            np.zeros((2, 2, 0)) if history is None else history[..., : len(case.instance.network.arcs)]
-        )
-        trust = np.minimum(count, _TRUSTED_BRANCHINGS)
-        self._pseudocosts = np.array([gain / np.maximum(count, 1) * trust, trust])
+        if history is not None:
+            gain, count = history[..., : case.problem.exposure.n_decisions]
+            trust = np.minimum(count, _TRUSTED_BRANCHINGS)
+            self._pseudocosts = np.array([gain / np.maximum(count, 1) * trust, trust])
         self.bound = self.comm.broadcast(self._latest and self._latest.lower_bound)
         return best
 
@@ -188,11 +137,10 @@ class StudyRunner:
             self.announce(step, len(items), len(items))
         return answers
 
-    def accuracy(self) -> Accuracy:
-        """Collective."""
-        parts = self.comm.allgather((self._solves, self._open_gaps))
-        gaps = [gap for _, some in parts for gap in some]
-        return Accuracy(sum(solves for solves, _ in parts), len(gaps), max(gaps, default=0.0))
+    def accuracy(self) -> tuple[int, list[float]]:
+        """Collective. The number of solves, and the gap of each that stopped short: infinite without a bound."""
+        counts, gaps = zip(*self.comm.allgather((self._solves, self._open_gaps)), strict=True)
+        return sum(counts), [gap for some in gaps for gap in some]
 
 
 def _attempt(items: Sequence[Item], work: Callable[[Item], T]) -> list[T] | Exception:
@@ -201,8 +149,4 @@ def _attempt(items: Sequence[Item], work: Callable[[Item], T]) -> list[T] | Exce
         answers = [work(item) for item in items]
     except (InputError, SolverError, NoPlanError) as error:
         return error
-    return _interruption() if is_interrupted() else answers
-
-
-def _interruption() -> SolverError:
-    return SolverError("The study was interrupted. Any that had finished before it are saved.")
+    return SolverError(_INTERRUPTED) if is_interrupted() else answers

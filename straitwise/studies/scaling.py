@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.maritime.instance.model import Instance
-from mpisppy_models.maritime.scenarios.counterfactual.library import certain, first_copies
 from mpisppy_models.maritime.scenarios.sampling.library import sample_instance
 from mpisppy_models.solvers.tracker import Solution, relative_gap
 from straitwise.presentation.formatting import counted
+from straitwise.studies.case import Case
 from straitwise.studies.figures import METHOD_LABELS, draw_scaling
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
-from straitwise.studies.runner import Case, NoPlanError, StudyRunner
+from straitwise.studies.runner import NoPlanError, StudyRunner
 
 COLUMNS = [
     "scenarios",
@@ -33,26 +33,26 @@ _FINISHED = ("optimal", "infeasible")
 _WARM_UP_SECONDS = 1.0
 
 
-def investigate(instance: Instance, runner: StudyRunner, request: Request) -> StudySolution:
+def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
     """Solves run one after another, each with every rank, so that they do not disturb each other's times."""
-    limits, rows = runner.limits, list[list[object]]()
+    instance, limits, rows = base.instance, runner.limits, list[list[object]]()
     settings = {name: replace(limits, method=m, corridor_cuts=cuts) for name, (m, cuts) in _METHODS.items()}
     for untimed in settings.values():  # the first solve of a method pays for its imports
         runner.announce("methods and sizes", 0, len(request.sizes) * len(settings))
-        runner.run(Case(certain(instance, 0)), replace(untimed, time_limit=_WARM_UP_SECONDS), runner.comm)
+        runner.run(
+            base.on(sample_instance(instance, 1)), replace(untimed, time_limit=_WARM_UP_SECONDS), runner.comm
+        )
     running = set(settings)
     for size in request.sizes:
         sampled = sample_instance(instance, size, request.seed)
-        distinct = len(np.unique(first_copies(sampled)))
+        distinct = np.unique(base.on(sampled).problem.parameters(np.arange(size)), axis=1).shape[1]
         for name in settings:
             runner.announce("methods and sizes", len(rows), len(request.sizes) * len(settings))
             if name not in running:
                 rows.append([size, distinct, name, "skipped", *[math.nan] * 5])
                 continue
             started = time.perf_counter()
-            outcome = runner.run(
-                Case(sampled, limits.risk, limits.exposure_scale), settings[name], runner.comm
-            )
+            outcome = runner.run(base.on(sampled), settings[name], runner.comm)
             seconds = runner.comm.broadcast(time.perf_counter() - started)
             rows.append(
                 [size, distinct, name, outcome.status, seconds, outcome.iterations, *_bounds(outcome)]

@@ -5,26 +5,26 @@ import math
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.maritime.instance.model import Instance
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import listed, number, with_share
 from straitwise.studies import designs
+from straitwise.studies.case import Case
 from straitwise.studies.figures import draw_sensitivity
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
-from straitwise.studies.runner import Case, StudyRunner
-from straitwise.studies.storage import savings
+from straitwise.studies.runner import StudyRunner
 
+Site = tuple[int, int]  # node, commodity
 COLUMNS = ["node", "commodity", "value", "storage", "stock", "demand", "step"]
 PENALTY_FACTORS = (0.5, 0.8, 1.0, 1.25, 2.0)
 CAP_STEPS = (-0.2, -0.1, 0.0, 0.1, 0.2)
 _EFFECTS = ["objective", "change", "arcs", "stock", "design_changes", "status"]
 
 
-def investigate(instance: Instance, runner: StudyRunner, request: Request) -> StudySolution:
-    base = Case(instance, runner.limits.risk, runner.limits.exposure_scale)
+def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
     best = runner.optimum("the plan as things stand", base)
     storage, penalties, caps = (
         _storage(base, best, runner),
@@ -63,8 +63,8 @@ def _storage(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFrame:
         np.logical_or.at(connected, ends, network.listed)
     sites = [(node, commodity) for node, commodity in np.argwhere(connected).tolist()]
 
-    saved, value = savings(base, best, sites, step, runner), np.zeros(demand.shape)
-    value[connected] = np.where(saved > runner.tolerance(best.objective), saved / step, 0.0)
+    saved, value = _savings(base, best, sites, step, runner), np.zeros(demand.shape)
+    value[connected] = saved / step
     table = pd.MultiIndex.from_product([network.nodes, network.commodities], names=COLUMNS[:2]).to_frame(
         False
     )
@@ -74,6 +74,35 @@ def _storage(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFrame:
     # Rounded, so that sites of equal worth keep the instance's order.
     rank = np.argsort(-np.round(value.ravel() / (value.max() or 1), 7), kind="stable")
     return table.iloc[rank].reset_index(drop=True)
+
+
+def _savings(base: Case, best: Evaluation, sites: list[Site], step: float, runner: StudyRunner) -> Floats:
+    """[site]: how far the optimum falls with one more `step` of storage there.
+
+    Most sites save nothing, and one solve with more storage at all of them together proves it. While such a
+    solve does save something, the sites whose new room it fills are taken out and solved for one by one.
+    """
+    storage, saved = base.instance.network.storage, dict.fromkeys(sites, 0.0)
+    value = dict(zip(base.problem.first.keys, best.point, strict=True))
+
+    def enlarged(group: list[Site]) -> tuple[float, list[Site]]:
+        at = tuple(np.transpose(group))
+        case = base.changed("storage", at, storage[at] + step)
+        # A site that had no storage gains a column for its stock.
+        start = case.evaluate(np.array([value.get(key, 0.0) for key in case.problem.first.keys]))
+        found = runner.solve(case, start=start)
+        if found is None or found.objective >= best.objective - runner.tolerance(best.objective):
+            return 0.0, []
+        stock = designs.stock_of(case, found.point)
+        return best.objective - found.objective, [
+            site for site in group if stock[site] > storage[site]
+        ] or group
+
+    while sites and (used := runner.each("more storage everywhere", [sites], enlarged)[0][1]):
+        found = runner.each("more storage, site by site", used, lambda site: enlarged([site])[0])
+        saved.update(zip(used, found, strict=True))
+        sites = [site for site in sites if site not in used]
+    return np.array(list(saved.values()))
 
 
 def _replanned(case: Case, best: Evaluation, runner: StudyRunner, floor: float) -> Evaluation | None:

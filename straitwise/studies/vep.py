@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.maritime.instance.exposure import exposure_of
-from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.exposure import format_scale
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import counted, listed, number, per_cent, with_share
 from straitwise.studies import designs
+from straitwise.studies.case import Case
 from straitwise.studies.figures import draw_vep
 from straitwise.studies.regret import misled_plan
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
-from straitwise.studies.runner import NEUTRAL, Case, StudyRunner
+from straitwise.studies.runner import StudyRunner
 
 COLUMNS = [
     *("k", "aware", "unaware", "vep", "vep_percent", "vep_from_idle_arcs"),
@@ -40,10 +40,10 @@ def scales_up_to(largest: float) -> list[float]:
     return sorted(scales)
 
 
-def investigate(instance: Instance, runner: StudyRunner, request: Request) -> StudySolution:
-    network = instance.network
+def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
+    instance, network = base.instance, base.instance.network
     largest = exposure_of(instance).largest_scale(instance.library.probability)
-    cases = [Case(instance, NEUTRAL, k) for k in scales_up_to(largest)]
+    cases = [base.on(instance, k) for k in scales_up_to(largest)]
     unaware = runner.optimum("the plan that ignores exposure", cases[0])
     found: list[Evaluation] = []
 
@@ -93,7 +93,7 @@ def _best_of_tied(runner: StudyRunner, fixed: Case, exposed: Case, aware: Evalua
     """Cost is linear in k, so the tied plan that does best at the largest k does best at every k."""
 
     def blend(share_of_truth: float) -> Case:
-        return replace(exposed, exposure_scale=share_of_truth * exposed.exposure_scale)
+        return exposed.on(exposed.instance, share_of_truth * exposed.exposure_scale)
 
     (misled,) = runner.each("ties", [fixed], lambda wrong: misled_plan(runner, wrong, exposed, aware, blend))
     assert misled is not None  # feasibility does not depend on k

@@ -17,12 +17,13 @@ from mpisppy_models.maritime.scenarios.counterfactual.library import reweighted
 from mpisppy_models.maritime.scenarios.counterfactual.states import CorridorStates, corridor_states
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import counted, listed, number, per_cent, with_share
+from straitwise.studies.case import Case
 from straitwise.studies.designs import arc_count
 from straitwise.studies.figures import draw_vmc
 from straitwise.studies.regret import Misled, misled_plan
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
-from straitwise.studies.runner import Case, StudyRunner
+from straitwise.studies.runner import StudyRunner
 
 RHOS = tuple(step / 10 for step in range(11))
 GAMMAS = (1.0, 1.5, 2.0, 3.0, 5.0, 8.0, 10.0, 15.0)
@@ -42,11 +43,12 @@ class _World:
     best: Evaluation
 
 
-def investigate(instance: Instance, runner: StudyRunner, request: Request) -> StudySolution:
+def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
+    instance = base.instance
     states, probability = corridor_states(instance), instance.library.probability
     gammas = GAMMAS if 1e-12 < probability @ states.joint < 1 - 1e-12 else GAMMAS[:1]
     truths = [
-        Case(reweighted(instance, independence.amplified(probability, states.joint, g))) for g in gammas
+        base.on(reweighted(instance, independence.amplified(probability, states.joint, g))) for g in gammas
     ]
     optima = [runner.optimum("the true library", truths[0])]
     optima += filter(
@@ -72,10 +74,10 @@ def investigate(instance: Instance, runner: StudyRunner, request: Request) -> St
         world, wrong = worlds[gamma], view(kind, gamma)
         found = misled_plan(
             runner,
-            Case(wrong.at(rho)),
+            base.on(wrong.at(rho)),
             world.truth,
             world.best,
-            lambda t: Case(wrong.at(rho + t * (1 - rho))),
+            lambda t: base.on(wrong.at(rho + t * (1 - rho))),
         )
         return _row(kind, world, found, wrong.divergence(rho)) | {"gamma": gamma, "rho": rho}
 

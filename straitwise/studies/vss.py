@@ -5,33 +5,34 @@
 SP is the optimum, EEV the expected cost of the expected-value problem's plan, and WS the wait-and-see cost.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.maritime.instance.model import Instance
-from mpisppy_models.maritime.scenarios.counterfactual.library import certain, first_copies, mixture
+from mpisppy_models.maritime.scenarios.counterfactual.library import mixture
 from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_instance
-from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
+from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import counted, listed, number, per_cent, with_share
 from straitwise.studies import designs
+from straitwise.studies.case import Case
 from straitwise.studies.figures import draw_vss
 from straitwise.studies.regret import Misled, misled_plan
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
-from straitwise.studies.runner import Case, NoPlanError, StudyRunner
+from straitwise.studies.runner import NoPlanError, StudyRunner
 
 COLUMNS = ["sp", "eev", "ws", "vss", "evpi", "vss_percent", "evpi_percent", "ev", "ev_design"]
 
 
-def investigate(instance: Instance, runner: StudyRunner, request: Request) -> StudySolution:
-    truth, mean = Case(instance), mean_instance(instance)
+def investigate(truth: Case, runner: StudyRunner, request: Request) -> StudySolution:
+    instance, mean = truth.instance, mean_instance(truth.instance)
     best = runner.optimum("the stochastic plan", truth)
 
     def plan_for_mean(wrong: Case) -> Misled | None:
-        return misled_plan(runner, wrong, truth, best, lambda t: Case(mixture(mean, instance.library, t)))
+        return misled_plan(runner, wrong, truth, best, lambda t: truth.on(mixture(mean, instance.library, t)))
 
-    (average,) = runner.each("the plan for the average scenario", [Case(mean)], plan_for_mean)
+    (average,) = runner.each("the plan for the average scenario", [truth.on(mean)], plan_for_mean)
     if average is None:
         raise NoPlanError("infeasible")
     if average.actual is not None and average.actual.objective < best.objective:
@@ -65,17 +66,17 @@ def investigate(instance: Instance, runner: StudyRunner, request: Request) -> St
 
 
 def _wait_and_see(truth: Case, best: Evaluation, runner: StudyRunner) -> float:
-    instance = truth.instance
-    weight = np.bincount(first_copies(instance), instance.library.probability)
-    scenarios = np.flatnonzero(weight)
-    committed = truth.problem.first.cost_of(best.point) + best.costs
+    """The expected optimum if each scenario were known before the plan is chosen."""
+    problem = truth.problem
+    scenarios = np.flatnonzero(problem.probability)
+    committed = problem.first.cost_of(best.point) + best.costs
 
     def saving(scenario: int) -> float:
-        alone = runner.solve(Case(certain(instance, scenario)))
+        alone = runner.solve(replace(truth, derived=problem.subset(np.array([scenario]), np.ones(1))))
         return 0.0 if alone is None else max(committed[scenario] - alone.objective, 0.0)
 
     savings = runner.each("each scenario known in advance", scenarios.tolist(), saving)
-    return max(best.objective - float(weight[scenarios] @ savings), 0.0)
+    return best.objective - float(problem.probability[scenarios] @ savings)
 
 
 def _differences(case: Case, stochastic: Evaluation, average: Evaluation) -> tuple[pd.DataFrame, ...]:
@@ -102,9 +103,7 @@ def _differences(case: Case, stochastic: Evaluation, average: Evaluation) -> tup
 def _verdict(truth: Case, best: Evaluation, average: Misled, runner: StudyRunner) -> str:
     sp, library = best.objective, truth.instance.library
     if average.actual is None:
-        found = Evaluator(truth.problem, truth.risk, Communicator.alone()).run(
-            average.planned.point, keep_cuts=False
-        )
+        found = truth.evaluator.run(average.planned.point, keep_cuts=False)
         example = "".join(f", such as {library.names[cut.scenario]}" for cut in found.feasibility_cuts[:1])
         return (
             f"The plan for the average scenario is infeasible: it breaks a shortage limit in some real "

@@ -1,4 +1,4 @@
-"""The one search that values storage at every site, against a separate extensive form for each."""
+"""The value of storage at every site, against a separate extensive form for each."""
 
 import pytest
 

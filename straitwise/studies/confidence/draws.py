@@ -1,14 +1,13 @@
 """Evaluates a plan on new samples, in batches that do not depend on the number of ranks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
-from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.problem.problem import Problem
@@ -108,12 +107,6 @@ class Trial:
         return comm.sum(costs)
 
     def _integer_cost(self, problem: Problem, scenario: int) -> float:
-        alone = replace(
-            problem,
-            parameters=lambda chosen: problem.parameters(chosen + scenario),
-            names=[problem.names[scenario]],
-            probability=np.ones(1),
-            exposure=Exposure.build([1], [0], [], [], [], problem.exposure.n_decisions),
-        )
+        alone = problem.subset(np.array([scenario]), np.ones(1))
         found = evaluator_for(alone, self._settings.risk, Communicator.alone()).evaluate(self.point)
         return np.inf if found is None else float(found.costs[0])

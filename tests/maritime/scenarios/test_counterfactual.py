@@ -7,7 +7,7 @@ from pytest import approx
 import straitwise
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.maritime.scenarios.counterfactual import independence
-from mpisppy_models.maritime.scenarios.counterfactual.library import certain, first_copies, mixture
+from mpisppy_models.maritime.scenarios.counterfactual.library import mixture
 from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_instance
 from mpisppy_models.maritime.scenarios.counterfactual.states import corridor_states
 from tests.support.random_instances import frame, random_tables
@@ -24,7 +24,6 @@ def test_the_mean_scenario_has_the_mean_numbers_and_mixes_with_the_others(seed):
     own = numbers(instance)
     mixed = numbers(mixture(mean_instance(instance), instance.library, 0.5))
     assert mixed == approx(np.column_stack([own @ instance.library.probability, own]))
-    assert numbers(certain(instance, own.shape[1] - 1)) == approx(own[:, -1:])
 
 
 @pytest.mark.parametrize(("seed", "scenarios"), [(0, 4), (1, 5), (2, 6), (3, 300), (4, 300)])
@@ -48,7 +47,3 @@ def test_a_closure_written_in_scenario_arcs_belongs_to_its_corridor():
     instance = straitwise.load(tables)
     view = independence.product(instance, corridor_states(instance))
     assert sorted(view.assumed[2:]) == approx([0.09, 0.21, 0.21, 0.49])
-
-
-def test_copies_are_found():
-    assert list(first_copies(straitwise.load(straits(closed=[("west",), (), ("west",)])))) == [0, 1, 0, 1]

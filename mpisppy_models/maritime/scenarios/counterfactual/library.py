@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from hashlib import blake2b
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
-from mpisppy_models.maritime.instance.model import ExposureRows, Instance, Library, rows_of
-from mpisppy_models.maritime.instance.scenario_data import ScenarioData
+from mpisppy_models.maritime.instance.model import ROW_TABLES, ExposureRows, Instance, Library, rows_of
 from mpisppy_models.maritime.scenarios.sampling.rows import Rows
 
-_ROW_TABLES = ("disruptions", "arc_overrides", "node_overrides")
 NO_EXPOSURE = ExposureRows(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), np.zeros(0))
 
 
@@ -20,30 +17,20 @@ def reweighted(instance: Instance, probability: Floats) -> Instance:
     return replace(instance, library=library)
 
 
-def certain(instance: Instance, scenario: int) -> Instance:
-    """The instance in which only this scenario can happen."""
-    library, chosen = instance.library, np.array([scenario])
-    only = Library(
-        names=(library.names[scenario],),
-        probability=np.ones(1),
-        families=(library.names[scenario],),
-        family=np.zeros(1, dtype=np.intp),
-        disruptions=copied(library.disruptions, chosen),
-        arc_overrides=copied(library.arc_overrides, chosen),
-        node_overrides=copied(library.node_overrides, chosen),
-        exposure=NO_EXPOSURE,
-        days=library.days[chosen],
-    )
-    return replace(instance, library=only)
-
-
 def calm(instance: Instance) -> Instance:
     """The instance in which nothing happens: the whole period is calm, so stock is never used."""
-    only = certain(instance, 0).library
-    tables = {name: copied(getattr(only, name), np.ones(1, dtype=int)) for name in _ROW_TABLES}  # no rows
-    return replace(
-        instance, library=replace(only, names=("calm",), families=("calm",), days=np.zeros(1), **tables)
+    rows = instance.library.rows_for(np.zeros(0, dtype=np.intp))
+    tables = {name: getattr(rows, name) for name in ROW_TABLES}
+    only = Library(
+        ("calm",),
+        np.ones(1),
+        ("calm",),
+        np.zeros(1, dtype=np.intp),
+        exposure=NO_EXPOSURE,
+        days=np.zeros(1),
+        **tables,
     )
+    return replace(instance, library=only)
 
 
 def mixture(instance: Instance, other: Library, weight: float) -> Instance:
@@ -65,17 +52,6 @@ def mixture(instance: Instance, other: Library, weight: float) -> Instance:
         days=np.concatenate([own.days, other.days]),
     )
     return replace(instance, library=library)
-
-
-def first_copies(instance: Instance) -> Ints:
-    """[scenario]: the first scenario with exactly the same numbers."""
-    data, seen = ScenarioData(instance), dict[bytes, int]()
-    digests = (
-        blake2b(vector.tobytes(), digest_size=16).digest()
-        for batch in batches(instance)
-        for vector in data.stated_vectors(batch).T
-    )
-    return np.array([seen.setdefault(digest, scenario) for scenario, digest in enumerate(digests)])
 
 
 def batches(instance: Instance) -> list[Ints]:

@@ -1,0 +1,73 @@
+"""One problem that a study solves: a source, and the risk measure that judges its plans."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from mpisppy_models.base.arrays import Floats
+from mpisppy_models.maritime.formulation.columns import Columns
+from mpisppy_models.maritime.instance.model import Instance
+from mpisppy_models.objective.risk import Risk
+from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.problem.problem import Problem
+from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
+from mpisppy_models.recourse.integer import evaluator_for
+from straitwise.sources.base import Source
+from straitwise.sources.maritime import MaritimeSource
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A source at one exposure scale, with an objective. `derived` stands in for the source's own problem."""
+
+    source: Source
+    risk: Risk
+    exposure_scale: float = 0.0
+    derived: Problem | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.derived or self.source.problem
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return evaluator_for(self.problem, self.risk, Communicator.alone())
+
+    def evaluate(self, point: Floats) -> Evaluation | None:
+        """The plan's true cost here, or None if it is infeasible in some scenario."""
+        return self.evaluator.run(point, keep_cuts=False).evaluation
+
+    def reweigh(self, plan: Evaluation) -> float:
+        """The objective of a plan that was evaluated on the same scenarios, under other odds or another risk."""
+        probability = self.problem.probability_at(plan.point)
+        return self.problem.first.cost_of(plan.point) + self.risk.measure(plan.costs, probability)
+
+    def best_of(self, plans: Sequence[Evaluation]) -> Evaluation:
+        """The best here, of some plans that were evaluated on the same scenarios."""
+        plan = min(plans, key=self.reweigh)
+        return replace(plan, objective=self.reweigh(plan))
+
+    # The rest is for cases whose source is a maritime instance.
+
+    @property
+    def instance(self) -> Instance:
+        return cast(MaritimeSource, self.source).instance
+
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns(self.instance.network, self.problem.first.keys, self.problem.recourse.keys)
+
+    def on(self, instance: Instance, exposure_scale: float | None = None) -> "Case":
+        """The same objective on another instance."""
+        scale = self.exposure_scale if exposure_scale is None else exposure_scale
+        return Case(MaritimeSource(instance, scale), self.risk, scale)
+
+    def changed(self, name: str, at: Any, value: Any) -> "Case":
+        """The case with `network.name[at] = value`."""
+        network = self.instance.network
+        values = np.array(getattr(network, name))
+        values[at] = value
+        return self.on(replace(self.instance, network=replace(network, **{name: values})))
