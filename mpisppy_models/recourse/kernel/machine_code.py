@@ -1,7 +1,8 @@
 """Turns `walk` into an object file, and that into a function again.
 
-Numba's own cache takes most of a second to load, on every rank. The kernel needs nothing of Numba at run time,
-so llvmlite alone links it, in a twentieth of that.
+Numba's own cache costs every rank half a second and 130 MB, which is a third of a small solve. The kernel needs
+nothing of Numba at run time, so llvmlite alone links it, in a tenth of that time. This relies on how Numba lays
+out an array, which `Walk` tests on loading, so `setup.cfg` caps both libraries.
 """
 
 import ctypes
@@ -15,14 +16,20 @@ from mpisppy_models.recourse.kernel.arrays import OPTIMAL, empty_problem, words
 _SYMBOL = "straitwise_walk"
 
 
+def processor() -> tuple[str, str, str]:
+    """The platform, the processor's name and its instruction sets: all that the machine code is made for."""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
 def _machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    target, features = llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_features()
-    return target.create_target_machine(llvm.get_host_cpu_name(), features.flatten(), opt=3, jit=True)
+    triple, name, features = processor()
+    return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=3, jit=True)
 
 
 def compile_walk() -> bytes:
+    """An object file that holds the whole kernel, for this processor."""
     import numba
 
     from mpisppy_models.recourse.kernel.simplex import OPTIONS
