@@ -12,14 +12,14 @@ import highspy
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
-from mpisppy_models.base.errors import SolverError
+from mpisppy_models.base.errors import SolverError, Stopped
 from mpisppy_models.lp.duality import Rows, dual_bound
 from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.parallel import signals
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
-_UNWATCHED_SECONDS = 1.5
+_UNWATCHED_SECONDS, _MANY_ROWS = 0.5, 5000
 _WIDE_RANGE, _WHOLE = 1000, 1e-7
 _FRACTIONAL_SECONDS = 2.0  # for which a relaxation's best solution may be fractional before it is given up
 
@@ -68,6 +68,8 @@ class Program:
         self.set_options(output_flag=False, threads=1, **_EXACT_INPUT, **options)
         self._rows: Rows | None = None
         self._integer: Bools = np.empty(0, dtype=bool)
+        self._deadline, self._hears_signals = np.inf, False
+        self._should_stop: Callable[[], bool] | None = None
         self.add_columns(cost, lower, upper)
 
     def set_options(self, **options: Any) -> None:
@@ -120,43 +122,66 @@ class Program:
         columns, self._integer = np.arange(len(integer), dtype=np.int32), integer
         self._highs.changeColsIntegrality(len(columns), columns, integer.astype(np.uint8))
 
+    def take_turns(self, may_run: threading.Event) -> None:
+        """From now on, a solve that runs in another thread sleeps while the event is clear."""
+        for hook in (self._highs.cbMipInterrupt, self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt):
+            hook.subscribe(lambda _: may_run.wait())
+
     def copy(self, **options: Any) -> "Program":
         other = Program(np.empty(0), np.empty(0), np.empty(0), **options)
         other._highs.passModel(self._highs.getLp())
         return other
 
-    def solve(self, seconds: float | None = None) -> Status:
+    def solve(self, seconds: float | None = None, should_stop: Callable[[], bool] | None = None) -> Status:
         """Solves a linear program: warm, then cold if that fails.
 
-        Given `seconds`, even infinity, it also stops for an interrupt.
+        Given `seconds`, even infinity, it stops then or for a signal. If `should_stop` says so, it raises
+        `Stopped` even in the middle of a factorisation, and this object must not be used again. The same limits
+        hold for any `solve_cold` or `dual_ray` that follows.
         """
-        if seconds is None:
-            status = self._run()
-            return self.solve_cold() if status is Status.FAILED else status
-        # Listening costs a call into Python at every pivot, so only a solve that turns out long does it.
-        deadline = time.perf_counter() + seconds
-        status = self._solve_within(min(seconds, _UNWATCHED_SECONDS))
-        if status is not Status.STOPPED or seconds <= _UNWATCHED_SECONDS:
-            return status
-        self._highs.cbSimplexInterrupt.subscribe(_heed_interrupt)
-        try:
-            return self._solve_within(deadline - time.perf_counter())
-        finally:
-            self._highs.cbSimplexInterrupt.unsubscribe(_heed_interrupt)
-
-    def _solve_within(self, seconds: float) -> Status:
-        # HiGHS counts its time limit across the solves of one object.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.0))
-        status = self.solve()
-        self._highs.setOptionValue("time_limit", np.inf)
-        return status
+        self._deadline = np.inf if seconds is None else time.perf_counter() + seconds
+        self._should_stop, self._hears_signals = should_stop, seconds is not None
+        # Listening would slow a small program, so that does it only if it turns out long.
+        if self.n_rows <= _MANY_ROWS:
+            self._run(self._highs.run, _UNWATCHED_SECONDS)
+        if self.n_rows > _MANY_ROWS or self._status() is Status.STOPPED:
+            self._run_listening(self._highs.run)
+        return self.solve_cold() if self._status() is Status.FAILED else self._status()
 
     def solve_cold(self) -> Status:
+        """Solves again, without the last basis."""
         self._highs.clearSolver()
-        return self._run()
+        self._run_listening(self._highs.run)
+        return self._status()
 
-    def _run(self) -> Status:
-        _run_alone(self._highs)
+    def _run(self, action: Callable[[], object], seconds: float = np.inf) -> None:
+        seconds = max(min(seconds, self._deadline - time.perf_counter()), 0.0)
+        # HiGHS counts its time limit across the solves of one object.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        # A thread's first solve sizes its pool of workers, and a solve that asks for another size then fails.
+        # So ours neither inherit a pool from the user's solves nor leave one behind.
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            action()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
+
+    def _run_listening(self, action: Callable[[], object]) -> None:
+        stopping = threading.Event()
+
+        def check_in(event: Any) -> None:
+            event.data_in.user_interrupt = stopping.is_set() or (
+                self._hears_signals and signals.stop_requested
+            )
+
+        self._highs.cbSimplexInterrupt.subscribe(check_in)
+        if self._should_stop is None:
+            self._run(action)
+        elif not _run_in_thread(lambda: self._run(action), self._should_stop, stopping) or stopping.is_set():
+            raise Stopped
+        self._highs.cbSimplexInterrupt.unsubscribe(check_in)
+
+    def _status(self) -> Status:
         return _STATUS.get(self._highs.getModelStatus(), Status.FAILED)
 
     def objective(self) -> float:
@@ -211,9 +236,11 @@ class Program:
             self._highs.setBasis(start)
 
     def dual_ray(self) -> Floats | None:
-        """Scaled to a largest entry of 1."""
-        _, exists, ray = _run_alone(self._highs, "getDualRay")  # it may solve again to find one
-        return np.array(ray) / np.abs(ray).max() if exists and np.any(ray) else None
+        """A proof of infeasibility, scaled to a largest entry of 1. None if HiGHS has none, or was stopped."""
+        if not self._highs.getDualRayExist()[1]:
+            self._run_listening(self._highs.getDualRay)  # which solves again to find one
+        ray = self._highs.getDualRay()[2] if self._highs.getDualRayExist()[1] else 0.0
+        return np.array(ray) / np.abs(ray).max() if np.any(ray) else None
 
     def solve_mip(
         self,
@@ -289,23 +316,11 @@ class Program:
         highs.cbLogging.subscribe(read_log)
         highs.cbMipInterrupt.subscribe(check_in)
         highs.cbMipImprovingSolution.subscribe(keep)
-        worker = threading.Thread(target=_run_alone, args=[highs])  # a daemon would abort Python's exit
-        worker.start()
-        give_up = np.inf
-        try:
-            worker.join(_POLL_SECONDS)
-            while worker.is_alive():
-                if not stopping.is_set() and should_stop():
-                    stopping.set()
-                    give_up = time.monotonic() + _GRACE_SECONDS
-                if time.monotonic() > give_up:
-                    return replace(outcome, solutions=list(outcome.solutions))
-                if watch is not None:
-                    watch(outcome)
-                worker.join(_POLL_SECONDS)
-        except BaseException:
-            stopping.set()
-            raise
+        self._deadline, self._should_stop = np.inf, None
+        if not _run_in_thread(
+            lambda: self._run(highs.run), should_stop, stopping, lambda: watch and watch(outcome)
+        ):
+            return replace(outcome, solutions=list(outcome.solutions))
         highs.cbMipInterrupt.unsubscribe(check_in)
         highs.cbMipImprovingSolution.unsubscribe(keep)
         highs.cbLogging.unsubscribe(read_log)
@@ -318,7 +333,7 @@ class Program:
 
     def _finished(self, outcome: MipOutcome, relaxed: Ints | slice) -> None:
         info = self._highs.getInfo()
-        outcome.status = _STATUS.get(self._highs.getModelStatus(), Status.FAILED)
+        outcome.status = self._status()
         feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if feasible and _is_whole(self.values()[relaxed]):
             outcome.objective = info.objective_function_value
@@ -336,20 +351,27 @@ def _is_whole(values: Floats) -> bool:
     return bool((np.abs(values - values.round()) <= _WHOLE).all())
 
 
-def _run_alone(highs: highspy.Highs, action: str = "run") -> Any:
-    """A thread's first solve sizes its pool of workers, and a solve that asks for another size then fails.
-
-    So ours neither inherit a pool from the user's solves nor leave one behind.
-    """
-    highspy.Highs.resetGlobalScheduler(True)
+def _run_in_thread(
+    run: Callable[[], None],
+    should_stop: Callable[[], bool],
+    stopping: threading.Event,
+    watch: Callable[[], object] = lambda: None,
+) -> bool:
+    """Sets `stopping` when asked to stop. HiGHS can go minutes without looking up; then this returns False."""
+    worker, give_up = threading.Thread(target=run), np.inf  # a daemon would abort Python's exit
+    worker.start()
     try:
-        return getattr(highs, action)()
-    finally:
-        highspy.Highs.resetGlobalScheduler(True)
-
-
-def _heed_interrupt(event: Any) -> None:
-    event.data_in.user_interrupt = signals.stop_requested
+        worker.join(_POLL_SECONDS)
+        while worker.is_alive() and time.monotonic() < give_up:
+            if not stopping.is_set() and should_stop():
+                stopping.set()
+                give_up = time.monotonic() + _GRACE_SECONDS
+            watch()
+            worker.join(_POLL_SECONDS)
+    except BaseException:
+        stopping.set()
+        raise
+    return not worker.is_alive()
 
 
 def _require(status: Any, what: str) -> None:

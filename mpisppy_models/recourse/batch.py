@@ -22,6 +22,8 @@ from mpisppy_models.problem.stages import Slots
 # A limit this large is taken as none until a solution breaks it. Against one, a tiny reduced cost is noise.
 HUGE_BOUND = 1e8
 _NOISE = 1e-9
+_NO_LIMIT = 1e19  # in the user's units, since people type 1e20 for "none"
+_LIMITS = (("lower", -1), ("upper", 1), ("row_lower", -1), ("row_upper", 1))
 
 
 def rows(array: Floats, scenarios: Ints | int) -> Floats:
@@ -57,6 +59,8 @@ class Structure:
 
 
 class Batch:
+    """The scaled programs of some scenarios, with the first stage fixed at `point`."""
+
     def __init__(self, structure: Structure, parameters: Floats, point: Floats) -> None:
         self.structure, self.point, self.size = structure, point, parameters.shape[1]
         template, scaling = structure.template, structure.scaling
@@ -78,17 +82,24 @@ class Batch:
         self.row_lower, self.row_upper = (side - used for side in self._sides)
         self._first_cost, self._offset = filled(template.first_cost), filled(template.offset)[:, 0]
 
-    @property
-    def boxed(self) -> bool:
-        return bool(self.upper.max(initial=0) < np.inf and self.lower.min(initial=0) > -np.inf)
-
     def without_huge_limits(self) -> "Batch":
         """A relaxation. The simplex method would park columns on huge bounds, and lose the small digits."""
         relaxed = copy.copy(self)
-        for name, sign in (("lower", -1), ("upper", 1), ("row_lower", -1), ("row_upper", 1)):
+        for name, sign in _LIMITS:
             limits = getattr(self, name)
             setattr(relaxed, name, np.where(sign * limits >= HUGE_BOUND, sign * np.inf, limits))
         return relaxed
+
+    def recession_cone(self, position: int) -> "Batch":
+        """One scenario's directions in which no limit is ever met, with entries from -1 to 1."""
+        cone, scaling = copy.copy(self), self.structure.scaling
+        cone.size, cone.cost = 1, rows(self.cost, position)[None]
+        cone.entries = None if self.entries is None else rows(self.entries, position)[None]
+        for name, sign in _LIMITS:
+            unit, reach = (scaling.rows, np.inf) if name.startswith("row") else (scaling.columns, 1.0)
+            unlimited = sign * rows(getattr(self, name), position) * unit >= _NO_LIMIT
+            setattr(cone, name, np.where(unlimited, sign * reach, 0.0)[None])
+        return cone
 
     def infeasibility(self, solutions: Floats) -> Floats:
         """By how much each solution misses its worst row."""

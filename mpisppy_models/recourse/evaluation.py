@@ -11,10 +11,9 @@ from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.share import Share, dealt
-from mpisppy_models.recourse.solved import FeasibilityCut
+from mpisppy_models.recourse.solved import MOST_FEASIBILITY_CUTS, FeasibilityCut
 from mpisppy_models.recourse.solver import RecourseSolver
-
-_MOST_FEASIBILITY_CUTS = 30
+from mpisppy_models.recourse.strategy import RecourseStrategy
 
 # Takes a batch's place in the rank's share, its parameters, its costs, and its cuts' constants and slopes.
 Collector = Callable[[slice, Floats, Floats, Floats, Floats], None]
@@ -53,10 +52,12 @@ class Evaluator:
         risk: Risk,
         comm: Communicator,
         should_stop: Callable[[], bool] = lambda: False,
+        strategy: RecourseStrategy | None = None,
     ) -> None:
+        self.strategy = strategy = strategy or RecourseStrategy.for_problem(problem, comm.size)
         self.problem, self.risk, self.comm = problem, risk, comm
-        self.solver = RecourseSolver(problem, should_stop)
-        self.share = Share(problem, dealt(problem.n_scenarios, comm.rank, comm.size))
+        self.solver = RecourseSolver(problem, should_stop, strategy)
+        self.share = Share(problem, dealt(problem.n_scenarios, comm.rank, comm.size), strategy)
         # These are views, so they follow when the share is put in order.
         self.groups = [self.share.scenarios[place] for place in self.share.places]
         self.batches = self.share.batches
@@ -96,14 +97,14 @@ class Evaluator:
         count, width = len(self.share.scenarios), len(problem.recourse.keys)
         counted = np.empty((0, width)) if problem.tallies is None else problem.tallies
         costs, tallies = np.empty(count), np.empty((count * exact, len(counted)))
-        mean, peak, cuts, walls = np.zeros(width), np.full(width, -np.inf), [], list[FeasibilityCut]()
+        mean, peak, cuts, violated = np.zeros(width), np.full(width, -np.inf), [], list[FeasibilityCut]()
         probability = problem.probability_at(point) if exact else np.empty(0)
         try:
             for place, (group, parameters) in zip(self.share.places, self.batches(), strict=True):
                 solved = self.solver.solve(
                     group, parameters, point if solve_at is None else solve_at, exact, stride
                 )
-                walls = _most_violated(walls + solved.feasibility_cuts)
+                violated = _most_violated(violated + solved.feasibility_cuts)
                 exact = exact and bool(solved.exact.all())
                 costs[place] = solved.costs if exact else solved.constant + solved.slope @ point
                 if exact:
@@ -116,8 +117,8 @@ class Evaluator:
                     collect(place, parameters, costs[place], solved.constant, solved.slope)
         except Stopped:
             stopped = True
-        parts = self.comm.allgather((stopped, exact, walls, (mean, peak) if exact else None))
-        stops, exacts, all_walls, totals = zip(*parts, strict=True)
+        parts = self.comm.allgather((stopped, exact, violated, (mean, peak) if exact else None))
+        stops, exacts, all_violated, totals = zip(*parts, strict=True)
         if any(stops):
             raise Stopped
         evaluation = None
@@ -128,15 +129,15 @@ class Evaluator:
             evaluation = Evaluation(
                 point, objective, all_costs, tallies, np.sum(means, axis=0), np.max(peaks, axis=0)
             )
-        return Pass(costs, evaluation, _most_violated([cut for part in all_walls for cut in part]), cuts)
+        return Pass(costs, evaluation, _most_violated([cut for part in all_violated for cut in part]), cuts)
 
 
 def solutions_of(problem: Problem, point: Floats, scenarios: Ints) -> Iterator[tuple[Ints, Floats]]:
     """Groups of the scenarios with their optimal solutions, [scenario, recourse column]. Not collective."""
     solver = RecourseSolver(problem)
-    for group, parameters in Share(problem, scenarios).batches():
+    for group, parameters in Share(problem, scenarios, solver.strategy).batches():
         yield group, solver.solve(group, parameters, point).solutions
 
 
 def _most_violated(cuts: list[FeasibilityCut]) -> list[FeasibilityCut]:
-    return sorted(cuts, key=lambda cut: (-cut.violation, cut.scenario))[:_MOST_FEASIBILITY_CUTS]
+    return sorted(cuts, key=lambda cut: (-cut.violation, cut.scenario))[:MOST_FEASIBILITY_CUTS]

@@ -13,6 +13,7 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import Batch, Structure, rows
 from mpisppy_models.recourse.solved import FeasibilityCut, Solved
 from mpisppy_models.recourse.starts import Starts
+from mpisppy_models.recourse.strategy import RecourseStrategy
 
 FEASIBILITY_TOLERANCE = 1e-7
 _OPTIONS = {
@@ -24,6 +25,7 @@ _OPTIONS = {
 }
 _DUALITY_TOLERANCE = 1e-7
 _ROUNDING = 1e-15
+_RAY_TOLERANCE = 1e-11  # relative, in a ray's rows and in its cost
 # For an answer that fails its check, in turn. The last keeps the huge limits, which may really bind.
 _RESCUES: tuple[dict[str, Any], ...] = (
     {"primal_feasibility_tolerance": 1e-9},
@@ -47,12 +49,14 @@ class _Work:
 
 
 class HighsSolver:
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool] = lambda: False) -> None:
+    """Solves scenarios in turn by HiGHS, and accepts only answers that it has checked."""
+
+    def __init__(self, problem: Problem, should_stop: Callable[[], bool], strategy: RecourseStrategy) -> None:
         self._problem, self.should_stop = problem, should_stop
         self.structure = structure = Structure(problem)
         template = problem.recourse
-        self._program = self.new_program()
-        self._starts = Starts(structure.n_rows + structure.n_columns)
+        self._program: Program | None = None
+        self._starts = Starts(structure.n_rows + structure.n_columns, strategy.pivots_for_own_start)
         self._columns = np.arange(structure.n_columns, dtype=np.int32)
         self._rows = np.arange(structure.n_rows, dtype=np.int32)
         self._varying_bounds = np.union1d(template.lower.varying, template.upper.varying).astype(np.int32)
@@ -76,8 +80,10 @@ class HighsSolver:
             np.zeros(batch.size, dtype=bool),
             np.zeros(batch.size, dtype=bool),
         )
-        self.load(self._program, work.relaxed, 0, everything=True)
-        program, keeps, own = self._program, self._starts.keeps(scenarios), self._starts.own(scenarios)
+        # A program is put back only after its work, since a stop may leave HiGHS running in it.
+        program, self._program = self._program or self.new_program(), None
+        self.load(program, work.relaxed, 0, everything=True)
+        keeps, own = self._starts.keeps(scenarios), self._starts.own(scenarios)
         bases, pivots = [], 0
         for position in range(batch.size):
             self.load(program, work.relaxed, position)
@@ -88,6 +94,7 @@ class HighsSolver:
             bases.append(program.warm_start() if keeps and optimal else None)
             pivots += program.pivots()
         self._starts.learn(scenarios, bases, pivots)
+        self._program = program
         return self._checked(work)
 
     def load(self, program: Program, batch: Batch, position: int, everything: bool = False) -> None:
@@ -104,10 +111,13 @@ class HighsSolver:
             matrix, changed = template.matrix, template.matrix.values.varying
             program.set_entries(matrix.row[changed], matrix.column[changed], batch.entries[position, changed])
 
-    def _run(self, program: Program, work: _Work, position: int) -> Status:
+    def _solve(self, program: Program) -> Status:
         if self.should_stop():
             raise Stopped
-        status = program.solve()
+        return program.solve(should_stop=self.should_stop)
+
+    def _run(self, program: Program, work: _Work, position: int) -> Status:
+        status = self._solve(program)
         work.exact[position], work.unsettled[position] = status is Status.OPTIMAL, False
         if status is Status.OPTIMAL:
             solution = program.solution()
@@ -143,13 +153,24 @@ class HighsSolver:
             first = program.n_columns
             program.add_columns(np.ones(count), np.zeros(count), np.full(count, np.inf))
             program.set_entries(self._rows, first + self._rows, np.full(count, sign))
-        return np.array(program.solution().row_dual) if program.solve() is Status.OPTIMAL else None
+        return np.array(program.solution().row_dual) if self._solve(program) is Status.OPTIMAL else None
+
+    def _has_descent_ray(self, batch: Batch, position: int) -> bool:
+        """Whether some direction lowers the cost without end. HiGHS proposes one, which is then checked."""
+        cone, program = batch.recession_cone(position), self.new_program(primal_feasibility_tolerance=1e-10)
+        self.load(program, cone, 0, everything=True)
+        if self._solve(program) is not Status.OPTIMAL:
+            return False
+        ray = np.clip(program.values()[None, : self.structure.n_columns], cone.lower, cone.upper)
+        terms = (ray * cone.cost).ravel()
+        return bool(cone.infeasibility(ray)[0] <= _RAY_TOLERANCE * np.abs(ray).max(initial=0)) and bool(
+            terms.sum() < -_RAY_TOLERANCE * np.abs(terms).sum()
+        )
 
     def _checked(self, work: _Work) -> Solved:
         """Accepts a cost only if its solution is feasible and its duals prove it. Otherwise tries afresh."""
         batch, scaling = work.batch, self.structure.scaling
         small_cost = min(scaling.ordinary_cost or 1.0, scaling.cost)
-        statuses = set()
         for attempt, options in enumerate((*_RESCUES, None)):
             solutions = np.clip(work.solutions, batch.lower, batch.upper)
             constant, slope = batch.optimality_cuts(work.duals)
@@ -159,13 +180,14 @@ class HighsSolver:
             sound &= batch.infeasibility(solutions) <= leniency * 2 * FEASIBILITY_TOLERANCE
             suspects = np.flatnonzero(work.unsettled | (work.exact & ~sound))
             if not len(suspects):
-                return Solved(constant, slope, work.exact, costs, solutions * scaling.columns, work.cuts)
+                solutions, duals = solutions * scaling.columns, work.duals * (scaling.cost / scaling.rows)
+                return Solved(constant, slope, work.exact, costs, solutions, work.cuts, duals)
             for position in suspects.tolist() if options is not None else ():
                 program = self.new_program(**options or {})
                 self.load(program, work.relaxed if options else batch, position, everything=True)
-                statuses.add((position, attempt, self._run(program, work, position)))
+                self._run(program, work, position)
         name = self._problem.names[work.scenarios[suspects[0]]]
-        if (suspects[0], len(_RESCUES) - 1, Status.UNBOUNDED) in statuses:
+        if self._has_descent_ray(batch, suspects[0]):
             raise InputError(
                 f"Scenario '{name}' has no lowest cost. Bound the variables whose cost is negative."
             )

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
-from mpisppy_models.base.errors import InputError, SolverError, Stopped
+from mpisppy_models.base.errors import SolverError, Stopped
 from mpisppy_models.lp.highs import MipOutcome, Status
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
@@ -23,6 +23,7 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import Batch
 from mpisppy_models.recourse.evaluation import Collector, Evaluation, Evaluator, Pass
 from mpisppy_models.recourse.solved import FeasibilityCut
+from mpisppy_models.recourse.strategy import RecourseStrategy
 
 # These MIPs are many and mostly small, so HiGHS's costlier heuristics do not pay.
 _OPTIONS = {
@@ -45,11 +46,15 @@ def evaluator_for(
     comm: Communicator,
     should_stop: Callable[[], bool] = lambda: False,
     deadline: float = np.inf,
+    strategy: RecourseStrategy | None = None,
 ) -> Evaluator:
-    """`deadline`, on the clock of `time.perf_counter`, is when hard MIPs must have made do with a gap."""
+    """The evaluator that suits the problem's second stage.
+
+    `deadline`, on the clock of `time.perf_counter`, is when hard MIPs must have made do with a gap.
+    """
     if problem.recourse.integer.any():
-        return IntegerEvaluator(problem, risk, comm, should_stop, deadline)
-    return Evaluator(problem, risk, comm, should_stop)
+        return IntegerEvaluator(problem, risk, comm, should_stop, deadline, strategy)
+    return Evaluator(problem, risk, comm, should_stop, strategy)
 
 
 @dataclass
@@ -73,8 +78,9 @@ class IntegerEvaluator(Evaluator):
         comm: Communicator,
         should_stop: Callable[[], bool],
         deadline: float,
+        strategy: RecourseStrategy | None = None,
     ) -> None:
-        super().__init__(problem, risk, comm, should_stop)
+        super().__init__(problem, risk, comm, should_stop, strategy)
         self._should_stop, self._deadline = should_stop, deadline
         self._own = self.share.scenarios
         self._known = self._nothing_at(np.empty(0))
@@ -167,10 +173,6 @@ class IntegerEvaluator(Evaluator):
             outcome = self._mip(
                 batch, known.solutions[scenario] if known.feasible[scenario] else None, tolerance, left
             )
-            if outcome.status is Status.UNBOUNDED:
-                raise InputError(
-                    f"Scenario '{name}' has no lowest cost. Bound the variables whose cost is negative."
-                )
             kept = bool(outcome.solutions) and self._keep(scenario, batch, outcome.solutions[-1])
             if kept or outcome.status in (Status.INFEASIBLE, Status.STOPPED):
                 fixed = batch.costs_of(np.zeros((1, len(known.solutions[scenario]))))[0]

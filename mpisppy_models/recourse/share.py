@@ -10,13 +10,11 @@ from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.likeness import by_likeness
+from mpisppy_models.recourse.strategy import RecourseStrategy
 
-_CACHE_BYTES = 1.2e9
 _LONGEST_RUN = 1024  # of consecutive scenarios
 _RUNS_PER_RANK = 32
-# In numbers, for the arrays of a batch (to stay in the processor's cache) and of a chunk (ordered as a whole).
-_BATCH_NUMBERS, _CHUNK_NUMBERS = 500_000, 5_000_000
-_LARGEST_CHUNK = 65_536
+_CHUNK_NUMBERS = 5_000_000  # in the parameters that are ordered together, and in one message
 _ROUNDING = 1e-15
 
 
@@ -60,12 +58,11 @@ class _Packed:
 class Share:
     """One rank's scenarios, with similar ones together. Their parameters are cached while they fit."""
 
-    def __init__(self, problem: Problem, scenarios: Ints) -> None:
-        self._parameters, width = problem.parameters, max(sum(problem.recourse.matrix.shape), 1)
+    def __init__(self, problem: Problem, scenarios: Ints, strategy: RecourseStrategy) -> None:
+        self._parameters, self._strategy, self._batch = problem.parameters, strategy, strategy.batch
         self.scenarios = np.array(scenarios)  # in the order of solving, once `batches` has reached them
-        self._batch = max(_BATCH_NUMBERS // (width + len(problem.first.cost)), 16)
         n_parameters = max(len(problem.parameters(self.scenarios[:1])), 1) if len(scenarios) else 1
-        chunks = len(scenarios) // max(min(_CHUNK_NUMBERS // n_parameters, _LARGEST_CHUNK), self._batch) + 1
+        chunks = len(scenarios) // max(min(_CHUNK_NUMBERS // n_parameters, strategy.chunk), self._batch) + 1
         self._ends = sorted({len(scenarios) * chunk // chunks for chunk in range(chunks + 1)})
         self.places = [
             slice(first, min(first + self._batch, end))
@@ -88,11 +85,11 @@ class Share:
             self._parameters(listed[at : at + _LONGEST_RUN]) for at in range(0, len(listed), _LONGEST_RUN)
         ]
         packed = _Packed.of(np.hstack(parts))
-        if end > self._ordered:
+        if end > self._ordered and self._strategy.orders_by_likeness:
             self.scenarios[start:end], self._ordered = listed[by_likeness(packed.distinct)], end
         order = np.searchsorted(listed, self.scenarios[start:end])
         packed = _Packed(packed.distinct.take(order, axis=1), packed.source, packed.ratio)
-        if self._cached_bytes + packed.distinct.nbytes <= _CACHE_BYTES:
+        if self._cached_bytes + packed.distinct.nbytes <= self._strategy.cache_bytes:
             self._cache[start] = packed
             self._cached_bytes += packed.distinct.nbytes
         return packed

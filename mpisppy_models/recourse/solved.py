@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from mpisppy_models.base.arrays import Bools, Floats
 
+MOST_FEASIBILITY_CUTS = 30  # from one pass, since the most violated ones usually imply the rest
+
 
 @dataclass
 class FeasibilityCut:
@@ -25,3 +27,4 @@ class Solved:
     costs: Floats  # where exact
     solutions: Floats  # in the user's units, where exact; it may have no columns if it was not asked for
     feasibility_cuts: list[FeasibilityCut]
+    duals: Floats | None = None  # [scenario, row], in the user's units, where exact. Only HiGHS gives them.

@@ -1,9 +1,6 @@
 """Solves the linear recourse of batches of scenarios: by the compiled kernel where that pays, else by HiGHS."""
 
 from collections.abc import Callable
-from typing import ClassVar
-
-import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.problem.problem import Problem
@@ -12,28 +9,32 @@ from mpisppy_models.recourse.highs import HighsSolver
 from mpisppy_models.recourse.kernel.cache import loader
 from mpisppy_models.recourse.kernel.solver import KernelSolver
 from mpisppy_models.recourse.solved import Solved
+from mpisppy_models.recourse.starts import Starts
+from mpisppy_models.recourse.strategy import RecourseStrategy
 
-# Work is scenarios times rows and columns. HiGHS does about a million in a second.
-_LEAST_PASS_TO_LOAD, _LEAST_WORK_TO_LOAD = 10_000, 300_000
-_LEAST_WORK_TO_COMPILE, _USUAL_PASSES = 2_000_000, 20
-_MOST_ROWS = 1200  # beyond which a dense inverse loses to HiGHS's sparse factors
 _FAIR_TRIAL = 200  # scenarios, after which a kernel that fails on most is dropped
 
 
 class RecourseSolver:
-    _process_work: ClassVar[int] = 0
+    """Gives the costs, solutions and cuts of any scenarios at a first-stage point. It works on one rank."""
 
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        should_stop: Callable[[], bool] = lambda: False,
+        strategy: RecourseStrategy | None = None,
+    ) -> None:
         self._problem, self.should_stop = problem, should_stop
-        self.highs = HighsSolver(problem, should_stop)
+        self.strategy = strategy = strategy or RecourseStrategy.for_problem(problem)
+        self.highs = HighsSolver(problem, should_stop, strategy)
         self.structure = self.highs.structure
         self._kernel: KernelSolver | None = None
         self._work = self._tried = self._failed = 0
-        self.split = (
-            None
-            if problem.common is None
-            else SplitSolver(problem, problem.common, lambda part: RecourseSolver(part, should_stop).solve)
-        )
+        self.split = None
+        if problem.common is not None:
+            self.split = SplitSolver(
+                problem, problem.common, lambda part: RecourseSolver(part, should_stop, strategy).solve
+            )
 
     def solve(
         self, scenarios: Ints, parameters: Floats, point: Floats, solutions: bool = True, stride: int = 1
@@ -54,13 +55,12 @@ class RecourseSolver:
         return solved
 
     def _kernel_for(self, count: int) -> KernelSolver | None:
-        size = self.structure.n_rows + self.structure.n_columns
-        if self.structure.n_rows > _MOST_ROWS or 2 * self._failed > np.maximum(self._tried, _FAIR_TRIAL):
+        strategy, size = self.strategy, self.structure.n_rows + self.structure.n_columns
+        if not strategy.kernel or 2 * self._failed > max(self._tried, _FAIR_TRIAL):
             return None
-        one_pass = self._problem.n_scenarios * size
         self._work += count * size
-        RecourseSolver._process_work += count * size
-        if self._kernel is None and (one_pass >= _LEAST_PASS_TO_LOAD or self._work >= _LEAST_WORK_TO_LOAD):
-            walk = loader.get(self._process_work + _USUAL_PASSES * one_pass >= _LEAST_WORK_TO_COMPILE)
-            self._kernel = None if walk is None else KernelSolver(self._problem, walk, self.should_stop)
+        if self._kernel is None and self._work >= strategy.kernel_delay:
+            walk = loader.wait(self.should_stop) if strategy.waits_for_kernel else loader.get()
+            starts = Starts(size, strategy.pivots_for_own_start)
+            self._kernel = walk and KernelSolver(self._problem, walk, self.should_stop, starts)
         return self._kernel

@@ -9,8 +9,7 @@ from typing import Any
 
 from mpisppy_models.base.arrays import Ints
 
-_FEWEST_PIVOTS = 8  # a scenario, below which a neighbour's basis is good enough
-_MOST_STATUSES = 2e8
+_MOST_STATUSES = 2e8  # of all the bases kept, at a byte each
 _PATIENCE = 4  # times a trial's expected work is spent between trials
 
 
@@ -27,8 +26,11 @@ class _Record:
 
 
 class Starts:
-    def __init__(self, statuses: int) -> None:
-        """A basis has this many statuses."""
+    """Remembers, for each batch of scenarios, its last bases and which kind of start took fewer pivots."""
+
+    def __init__(self, statuses: int, fewest_pivots: float) -> None:
+        """A basis has so many `statuses`. A batch is recorded once it needs `fewest_pivots` for a scenario."""
+        self._fewest_pivots = fewest_pivots
         self._records: dict[bytes, _Record] = {}
         self._room = _MOST_STATUSES / max(statuses, 1)
 
@@ -49,6 +51,6 @@ class Starts:
             is_trial = record.since_trial > _PATIENCE * max(record.pivots)
             record.since_trial = 0 if is_trial else record.since_trial + pivots + 1
             record.bases, record.pivots[own] = bases, pivots
-        elif pivots > _FEWEST_PIVOTS * len(scenarios) and len(scenarios) <= self._room:
+        elif pivots > self._fewest_pivots * len(scenarios) and len(scenarios) <= self._room:
             self._records[scenarios.tobytes()] = _Record(None, [pivots, 0.0])
             self._room -= len(scenarios)

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from mpisppy_models.base.errors import InputError, Stopped
+from mpisppy_models.base.errors import InputError, SolverError, Stopped
+from mpisppy_models.lp.highs import Program, Status
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.pyomo_reader import Column, LinearModel, Row, Uncertain
 from mpisppy_models.problem.stages import split_stages
-from mpisppy_models.recourse import solver, starts
+from mpisppy_models.recourse import highs, solver
 from mpisppy_models.recourse.kernel.cache import loader
 from mpisppy_models.recourse.kernel.solver import KernelSolver
+from mpisppy_models.recourse.starts import Starts
+from mpisppy_models.recourse.strategy import RecourseStrategy
 
 COUNT, FIRST = 12, 3
 KINDS = ("boxed", "degenerate", "infeasible", "badly scaled", "unbounded columns", "huge limits", "matrix")
@@ -99,20 +102,21 @@ class Case:
         return np.array(costs)
 
 
-@pytest.fixture
-def always_kernel(monkeypatch):
-    assert loader.wait()
-    monkeypatch.setattr(solver, "_LEAST_PASS_TO_LOAD", 0)
+ALWAYS_KERNEL = RecourseStrategy(kernel=True, kernel_delay=0, waits_for_kernel=True, batch=COUNT)
+
+
+def kernel_for(problem, should_stop=lambda: False, own_starts=False):
+    starts = Starts(sum(problem.recourse.matrix.shape), -1 if own_starts else 1000)
+    return KernelSolver(problem, loader.wait(), should_stop, starts)
 
 
 @pytest.mark.parametrize("own_starts", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
-def test_costs_and_cuts_agree_with_highs(monkeypatch, kind, own_starts):
-    monkeypatch.setattr(starts, "_FEWEST_PIVOTS", -1 if own_starts else 1000)
+def test_costs_and_cuts_agree_with_highs(kind, own_starts):
     everyone, verdicts = np.arange(COUNT), []
     for seed in range(5 * own_starts, 5 * own_starts + 5):
         case = Case(kind, seed)
-        kernel = KernelSolver(case.problem, loader.wait(), lambda: False)
+        kernel = kernel_for(case.problem, own_starts=own_starts)
         points = [np.full(FIRST, 0.5), np.array([1, 0.4, 0.6]), np.array([0, 0.7, 0.5])]
         truths = [case.costs_at(point) for point in points]
         for point, truth in zip(points, truths, strict=True):
@@ -135,7 +139,7 @@ def test_costs_and_cuts_agree_with_highs(monkeypatch, kind, own_starts):
 
 def test_a_damaged_inverse_changes_no_answer():
     case, everyone, point = Case("boxed", 1), np.arange(COUNT), np.full(FIRST, 0.5)
-    kernel, truth = KernelSolver(case.problem, loader.wait(), lambda: False), case.costs_at(point)
+    kernel, truth = kernel_for(case.problem), case.costs_at(point)
     for damage in (1.0, 1.001, -3.0, np.nan):
         kernel._state.inverse[:] *= damage
         kernel._state.transposed[:] *= damage
@@ -144,7 +148,7 @@ def test_a_damaged_inverse_changes_no_answer():
         assert solved.costs == pytest.approx(truth, rel=1e-8)
 
 
-def test_highs_takes_over_where_the_kernel_fails(always_kernel, monkeypatch):
+def test_highs_takes_over_where_the_kernel_fails(monkeypatch):
     case, everyone, point = Case("boxed", 3), np.arange(COUNT), np.full(FIRST, 0.5)
     real = KernelSolver.solve
 
@@ -155,14 +159,16 @@ def test_highs_takes_over_where_the_kernel_fails(always_kernel, monkeypatch):
         return solved, everyone[::2]
 
     monkeypatch.setattr(KernelSolver, "solve", failing_on_some)
-    solved = solver.RecourseSolver(case.problem).solve(everyone, case.problem.parameters(everyone), point)
+    solved = solver.RecourseSolver(case.problem, strategy=ALWAYS_KERNEL).solve(
+        everyone, case.problem.parameters(everyone), point
+    )
     assert np.where(solved.exact, solved.costs, np.inf) == pytest.approx(case.costs_at(point), rel=1e-7)
     assert solved.exact.all()
     assert np.isfinite(solved.solutions).all()
     assert np.isfinite(solved.constant).all()
 
 
-def test_a_scenario_with_no_lowest_cost_is_reported(always_kernel):
+def test_a_scenario_with_no_lowest_cost_is_reported():
     case = Case("boxed", 0)
     case.matrix[:, :, -1], case.upper[:, -1], case.cost[:, -1] = (
         0,
@@ -172,12 +178,30 @@ def test_a_scenario_with_no_lowest_cost_is_reported(always_kernel):
     case.row_lower[:], case.row_upper[:] = -100, 100
     problem, everyone = case._compiled(*map(np.ones, case.matrix.shape[1:]), False), np.arange(COUNT)
     with pytest.raises(InputError, match="'e' has no lowest cost"):
-        solver.RecourseSolver(problem).solve(everyone, problem.parameters(everyone), np.full(FIRST, 0.5))
+        solver.RecourseSolver(problem, strategy=ALWAYS_KERNEL).solve(
+            everyone, problem.parameters(everyone), np.full(FIRST, 0.5)
+        )
+
+
+def test_a_scenario_is_not_called_unbounded_on_the_solvers_word(monkeypatch):
+    problem, everyone, real = Case("unbounded columns", 0).problem, np.arange(COUNT), Program.solve
+    calls = []
+
+    def falsely_unbounded(program, **limits):
+        calls.append(True)
+        # The first try and every rescue fail, and only the search for a ray is answered.
+        return Status.UNBOUNDED if len(calls) <= 1 + len(highs._RESCUES) else real(program, **limits)
+
+    monkeypatch.setattr(Program, "solve", falsely_unbounded)
+    with pytest.raises(SolverError, match="no answer for scenario 'a'"):
+        solver.RecourseSolver(problem).solve(
+            everyone[:1], problem.parameters(everyone[:1]), np.full(FIRST, 0.5)
+        )
 
 
 def test_a_stop_is_heard_within_a_batch():
     problem, asked = Case("boxed", 1).problem, []
-    kernel = KernelSolver(problem, loader.wait(), lambda: asked.append(True) or len(asked) > 1)
+    kernel = kernel_for(problem, lambda: asked.append(True) or len(asked) > 1)
     scenarios = np.arange(200_000) % COUNT
     with pytest.raises(Stopped):
         kernel.solve(scenarios, problem.parameters(scenarios), np.full(FIRST, 0.5), False)

@@ -8,6 +8,7 @@ import pytest
 import straitwise
 from mpisppy_models.recourse import share
 from mpisppy_models.recourse.likeness import by_likeness
+from mpisppy_models.recourse.strategy import RecourseStrategy
 from scenario_creators.maritime import compile_problem
 
 
@@ -27,16 +28,14 @@ def test_neighbours_in_the_order_are_alike(count):
     assert count < 10 or steps[0] < steps[1] / 3
 
 
-def test_packed_parameters_are_the_problems_own(monkeypatch):
-    monkeypatch.setattr(share, "_LARGEST_CHUNK", 700)
-    monkeypatch.setattr(share, "_BATCH_NUMBERS", 50_000)
-    monkeypatch.setattr(share, "_CACHE_BYTES", 40_000)
+def test_packed_parameters_are_the_problems_own():
     base = np.random.default_rng(0).uniform(1, 2, (2, 2000))
     table = np.array([base[0], 3.7 * base[0], base[0], base[1], 0 * base[1], 0 * base[1], base[1], base[1]])
     table[2, 1001] += 1e-9  # a multiple of another but for one scenario
     table[6, 5], table[7] = np.inf, -np.inf
     problem = replace(compile_problem(straitwise.load(), 1.0), parameters=lambda chosen: table[:, chosen])
-    own = share.Share(problem, np.arange(2000))
+    strategy = replace(RecourseStrategy.for_problem(problem), chunk=700, batch=150, cache_bytes=40_000)
+    own = share.Share(problem, np.arange(2000), strategy)
     for _ in range(2):
         for place, (scenarios, parameters) in zip(own.places, own.batches(), strict=True):
             assert (scenarios == own.scenarios[place]).all()

@@ -1,14 +1,16 @@
 """The shortcuts for large libraries, switched on for libraries small enough to enumerate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import straitwise
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.recourse import cost_range, share, solver
+from mpisppy_models.recourse import cost_range
 from mpisppy_models.recourse.evaluation import Evaluator
-from mpisppy_models.recourse.kernel.cache import loader
+from mpisppy_models.recourse.strategy import RecourseStrategy
 from mpisppy_models.solvers.lshaped import cut_sums, pool, reduced_library, search
 from mpisppy_models.solvers.lshaped.aggregates import MOST_GROUPS, Aggregates, choose_groups
 from scenario_creators.maritime import compile_problem
@@ -21,14 +23,12 @@ from tests.support.reference import Reference
 def shortcuts(monkeypatch):
     monkeypatch.setattr(cut_sums, "_KEPT_BYTES", 1)
     monkeypatch.setattr(cost_range, "_FEWEST_TO_SHARE_A_RANGE", 1)
-    monkeypatch.setattr(share, "_BATCH_NUMBERS", 1)
-    monkeypatch.setattr(share, "_LARGEST_CHUNK", 30)
-    monkeypatch.setattr(share, "_CACHE_BYTES", 3000)
+    small = {"batch": 16, "chunk": 30, "cache_bytes": 3000, "kernel_delay": 0, "waits_for_kernel": True}
+    usual = RecourseStrategy.for_problem
+    monkeypatch.setattr(RecourseStrategy, "for_problem", lambda *shape: replace(usual(*shape), **small))
     monkeypatch.setattr(search, "_FEWEST_TO_REDUCE", 40)
     monkeypatch.setattr(search, "_PASSES_PER_DIVE", 1)
     monkeypatch.setattr(reduced_library, "_SCENARIOS", 20)
-    monkeypatch.setattr(solver, "_LEAST_PASS_TO_LOAD", 0)
-    assert loader.wait()
     monkeypatch.setattr(pool, "_ENTRIES", 1)
     monkeypatch.setattr(pool, "_CUTS_FOR_EACH_AGGREGATE", 6)
 

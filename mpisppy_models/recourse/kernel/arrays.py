@@ -99,23 +99,11 @@ class Job(NamedTuple):
 
 
 def slack_basis(n_rows: int, n_columns: int) -> State:
-    """Its inverse is built on first use."""
+    """The state in which every row's slack is basic. Its inverse is built on first use."""
     size, width = n_rows + n_columns, -(-n_rows // _VECTOR) * _VECTOR
-    by_variable = (
-        "lower",
-        "upper",
-        "x",
-        "priced",
-        "reduced",
-        "shift",
-        "opening",
-        "pivot_row",
-        "ratio",
-        "reach",
-    )
     by_row = ("weight", "basic_x", "residual", "duals", "inverse_row", "pivot_column")
-    floats = {name: _aligned(size) for name in by_variable} | {name: _aligned(width) for name in by_row}
-    return State(
+    floats: dict[str, Any] = {name: _aligned(width if name in by_row else size) for name in State._fields}
+    return State(**floats)._replace(
         head=np.arange(n_columns, size, dtype=np.uint32),
         status=np.repeat(np.array([AT_LOWER, BASIC], dtype=np.int8), [n_columns, n_rows]),
         inverse=_aligned(n_rows * width).reshape(n_rows, width),
@@ -126,7 +114,6 @@ def slack_basis(n_rows: int, n_columns: int) -> State:
         row_support=np.zeros(width, dtype=np.uint32),
         column_support=np.zeros(width, dtype=np.uint32),
         wanted=np.zeros(size, dtype=np.int8),
-        **floats,
     )
 
 
@@ -138,6 +125,7 @@ def _aligned(size: int) -> Floats:
 
 
 def new_job(parameters: Floats, point: Floats, n_columns: int, n_statuses: int) -> Job:
+    """A job with room for its answers: `n_columns` of each solution, and `n_statuses` of each basis."""
     count = parameters.shape[1]
     return Job(
         np.ascontiguousarray(parameters, dtype=float),

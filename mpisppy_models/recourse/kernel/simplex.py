@@ -47,6 +47,7 @@ def clear(vector: Floats) -> None:
 
 @compiled
 def add_line(target: Floats, factor: float, lines: Lines, line: int) -> None:
+    """Adds a multiple of one row or column of a sparse matrix to `target`."""
     for k in range(lines.start[np.uint64(line)], lines.start[np.uint64(line + 1)]):
         target[lines.other[k]] += factor * lines.value[k]
 
@@ -127,6 +128,7 @@ def _exchange(state: State, slot: int, entering: int) -> int:
 
 @compiled
 def reset_to_slacks(state: State) -> None:
+    """Makes every row's slack basic, whose inverse is exact."""
     status, head = state.status, state.head
     n_columns = len(status) - len(head)
     for j in range(len(status)):

@@ -151,6 +151,7 @@ def walk(template: Template, state: State, job: Job, start: int) -> int:
         if work > _WORK_PER_CALL:
             return scenario
         _fill(template, parameters, scenario)
+        # Attempt -1 does not solve: it takes a cut from the basis of the scenario before.
         verdict, borrows = UNSOLVED, scenario % job.stride != 0 and lends
         for attempt in range(-1 if borrows else 0, 3):
             work += 0 if attempt < 0 else _start(state, template, job, scenario, attempt)
