@@ -52,6 +52,7 @@ def compile_problem(instance: Instance, exposure_scale: float) -> Problem:
         names=library.names,
         probability=library.probability,
         exposure=exposure.scaled(exposure_scale),
+        recourse_floor=0.0,
         recourse_ceiling=data.recourse_ceiling(),
         failure_groups=[np.flatnonzero(arcs) for arcs in instance.network.crosses.T if arcs.any()],
         wide_ranges=partial(wide_ranges, instance),

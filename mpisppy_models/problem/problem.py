@@ -65,6 +65,7 @@ class Problem:
     tallies: Floats | None = None  # [tally, recourse column]: sums to record for every scenario
     wide_ranges: Callable[[], list[str]] = list  # sentences that name the input's most unlike cells
     common: CommonBlock | None = None  # only a shortcut: `recourse` holds the block too
+    contradictory: bool = False  # some lower bound is above its upper bound, so no plan is feasible
 
     @property
     def n_scenarios(self) -> int:

@@ -81,11 +81,11 @@ class FirstStage:
     def rounded(self, point: Floats) -> Floats:
         return np.clip(np.where(self.integer, np.round(point), point), self.lower, self.upper) + 0.0
 
-    def admits(self, point: Floats) -> bool:
+    def admits(self, point: Floats, tolerance: float = 1e-9) -> bool:
         """Whether the point meets the first stage's bounds, integrality and rows."""
         terms = self.matrix.value * point[self.matrix.column]
         activity = np.bincount(self.matrix.row, terms, len(self.row_lower))
-        slack = 1e-9 * (1 + np.bincount(self.matrix.row, np.abs(terms), len(self.row_lower)))
+        slack = tolerance * (1 + np.bincount(self.matrix.row, np.abs(terms), len(self.row_lower)))
         inside = (activity >= self.row_lower - slack) & (activity <= self.row_upper + slack)
         return bool(inside.all() and (self.rounded(point) == point).all())
 

@@ -75,7 +75,7 @@ class SmpsProblem:
                 (scenarios.values, scenarios.probability, *drawn),
             ),
         )
-        compiled = compile_model(random_model, deltas, exposure_scale, list(self.notices))
+        compiled = compile_model(random_model, deltas, list(self.notices)).at_scale(exposure_scale)
         return compiled.as_one_family() if deltas is None else compiled
 
     def needs_sample(self) -> InputError:

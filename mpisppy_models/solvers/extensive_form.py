@@ -7,14 +7,15 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError, Stopped
+from mpisppy_models.cost_bounds.bounds import scenario_ranges
+from mpisppy_models.cost_bounds.intervals import cost_range_of
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.highs import MipOutcome, Program, Status
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.recourse.cost_range import cost_range_of
 from mpisppy_models.recourse.integer import IntegerEvaluator, evaluator_for
 from mpisppy_models.solvers.equivalent.model import Equivalent
-from mpisppy_models.solvers.equivalent.ranges import Ranges, scenario_ranges
+from mpisppy_models.solvers.equivalent.ranges import Ranges
 from mpisppy_models.solvers.tracker import Tracker
 
 # HiGHS's default first. A nearly closed arc can leak flow, so a gap that stays open gets a second try.

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.pyomo_reader import LinearModel, Number, Uncertain
+from mpisppy_models.problem.scenario_program import ScenarioProgram
 from mpisppy_models.problem.stages import FirstStage, Slots, split_stages
 from mpisppy_models.tables.table import Table
 from mpisppy_models.user_model.deltas import exposure_from
-from mpisppy_models.user_model.programs import ScenarioPrograms
 
 
 class LazyNames(Sequence[str]):
@@ -49,52 +48,56 @@ class RandomModel:
 
 @dataclass(frozen=True, eq=False)
 class CompiledModel:
-    """`problem` is a minimisation, and as yet has no bounds on its scenarios' costs."""
+    """A model as the solvers take it. `problem` is a minimisation, whatever the model's own sense."""
 
     problem: Problem
-    programs: ScenarioPrograms
+    exposure: Exposure  # at scale 1
     maximises: bool
     families: Sequence[str]  # [scenario]
-    contradictory: bool  # some lower bound is above its upper bound, so no plan is feasible
     fingerprint: str
     notices: list[str]
+
+    def at_scale(self, exposure_scale: float) -> "CompiledModel":
+        """With the deltas multiplied. Raises `InputError` if a probability could then be negative."""
+        problem = self.problem
+        self.exposure.require_valid(problem.probability, exposure_scale, problem.names)
+        return replace(self, problem=replace(problem, exposure=self.exposure.scaled(exposure_scale)))
 
     def as_one_family(self) -> "CompiledModel":
         """Without exposure, and with all scenarios in one stratum."""
         probability, n_first = self.problem.probability, len(self.problem.first.cost)
         exposure = Exposure.build(probability, np.zeros(len(probability)), [], [], [], n_first)
-        return replace(self, problem=replace(self.problem, exposure=exposure))
+        return replace(self, problem=replace(self.problem, exposure=exposure), exposure=exposure)
 
 
-def compile_model(
-    source: RandomModel, deltas: Table | None, exposure_scale: float, notices: list[str]
-) -> CompiledModel:
+def compile_model(source: RandomModel, deltas: Table | None, notices: list[str]) -> CompiledModel:
+    """Splits the model into its stages, and reads the deltas against them. The exposure scale is 1."""
     model, names, probability = source.model, source.names, source.probability
     columns = list(model.columns.values())[: source.n_first]
     first_cost = np.array([_if_certain(column.cost) for column in columns])
     first, recourse = split_stages(model, first_cost, _if_certain(model.offset), source.versions)
     first = _with_whole_bounds(first)
     exposure = exposure_from(deltas, names, source.families, probability, first)
-    exposure.require_valid(probability, exposure_scale, names)
-    programs = ScenarioPrograms(model, source.parameters, first)
+
+    def create_scenario(scenario: int) -> Any:
+        program = ScenarioProgram.of(first, recourse, source.parameters(np.array([scenario])))
+        return program.in_pyomo(first, float(probability[scenario]))
+
+    limits = (recourse.lower, recourse.upper), (recourse.row_lower, recourse.row_upper)
+    crossed = (first.lower > first.upper).any() or (first.row_lower > first.row_upper).any()
+    crossed = crossed or any(_cross(lower, upper, source.versions) for lower, upper in limits)
     problem = Problem(
         first,
         recourse,
-        parameters=source.parameters,
-        create_scenario=partial(programs.in_pyomo, probability),
-        names=names,
-        probability=probability,
-        exposure=exposure.scaled(exposure_scale),
+        source.parameters,
+        create_scenario,
+        names,
+        probability,
+        exposure,
+        contradictory=bool(crossed),
     )
-    return CompiledModel(
-        problem,
-        programs,
-        model.maximises,
-        source.families,
-        bool((first.lower > first.upper).any()) or _has_crossed_bounds(model, source.versions),
-        fingerprint_of(*source.identity, exposure),
-        notices,
-    )
+    fingerprint = fingerprint_of(*source.identity, exposure)
+    return CompiledModel(problem, exposure, model.maximises, source.families, fingerprint, notices)
 
 
 def fingerprint_of(description: object, arrays: Sequence[Any], exposure: Exposure) -> str:
@@ -121,6 +124,7 @@ def _with_whole_bounds(first: FirstStage) -> FirstStage:
     )
 
 
-def _has_crossed_bounds(model: LinearModel, parameters: Floats) -> bool:
-    pairs = [(item.lower, item.upper) for items in (model.columns, model.rows) for item in items.values()]
-    return any((np.less(*Slots([upper, lower]).at(parameters))).any() for lower, upper in set(pairs))
+def _cross(lower: Slots, upper: Slots, parameters: Floats) -> bool:
+    """Whether some lower limit is above its upper limit, in any of these scenarios."""
+    batches = np.array_split(parameters, 1 + parameters.shape[1] * len(lower.base) // 10**6, axis=1)
+    return any((lower.at(batch) > upper.at(batch)).any() for batch in batches)

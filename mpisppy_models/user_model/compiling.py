@@ -52,7 +52,7 @@ def compile_module(
         probability,
         (("straitwise model 1", model, names), (parameters, probability)),
     )
-    compiled = compile_model(random_model, table, exposure_scale, findings.notices)
+    compiled = compile_model(random_model, table, findings.notices).at_scale(exposure_scale)
     return replace(compiled, problem=replace(compiled.problem, rho=partial(_own_rho, module)))
 
 

@@ -14,6 +14,7 @@ from mpisppy_models.extensions.objective import finite_bounds
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import supervised
 from mpisppy_models.problem.stages import FirstStage
+from mpisppy_models.solvers.bounding import bounded_problem
 from mpisppy_models.solvers.native.hooks import value_at_risk_extension
 from mpisppy_models.solvers.native.scenarios import extended_scenarios
 from mpisppy_models.solvers.settings import Settings
@@ -23,7 +24,6 @@ from mpisppy_models.user_model.compiling import compile_module
 from mpisppy_models.user_model.deltas import DeltaSource
 from mpisppy_models.user_model.module import ModelModule
 from mpisppy_models.user_model.scenario import matched_first_stage
-from mpisppy_models.user_model.solving import bounded_problem
 
 
 class ExtendedCreator:
@@ -40,7 +40,7 @@ class ExtendedCreator:
         tracker = Tracker(settings, time.perf_counter())
         with supervised(comm):
             problem = bounded_problem(
-                compile_module(module, deltas, settings.exposure_scale, comm), tracker, comm
+                compile_module(module, deltas, settings.exposure_scale, comm).problem, tracker, comm
             )
             scenarios = None if problem is None else extended_scenarios(problem, tracker, comm)
         if scenarios is None:

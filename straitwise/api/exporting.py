@@ -18,6 +18,7 @@ from mpisppy_models.lp.mps import mps_lines
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluator
+from mpisppy_models.solvers.bounding import bounded_problem
 from mpisppy_models.solvers.extensive_form import whole_equivalent
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Tracker
@@ -64,16 +65,15 @@ def export(
 def _require_mps_file(path: Path, given: Input) -> None:
     if path.is_dir() or not path.name.lower().endswith((".mps", ".mps.gz")):
         raise InputError(f"out (--out) is {path}. Give a file whose name ends in .mps or .mps.gz.")
-    if given.smps is not None and path.exists():
-        from mpisppy_models.smps.files import find_files
-
-        if path.samefile(find_files(given.smps)[0]):
-            raise InputError(f"--out {path} would overwrite the problem's core file. Choose another name.")
+    if path.exists() and any(
+        Path(file).exists() and path.samefile(file) for file in given.source_class.files(given)
+    ):
+        raise InputError(f"--out {path} would overwrite the input, such as a core file. Choose another name.")
 
 
 def _extensive_form(source: Source, settings: Settings) -> LpBuilder:
     tracker, alone, problem = Tracker(settings, time.perf_counter()), Communicator.alone(), source.problem
-    bounded = source.bounded(tracker, alone)
+    bounded = bounded_problem(problem, tracker, alone)
     equivalent = None if bounded is None else whole_equivalent(bounded, tracker)
     if equivalent is None:
         raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.scenarios.sampling.settings import COPULAS, Sampling
 from mpisppy_models.solvers.settings import SPOKES, Settings
+from straitwise.sources.kinds import KINDS
 
 
 def keywords(arguments: argparse.Namespace, **defaults: Any) -> dict[str, Any]:
@@ -26,24 +27,15 @@ def keywords(arguments: argparse.Namespace, **defaults: Any) -> dict[str, Any]:
 def add_instance(parser: argparse.ArgumentParser, sampling: bool = True) -> None:
     if sampling:
         add_sampling(parser)
-    parser.add_argument(
-        "instance",
-        metavar="INSTANCE",
-        nargs="?",
-        help="a folder of tables, a workbook or a bundled name (default: india)",
-    )
+    parser.add_argument("instance", metavar="INSTANCE", nargs="?", help=KINDS["instance"].help)
 
 
 def add_sources(parser: argparse.ArgumentParser) -> None:
     """An instance, or any other source in its place."""
     add_instance(parser)
     add = parser.add_argument_group("your own model, in place of INSTANCE").add_argument
-    add(
-        "--smps",
-        metavar="PATH",
-        help="one of a problem's SMPS files, or their folder; risk weight 0 by default",
-    )
-    add("--model", metavar="MODULE", help="an mpi-sppy module's dotted name, or the path of its file")
+    for kind in (kind for kind in KINDS.values() if kind.keyword != "instance"):
+        add(kind.flag, metavar=kind.metavar, help=kind.help)
     add("--num-scens", type=int, metavar="N", help="the number of scenarios, if the module needs it")
     add("--scenario-names", nargs="+", metavar="NAME", help="in place of its scenario_names_creator")
     add(

@@ -16,6 +16,7 @@ from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.recourse.integer import evaluator_for
+from mpisppy_models.solvers.bounding import bounded_problem
 from mpisppy_models.solvers.checkpointer import Checkpointer
 from mpisppy_models.solvers.methods import conclude, run_method
 from mpisppy_models.solvers.settings import DefaultGap, Settings
@@ -79,7 +80,7 @@ class Job:
             raise InputError(
                 "resume (--resume) needs the folder that holds the checkpoint. Add out (--out DIR)."
             )
-        problem = None if comm.broadcast(tracker.finished) else source.bounded(tracker, comm)
+        problem = None if comm.broadcast(tracker.finished) else bounded_problem(self.problem, tracker, comm)
         if problem is None:
             return conclude(tracker, comm, checkpointer)
         return run_method(problem, tracker, comm, checkpointer)

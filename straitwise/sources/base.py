@@ -2,18 +2,30 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
+from math import inf
 from typing import Any, Self
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
+from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
-from mpisppy_models.solvers.tracker import Tracker
 from straitwise.results.base import BaseResult
 from straitwise.results.files import storable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Given:
+    """What the user gave for one source."""
+
+    named: Any  # its path, name or object
+    keywords: Mapping[str, Any]  # only those that its kind takes, and that were given
+    earlier: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # the settings of a stored plan that is to be judged
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,21 @@ class Source(ABC):
     maximises = False  # `problem` always minimises, so then it holds the negated objective
     # In a sample whose equal draws were merged into one scenario: the scenario of each draw.
     scenario_of_draw: Ints | None = None
+
+    @classmethod
+    @abstractmethod
+    def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
+        """Collective. Reads what the user named, with all the scenarios that it lists."""
+
+    @classmethod
+    def files(cls, given: Given) -> list[str]:
+        """The files and folders that `read` would open; none if there is no telling."""
+        return []
+
+    @classmethod
+    def size_up(cls, given: Given) -> tuple[float, float]:
+        """The number of scenarios, and of columns in each, to judge how many ranks have work; infinite if unknown."""
+        return inf, inf
 
     @property
     @abstractmethod
@@ -79,13 +106,18 @@ class Source(ABC):
         exposure = self.problem.exposure
         return exposure.n_families if exposure.row_delta.any() else 1
 
+    @property
+    @abstractmethod
+    def exposure(self) -> Exposure:
+        """The deltas at scale 1, valid or not. A sample that was drawn at scale 0 may have lost them."""
+
+    @abstractmethod
+    def at_scale(self, exposure_scale: float) -> Self:
+        """The same scenarios at another exposure scale, without reading them again."""
+
     def baseline_cost(self) -> float | None:
         """A cost that every plan pays, if it can dwarf what the decisions change."""
         return None
-
-    def bounded(self, tracker: Tracker, comm: Communicator) -> Problem | None:
-        """Collective. `problem` with the bounds that a method needs; None if finding them ended the solve."""
-        return self.problem
 
     def why_infeasible(
         self, suspects: Sequence[int], point: Floats | None, settings: Settings, comm: Communicator
@@ -94,4 +126,6 @@ class Source(ABC):
         return {}
 
     def settings_record(self, settings: Settings) -> dict[str, Any]:
-        return storable(asdict(settings) | dict(self.record))
+        return storable(
+            {name: v for name, v in vars(settings).items() if name != "strategy"} | dict(self.record)
+        )

@@ -2,26 +2,25 @@
 
 import copy
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.rules import require_whole
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.pyomo_reader import label
-from mpisppy_models.problem.stages import FirstStage
 from mpisppy_models.recourse.evaluation import Evaluation, solutions_of
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.tables.findings import listing, quoted
+from mpisppy_models.user_model.compiled import CompiledModel
 from straitwise.results.model_result import ModelResult
 from straitwise.sources.base import Draw, Source
 
@@ -31,31 +30,36 @@ _PLAN_TOLERANCE = 1e-6  # a solver's own plan meets the first stage's rows no cl
 
 
 class ColumnSource(Source):
-    def __init__(self, name: str, problem: Problem, fingerprint: str, families: Sequence[str]) -> None:
-        """`families` has each scenario's."""
-        self.name, self._problem, self._fingerprint, self.families = name, problem, fingerprint, families
+    """A source that holds a compiled linear model. Its plan is a value for each first-stage variable."""
+
+    def hold(self, model: CompiledModel) -> Self:
+        self.model, self.maximises, self.notices = model, model.maximises, model.notices
+        return self
 
     @property
     def problem(self) -> Problem:
-        return self._problem
+        return self.model.problem
 
     @property
     def fingerprint(self) -> str:
-        return self._fingerprint
+        return self.model.fingerprint
 
     @property
-    def first(self) -> FirstStage:
-        return self.problem.first
+    def exposure(self) -> Exposure:
+        return self.model.exposure
+
+    def at_scale(self, exposure_scale: float) -> Self:
+        return copy.copy(self).hold(self.model.at_scale(exposure_scale))
 
     def draw(self, draw: Draw) -> Self:
         """Draws with replacement from the listed scenarios, which are taken to be the whole distribution."""
         require_whole(draw.count, "The number of scenarios to draw", draw.least)
         require_whole(draw.seed, "The seed (--seed)", 0)
-        problem, exposure = self.problem, self.problem.exposure
+        problem, exposure, unscaled = self.problem, self.problem.exposure, self.exposure
         probability = problem.probability if draw.at is None else problem.probability_at(draw.at)
         if draw.at is not None or not exposure.row_delta.any():
             one_family = np.zeros(len(probability))
-            exposure = Exposure.build(probability, one_family, [], [], [], exposure.n_decisions)
+            exposure = unscaled = Exposure.build(probability, one_family, [], [], [], exposure.n_decisions)
         if draw.count < exposure.n_families:
             raise InputError(
                 f"The deltas of {self.name} tell {exposure.n_families:,} families of scenarios apart, and a "
@@ -70,25 +74,18 @@ class ColumnSource(Source):
         kept, scenario_of_draw, times = np.unique(np.hstack(draws), return_inverse=True, return_counts=True)
         family = exposure.family[kept]
         exposure = replace(exposure, family=family, share=times / sizes[family])
-        sample = self.restricted(kept, mass[family] * exposure.share, exposure)
+        probability = mass[family] * exposure.share
+        digest = self.fingerprint.encode() + np.hstack([kept, probability]).astype("<f8").tobytes()
+        model = replace(
+            self.model,
+            problem=problem.subset(kept, probability, exposure),
+            exposure=replace(unscaled, family=family, share=exposure.share),
+            families=[self.model.families[scenario] for scenario in kept.tolist()],
+            fingerprint=hashlib.sha256(digest).hexdigest(),
+        )
+        sample = copy.copy(self).hold(model)
         sample.scenario_of_draw = scenario_of_draw
         sample.record = {**self.record, "sample": draw.count, "seed": draw.seed}
-        return sample
-
-    def restricted(self, kept: Ints, probability: Floats, exposure: Exposure) -> Self:
-        """Only the scenarios `kept`, with new probabilities."""
-        problem, sample = self.problem, copy.copy(self)
-        sample._problem = replace(
-            problem,
-            parameters=lambda chosen: problem.parameters(kept[chosen]),
-            create_scenario=partial(_reweighted_scenario, problem, kept, probability),
-            names=[problem.names[scenario] for scenario in kept.tolist()],
-            probability=probability,
-            exposure=exposure,
-        )
-        sample.families = [self.families[scenario] for scenario in kept.tolist()]
-        digest = self.fingerprint.encode() + np.hstack([kept, probability]).astype("<f8").tobytes()
-        sample._fingerprint = hashlib.sha256(digest).hexdigest()
         return sample
 
     def point_of(self, plan: Any) -> Floats:
@@ -96,7 +93,8 @@ class ColumnSource(Source):
             raise InputError(
                 f"The plan is an instance's, and {self.name} is a model. Give a plan of its own."
             )
-        first, names = self.first, list(map(label, self.first.keys))
+        first = self.model.problem.first
+        names = list(map(label, first.keys))
         if strangers := sorted(map(str, plan.keys() ^ set(names))):
             raise InputError(
                 f"The plan and the first stage of {self.name} differ in {listing(list(map(quoted, strangers)))}. "
@@ -111,10 +109,7 @@ class ColumnSource(Source):
                 f"The plan sets {quoted(name)} to {plan[name]!r}. Use a number within its bounds, and a whole "
                 "one if it is integer."
             )
-        terms, rows = first.matrix.value * point[first.matrix.column], len(first.row_lower)
-        activity = np.bincount(first.matrix.row, terms, rows)
-        slack = _PLAN_TOLERANCE * (1 + np.bincount(first.matrix.row, np.abs(terms), rows))
-        if (np.maximum(first.row_lower - activity, activity - first.row_upper) > slack).any():
+        if not first.admits(point, _PLAN_TOLERANCE):
             raise InputError(
                 f"The plan breaks a first-stage constraint of {self.name}. Use one that meets them."
             )
@@ -144,7 +139,7 @@ class ColumnSource(Source):
         problem = self.problem
         scenarios = {
             "scenario": problem.names,
-            "family": self.families,
+            "family": self.model.families,
             "baseline_probability": problem.probability,
             "probability": problem.probability_at(best.point),
             "cost": best.costs + 0.0,
@@ -169,9 +164,3 @@ class ColumnSource(Source):
                 "value": values[scenario, column],
             }
         )
-
-
-def _reweighted_scenario(problem: Problem, kept: Ints, probability: Floats, scenario: int) -> Any:
-    model = problem.create_scenario(int(kept[scenario]))
-    model._mpisppy_probability = float(probability[scenario])
-    return model

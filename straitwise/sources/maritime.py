@@ -5,6 +5,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
@@ -13,13 +14,18 @@ from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.formulation.columns import Columns
 from mpisppy_models.maritime.formulation.unmet_demand import conflicting_limits, unmet_demand
+from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
+from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.model import ExposureRows, Instance
 from mpisppy_models.maritime.instance.policy import broken_limits, contradictions
+from mpisppy_models.maritime.instance.sources import locate
 from mpisppy_models.maritime.scenarios.counterfactual.library import calm
 from mpisppy_models.maritime.scenarios.sampling.library import sample_instance
+from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.shared_work import together
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
 from mpisppy_models.solvers.settings import Settings
@@ -29,7 +35,7 @@ from straitwise.analysis.planning import planning_fields
 from straitwise.analysis.points import point_of
 from straitwise.results.plan import Plan
 from straitwise.results.result import Result
-from straitwise.sources.base import Draw, Source
+from straitwise.sources.base import Draw, Given, Source
 
 
 class MaritimeSource(Source):
@@ -38,6 +44,20 @@ class MaritimeSource(Source):
     def __init__(self, instance: Instance, exposure_scale: float) -> None:
         self.instance, self._exposure_scale = instance, exposure_scale
         self.name, self.notices, self.record = instance.name, instance.notices, instance.drawn or {}
+
+    @classmethod
+    def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
+        return cls(together(comm, lambda: load_instance(given.named)), exposure_scale)
+
+    @classmethod
+    def files(cls, given: Given) -> list[str]:
+        return [str(given.named), str(locate(given.named))] if isinstance(given.named, str | PathLike) else []
+
+    @classmethod
+    def size_up(cls, given: Given) -> tuple[float, float]:
+        instance = load_instance(given.named)
+        network = instance.network
+        return len(instance.library.names), int(network.listed.sum()) + 3 * network.demand.size
 
     @cached_property
     def problem(self) -> Problem:
@@ -53,6 +73,15 @@ class MaritimeSource(Source):
             return None
         recipe = [self._drawn_from.fingerprint, self.record]
         return hashlib.sha256(json.dumps(recipe, sort_keys=True).encode()).hexdigest()
+
+    @property
+    def exposure(self) -> Exposure:
+        return exposure_of(self.instance)
+
+    def at_scale(self, exposure_scale: float) -> Self:
+        scaled = type(self)(self.instance, exposure_scale)
+        scaled._drawn_from = self._drawn_from
+        return scaled
 
     @property
     def strata(self) -> Sequence[str]:

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -19,14 +20,14 @@ from mpisppy_models.user_model.module import ModelModule
 from mpisppy_models.user_model.scenario import load_values, places_among
 from straitwise.presentation.log import logger
 from straitwise.results.model_result import ModelResult
-from straitwise.sources.base import Draw
-from straitwise.sources.compiled import CompiledSource
+from straitwise.sources.base import Draw, Given
+from straitwise.sources.columns import ColumnSource
 
 _SHORTEST_PAUSE = 2.0  # seconds between lines of progress
 _NAMES_IN_STREAM = 1_000_000
 
 
-class ModuleSource(CompiledSource):
+class ModuleSource(ColumnSource):
     def __init__(
         self,
         module: ModelModule,
@@ -49,6 +50,21 @@ class ModuleSource(CompiledSource):
                     "others. Leave it out, to draw from the scenarios that the module lists."
                 )
 
+    @classmethod
+    def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
+        own = dict(given.keywords)
+        deltas, new_scenarios = own.pop("deltas", None), own.pop("new_scenarios", False)
+        return cls(
+            comm.agreed(lambda: ModelModule(given.named, **own)), deltas, exposure_scale, comm, new_scenarios
+        )
+
+    @classmethod
+    def size_up(cls, given: Given) -> tuple[float, float]:
+        """Importing the module here would run the user's code twice."""
+        return given.keywords.get("num_scens") or len(
+            given.keywords.get("scenario_names", ())
+        ) or math.inf, math.inf
+
     def draw(self, draw: Draw) -> Self:
         """With `new_scenarios`, draws to check a plan are scenarios that come after the listed ones."""
         if not (self._new_scenarios and draw.stream):
@@ -59,15 +75,16 @@ class ModuleSource(CompiledSource):
         later = self._module.continued(start, draw.count)
         model = compile_module(later, None, 0, Communicator.alone(), self._progress(), equally_likely=True)
         places = places_among(
-            model.problem.first.keys, later.scenario_names[0], self.first.keys, self._module.scenario_names[0]
+            model.problem.first.keys,
+            later.scenario_names[0],
+            self.problem.first.keys,
+            self._module.scenario_names[0],
         )
         if places != sorted(places):
             raise InputError(
                 f"--new-scenarios needs {self.name} to list its first stage in one order. Do so."
             )
-        sample = copy.copy(self)
-        sample.hold(model.as_one_family())
-        return sample
+        return copy.copy(self).hold(model.as_one_family())
 
     def describe(
         self, best: Evaluation | None, settings: Settings, comm: Communicator, all_flows: bool, **fields: Any

@@ -1,21 +1,24 @@
 """A problem in SMPS files as a source."""
 
 import copy
+import math
 import os
 from typing import Self
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.rules import require_whole
+from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.stages import FirstStage
 from mpisppy_models.smps.compiling import read_smps
+from mpisppy_models.smps.distribution import count_scenarios
+from mpisppy_models.smps.files import find_files
 from mpisppy_models.tables.findings import Findings
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
-from straitwise.sources.base import Draw
-from straitwise.sources.compiled import CompiledSource
+from straitwise.sources.base import Draw, Given
+from straitwise.sources.columns import ColumnSource
 
 
-class SmpsSource(CompiledSource):
+class SmpsSource(ColumnSource):
     def __init__(
         self, path: str | os.PathLike[str], deltas: DeltaSource | None, exposure_scale: float
     ) -> None:
@@ -29,6 +32,21 @@ class SmpsSource(CompiledSource):
         else:  # one draw shows the first stage
             self.hold(self._smps.compile(sample=1))
 
+    @classmethod
+    def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
+        return comm.agreed(lambda: cls(given.named, given.keywords.get("deltas"), exposure_scale))
+
+    @classmethod
+    def files(cls, given: Given) -> list[str]:
+        return list(map(str, find_files(given.named)))
+
+    @classmethod
+    def size_up(cls, given: Given) -> tuple[float, float]:
+        smps = read_smps(given.named)
+        is_integer = smps.core.columns
+        has_mips = any(is_integer[name] for name in is_integer.keys() - smps.first_columns)
+        return count_scenarios(smps.blocks) or math.inf, math.inf if has_mips else len(is_integer)
+
     @property
     def problem(self) -> Problem:
         if not self._is_listed:
@@ -36,12 +54,13 @@ class SmpsSource(CompiledSource):
         return super().problem
 
     @property
-    def first(self) -> FirstStage:
-        return self._model.problem.first
-
-    @property
     def fewest_draws(self) -> int:
         return super().fewest_draws if self._is_listed else 1
+
+    def at_scale(self, exposure_scale: float) -> Self:
+        scaled = super().at_scale(exposure_scale)
+        scaled._exposure_scale = exposure_scale
+        return scaled
 
     def draw(self, draw: Draw) -> Self:
         """Deltas name the listed scenarios or, where there are too many to list, those of the sample."""

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import straitwise
+from mpisppy_models.cost_bounds import intervals
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.recourse import cost_range
 from mpisppy_models.recourse.evaluation import Evaluator
 from mpisppy_models.recourse.strategy import RecourseStrategy
 from mpisppy_models.solvers.lshaped import cut_sums, pool, reduced_library, search
@@ -22,7 +22,7 @@ from tests.support.reference import Reference
 @pytest.fixture
 def shortcuts(monkeypatch):
     monkeypatch.setattr(cut_sums, "_KEPT_BYTES", 1)
-    monkeypatch.setattr(cost_range, "_FEWEST_TO_SHARE_A_RANGE", 1)
+    monkeypatch.setattr(intervals, "_FEWEST_TO_SHARE_A_RANGE", 1)
     small = {"batch": 16, "chunk": 30, "cache_bytes": 3000, "kernel_delay": 0, "waits_for_kernel": True}
     usual = RecourseStrategy.for_problem
     monkeypatch.setattr(RecourseStrategy, "for_problem", lambda *shape: replace(usual(*shape), **small))

@@ -1,78 +1,14 @@
 """Proven ranges for an optimal plan's scenario costs and VaR. They keep the subproblems bounded and tight."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import InputError, Stopped
-from mpisppy_models.lp.builder import LpBuilder
+from mpisppy_models.base.errors import InputError
 from mpisppy_models.objective.risk import Risk, upper_quantiles
-from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import lowest
-from mpisppy_models.recourse.cost_range import cost_range_of
-from mpisppy_models.recourse.evaluation import Evaluator
-from mpisppy_models.solvers.equivalent.blocks import add_first_stage, add_scenarios
 
 MARGIN = 1e-7  # relative, against the tolerances of the programs behind a range
-_MOST_LPS, _MOST_COLUMNS = 500, 50_000  # of a library in which each scenario gets an LP for its floor
-
-
-def scenario_ranges(problem: Problem, comm: Communicator, should_stop: Callable[[], bool]) -> Floats:
-    """[2, scenario]: the least and the most that each can cost. The least is infinite if no plan serves it.
-
-    Collective. Raises `Stopped` on every rank if any was stopped.
-    """
-    ranges = np.zeros((2, problem.n_scenarios))
-    own = np.arange(problem.n_scenarios)[share_of(comm.rank, comm.size)]
-    for chunk in np.split(own, np.arange(1024, len(own), 1024)) if len(own) else []:
-        ranges[:, chunk] = np.broadcast_arrays(*cost_range_of(problem, chunk))
-        should_stop()  # it reports too, and the answer is heeded below
-    stopped = False
-    if problem.n_scenarios > _MOST_LPS or problem.n_scenarios * len(problem.recourse.keys) > _MOST_COLUMNS:
-        floors, doubtful = _floors_from_cuts(problem, comm, should_stop)
-        ranges[0, own] = np.fmax(ranges[0, own], floors[own])
-        own = own[np.isin(own, doubtful) | (ranges[0, own] == -np.inf)]
-    for scenario in own.tolist():
-        if stopped := should_stop():
-            break
-        ranges[0, scenario] = max(ranges[0, scenario], _least_cost(problem, scenario))
-    if any(comm.allgather(stopped)):
-        raise Stopped
-    return comm.sum(ranges)
-
-
-def _floors_from_cuts(
-    problem: Problem, comm: Communicator, should_stop: Callable[[], bool]
-) -> tuple[Floats, list[int]]:
-    """The least of each scenario's cut at the most generous plan, and some scenarios that this plan fails."""
-    evaluator, first, point = (
-        Evaluator(problem, Risk(0, 0), comm, should_stop),
-        problem.first,
-        problem.all_open(),
-    )
-    floors = np.empty(len(evaluator.share.scenarios))
-
-    def collect(place: slice, _parameters: Floats, _costs: Floats, constant: Floats, slope: Floats) -> None:
-        floors[place] = constant + lowest(slope, first.lower, first.upper)
-
-    found = evaluator.run(point, point, keep_cuts=False, collect=collect)
-    return evaluator.in_scenario_order(floors), [cut.scenario for cut in found.feasibility_cuts]
-
-
-def _least_cost(problem: Problem, scenario: int) -> float:
-    """With a first stage of its own, free of charge and fractional."""
-    builder = LpBuilder()
-    first = add_first_stage(builder, problem, problem.first.lower, problem.relaxed_upper)
-    builder.add_costs(first, -problem.first.cost)
-    add_scenarios(builder, problem, np.array([scenario]), first, np.ones(1), None)
-    scale = problem.scaling.cost
-    program = builder.program(
-        builder.cost, scale, relaxed=True, presolve="off", dual_feasibility_tolerance=1e-9
-    )
-    return program.proven_bound() * scale + builder.offset
 
 
 class Ranges:

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
+from mpisppy_models.cost_bounds.intervals import cost_range
 from mpisppy_models.recourse.batch import lowest
-from mpisppy_models.recourse.cost_range import cost_range
 from mpisppy_models.recourse.evaluation import Collector, Evaluation, Evaluator
 from mpisppy_models.recourse.likeness import SAMPLE, Clusters
 from mpisppy_models.recourse.solved import FeasibilityCut

@@ -12,13 +12,14 @@ import pyomo.environ as pyo
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import Stopped
+from mpisppy_models.cost_bounds.bounds import scenario_ranges
 from mpisppy_models.extensions.cvar import add_cvar
 from mpisppy_models.extensions.objective import parts_of, restate
 from mpisppy_models.extensions.probabilities import add_exposure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem, first_stage_variables
 from mpisppy_models.solvers.equivalent.model import Equivalent
-from mpisppy_models.solvers.equivalent.ranges import Ranges, scenario_ranges
+from mpisppy_models.solvers.equivalent.ranges import Ranges
 from mpisppy_models.solvers.extensive_form import solve_extensive_form
 from mpisppy_models.solvers.lshaped.cylinders import solve_lshaped
 from mpisppy_models.solvers.tracker import Tracker

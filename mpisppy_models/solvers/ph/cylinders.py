@@ -11,12 +11,13 @@ from mpisppy.spbase import SPBase
 from mpisppy.utils import sputils
 
 from mpisppy_models.base.errors import Stopped
+from mpisppy_models.cost_bounds.bounds import scenario_ranges
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import ph_layout, share_of
 from mpisppy_models.parallel.wheel import Cylinder, spin, stand_in
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.equivalent.model import Equivalent
-from mpisppy_models.solvers.equivalent.ranges import Ranges, scenario_ranges
+from mpisppy_models.solvers.equivalent.ranges import Ranges
 from mpisppy_models.solvers.ph.bundles import bundle_count, stratified
 from mpisppy_models.solvers.ph.hedging import BundledPH
 from mpisppy_models.solvers.ph.hub import HedgingHub

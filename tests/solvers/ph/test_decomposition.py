@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import straitwise
+from mpisppy_models.cost_bounds.bounds import scenario_ranges
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.solvers.equivalent import ranges
@@ -57,9 +58,7 @@ def test_a_bundle_keeps_its_cuts_and_agrees_with_its_mip():
         compile_problem(load_instance(straitwise.sample("india", 40, seed=1)), 1.0),
         Settings(),
     )
-    known = ranges.Ranges(
-        problem, settings.risk, *ranges.scenario_ranges(problem, Communicator.alone(), bool)
-    )
+    known = ranges.Ranges(problem, settings.risk, *scenario_ranges(problem, Communicator.alone(), bool))
     given = problem, known, np.arange(3, 40, 12), 0.1
     decomposed, whole = DecomposedBundle(*given, Tracker(settings, time.perf_counter())), Subproblem(*given)
     for bundle in (decomposed, whole):

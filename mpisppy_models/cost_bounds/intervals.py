@@ -1,4 +1,4 @@
-"""Bounds on each scenario's cost over all plans, which the products with binary decisions need."""
+"""Bounds on each scenario's cost over all plans, from its variables' bounds alone."""
 
 import numpy as np
 

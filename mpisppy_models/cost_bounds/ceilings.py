@@ -1,4 +1,4 @@
-"""The most that one scenario can cost at any feasible first stage in a box. Infinity means not proven."""
+"""Proofs of the most that a scenario can cost at any feasible first stage. Infinity means not proven."""
 
 import itertools
 import time
@@ -10,21 +10,20 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.lp.highs import MipOutcome, Program, Status
 from mpisppy_models.lp.sparse import Triplets
-from mpisppy_models.problem.stages import FirstStage
+from mpisppy_models.problem.scenario_program import ScenarioProgram
 from mpisppy_models.recourse.batch import lowest
-from mpisppy_models.user_model.programs import ScenarioProgram
 
 _MOST_CORNERS = 4096
 _SECONDS = 10.0
 _OPTIONS = {"mip_rel_gap": 0.05}  # any feasible solution gives a ceiling
 
 
-def by_one_response(scenario: ScenarioProgram, first: FirstStage, should_stop: Callable[[], bool]) -> float:
+def by_one_response(scenario: ScenarioProgram, should_stop: Callable[[], bool]) -> float:
     """The cost of a second stage that is feasible whatever the first, such as leaving all demand unmet."""
-    n, matrix = len(first.cost), scenario.matrix
+    n, matrix = scenario.n_first, scenario.matrix
     early = matrix.column < n
     row, column, value = matrix.row[early], matrix.column[early], matrix.value[early]
-    ends = value * np.array([first.lower[column], first.upper[column]])
+    ends = value * np.array([scenario.lower[column], scenario.upper[column]])
     least, most = (np.bincount(row, end, matrix.shape[0]) for end in (ends.min(axis=0), ends.max(axis=0)))
     # Rows without the second stage hold for every feasible plan already.
     binds = np.isin(np.arange(matrix.shape[0]), matrix.row[~early])
@@ -34,23 +33,23 @@ def by_one_response(scenario: ScenarioProgram, first: FirstStage, should_stop: C
     if not ((row_lower <= row_upper) & (row_lower < np.inf) & (row_upper > -np.inf)).all():
         return np.inf
     late = Triplets(matrix.shape, matrix.row[~early], matrix.column[~early], matrix.value[~early])
-    program = _program(replace(scenario, matrix=late, row_lower=row_lower, row_upper=row_upper), n)
-    paid_early = -float(lowest(-scenario.cost[:n], first.lower, first.upper))
+    program = _program(replace(scenario, matrix=late, row_lower=row_lower, row_upper=row_upper))
+    paid_early = -float(lowest(-scenario.cost[:n], scenario.lower[:n], scenario.upper[:n]))
     return _solved_at(program, np.zeros(n), should_stop).objective + paid_early + scenario.offset
 
 
-def by_convexity(scenario: ScenarioProgram, first: FirstStage, should_stop: Callable[[], bool]) -> float:
+def by_convexity(scenario: ScenarioProgram, should_stop: Callable[[], bool]) -> float:
     """The cost is convex in the first stage, so it is largest at a corner of any region around it."""
-    n, matrix = len(first.cost), scenario.matrix
+    n, matrix = scenario.n_first, scenario.matrix
     binds = np.isin(np.arange(matrix.shape[0]), matrix.row[matrix.column >= n])
     matters = scenario.cost[:n] != 0
     matters[matrix.column[binds[matrix.row] & (matrix.column < n)]] = True
-    moving = np.flatnonzero(matters & (first.lower < first.upper))
-    lower, upper = np.where(matters, first.lower, 0.0), np.where(matters, first.upper, 0.0)
+    moving = np.flatnonzero(matters & (scenario.lower[:n] < scenario.upper[:n]))
+    lower, upper = np.where(matters, [scenario.lower[:n], scenario.upper[:n]], 0.0)
     if not np.isfinite([lower, upper]).all():
         return np.inf
     sides = np.where(binds, scenario.row_lower, -np.inf), np.where(binds, scenario.row_upper, np.inf)
-    program = _program(replace(scenario, row_lower=sides[0], row_upper=sides[1]), n)
+    program = _program(replace(scenario, row_lower=sides[0], row_upper=sides[1]))
 
     def highest(points: Iterable[Floats], skip_infeasible: bool = False) -> float:
         most = -np.inf
@@ -68,7 +67,9 @@ def by_convexity(scenario: ScenarioProgram, first: FirstStage, should_stop: Call
         return points
 
     # With whole numbers only, every plan can be tried, and then neither convexity nor feasibility is needed.
-    if first.integer[moving].all() and np.log2((upper - lower)[moving] + 1).sum() <= np.log2(_MOST_CORNERS):
+    if scenario.integer[moving].all() and np.log2((upper - lower)[moving] + 1).sum() <= np.log2(
+        _MOST_CORNERS
+    ):
         return highest(grid([np.arange(lower[j], upper[j] + 1) for j in moving]), skip_infeasible=True)
     whole = n + np.flatnonzero(scenario.integer[n:]).astype(np.int32)
     if len(whole):
@@ -89,9 +90,9 @@ def by_convexity(scenario: ScenarioProgram, first: FirstStage, should_stop: Call
     return min(highest(corners(lower, edges)), highest(corners(upper, -edges)))
 
 
-def _program(scenario: ScenarioProgram, n_first: int) -> Program:
+def _program(scenario: ScenarioProgram) -> Program:
     program = scenario.in_highs()
-    program.set_integer(scenario.integer & (np.arange(len(scenario.cost)) >= n_first))
+    program.set_integer(scenario.integer & (np.arange(len(scenario.cost)) >= scenario.n_first))
     return program
 
 

@@ -1,0 +1,165 @@
+"""Bounds on the scenarios' costs at an optimal plan, from the cheapest proof to the dearest.
+
+Exposure multiplies those costs by binaries, which is linear only between bounds.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mpisppy_models.base.arrays import Bools, Floats
+from mpisppy_models.base.errors import Stopped
+from mpisppy_models.cost_bounds.intervals import cost_range
+from mpisppy_models.lp.highs import Program
+from mpisppy_models.lp.sparse import Triplets
+from mpisppy_models.objective.risk import Risk
+from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.layout import share_of
+from mpisppy_models.problem.problem import Problem
+from mpisppy_models.problem.scenario_program import ScenarioProgram
+from mpisppy_models.recourse.batch import Structure, lowest
+from mpisppy_models.recourse.evaluation import Evaluator
+
+_MARGIN = 1e-5  # relative, against the tolerances of the programs that give the bounds
+_NEGLIGIBLE_PROBABILITY = 1e-9
+_MOST_LPS, _MOST_COLUMNS = 500, 50_000  # an LP for each scenario takes about a second up to these
+_BATCH = 1024  # scenarios whose parameters are held at once
+
+
+class CostBounds:
+    """`floors` and `ceilings` by scenario. They start from the variables' bounds, and may be infinite.
+
+    A floor of plus infinity proves that no plan serves that scenario. Every method is collective, and
+    raises `Stopped` on every rank if any was stopped.
+    """
+
+    def __init__(self, problem: Problem, comm: Communicator, should_stop: Callable[[], bool]) -> None:
+        self._problem, self._comm, self._should_stop = problem, comm, should_stop
+        count, structure, first = problem.n_scenarios, Structure(problem), problem.first
+        self.is_small = count <= _MOST_LPS and count * len(problem.recourse.keys) <= _MOST_COLUMNS
+        self._box = np.array([first.lower, first.upper]) / problem.scaling.first  # holds every optimal plan
+        self._paid = (
+            np.pad(first.cost * problem.scaling.first, (0, structure.n_columns)) / problem.scaling.cost
+        )
+        ranges, own = np.zeros((2, count)), np.arange(count)[share_of(comm.rank, comm.size)]
+        stopped = False
+        for batch in (own[start : start + _BATCH] for start in range(0, len(own), _BATCH)):
+            if stopped := should_stop():
+                break
+            ranges[0, batch], ranges[1, batch] = cost_range(problem, structure, problem.parameters(batch))
+        self._require_running(stopped)
+        self.floors, self.ceilings = comm.sum(ranges)
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite([self.floors, self.ceilings]).all())
+
+    def applied(self) -> Problem:
+        """The problem with the lowest floor and the highest ceiling."""
+        floor, ceiling = float(self.floors.min()), float(self.ceilings.max())
+        return replace(self._problem, recourse_floor=-padded(-floor), recourse_ceiling=padded(ceiling))
+
+    def raise_floors(self, by_cuts: bool = True) -> None:
+        """Each scenario's least cost with a first stage of its own, free of charge and fractional.
+
+        That takes an LP for each. A large library gets one only where there is no floor, or the scenario may
+        be infeasible; `by_cuts` gives its others the least value of their cut at the most generous plan.
+        """
+        problem, wanted = self._problem, np.full(len(self.floors), self.is_small)
+        if by_cuts and not self.is_small:
+            evaluator = Evaluator(problem, Risk(0, 0), self._comm, self._should_stop)
+            floors, point = np.empty(len(evaluator.share.scenarios)), problem.all_open()
+
+            def collect(place: slice, _: Floats, __: Floats, constant: Floats, slope: Floats) -> None:
+                floors[place] = constant + lowest(slope, problem.first.lower, problem.first.upper)
+
+            found = evaluator.run(point, point, keep_cuts=False, collect=collect)
+            self.floors = np.fmax(self.floors, evaluator.in_scenario_order(floors))
+            wanted[[cut.scenario for cut in found.feasibility_cuts]] = True
+        wanted |= self.floors == -np.inf
+        relaxed = self._box[0], problem.relaxed_upper / problem.scaling.first
+        least = self._each(wanted, lambda _, scenario: self._least_cost(scenario.within(*relaxed)))
+        self.floors[wanted] = np.maximum(self.floors[wanted], least)
+
+    def lower_ceilings(
+        self, prove: Callable[[ScenarioProgram, Callable[[], bool]], float], wanted: Bools
+    ) -> None:
+        """By one of the proofs in `ceilings.py`."""
+        found = self._each(wanted, lambda _, scenario: prove(scenario, self._should_stop))
+        self.ceilings[wanted] = np.minimum(self.ceilings[wanted], found)
+
+    def use_plan(self, objective: float) -> None:
+        """An optimal plan is no worse than one with this `objective`.
+
+        CVaR is at least the mean, and a scenario's probability never falls below what no decision can
+        remove. So the slack between `objective` and the lowest conceivable mean limits each scenario.
+        """
+        problem, kept, money = self._problem, self._problem.least_probability, self._problem.scaling.cost
+        least = self._each(kept >= 0, lambda _, s: self._least_cost(replace(s, cost=s.cost + self._paid)))
+        sure = kept > _NEGLIGIBLE_PROBABILITY
+        if not np.isfinite(least).all() or not sure.any():
+            return
+        slack = padded(objective) - problem.first.offset - kept @ least - (1 - kept.sum()) * least.min()
+        totals = np.full(len(kept), np.inf)  # ceilings on each scenario's cost with the first stage's
+        totals[sure] = [padded(total) for total in least[sure] + max(slack, 0) / kept[sure]]
+
+        region, box = self._region(self._program(int(kept.argmax())), totals[kept.argmax()]), self._box
+        for side, j in np.argwhere(~np.isfinite(box)).tolist():
+            sign = 1 - 2 * side
+            box[side, j] = -sign * padded(-minimum(region, sign * np.eye(1, len(self._paid), j)[0]))
+        self._box = np.where(problem.first.integer, [np.ceil(box[0]), np.floor(box[1])], box)
+        self.ceilings = np.minimum(self.ceilings, totals - money * minimum(region, self._paid))
+        unknown = self.floors == -np.inf
+        least = self._each(unknown, lambda s, scenario: self._least_cost(scenario, totals[s]))
+        self.floors[unknown] = np.where(least < np.inf, least, -np.inf)
+
+    def _program(self, scenario: int) -> ScenarioProgram:
+        problem, parameters = self._problem, self._problem.parameters(np.array([scenario]))
+        return ScenarioProgram.of(problem.first, problem.recourse, parameters, problem.scaling).within(
+            *self._box
+        )
+
+    def _region(self, scenario: ScenarioProgram, most_total: float) -> Program:
+        """Where the scenario's cost and the first stage's are together at most `most_total`."""
+        program = scenario.in_highs(presolve="off", dual_feasibility_tolerance=1e-9)
+        if most_total < np.inf:
+            limit = np.array([most_total / self._problem.scaling.cost - scenario.offset])
+            program.add_rows(Triplets.of((scenario.cost + self._paid)[None]), np.array([-np.inf]), limit)
+        return program
+
+    def _least_cost(self, scenario: ScenarioProgram, most_total: float = np.inf) -> float:
+        return self._region(scenario, most_total).proven_bound() + scenario.offset
+
+    def _each(self, wanted: Bools, compute: Callable[[int, ScenarioProgram], float]) -> Floats:
+        """Shares out the `wanted` scenarios. `compute` works in scaled units, and the result is in money."""
+        scenarios, values, stopped = np.flatnonzero(wanted).tolist(), np.zeros(wanted.sum()), False
+        for place in range(len(scenarios))[share_of(self._comm.rank, self._comm.size)]:
+            if stopped := self._should_stop():
+                break
+            values[place] = compute(scenarios[place], self._program(scenarios[place]))
+        self._require_running(stopped)
+        return self._comm.sum(values) * self._problem.scaling.cost
+
+    def _require_running(self, stopped: bool) -> None:
+        if any(self._comm.allgather(stopped)):
+            raise Stopped
+
+
+def scenario_ranges(problem: Problem, comm: Communicator, should_stop: Callable[[], bool]) -> Floats:
+    """Collective. [2, scenario]: the least and the most that each can cost."""
+    bounds = CostBounds(problem, comm, should_stop)
+    bounds.raise_floors()
+    return np.array([bounds.floors, bounds.ceilings])
+
+
+def minimum(program: Program, cost: Floats) -> float:
+    """Over a region that is known not to be empty. Minus infinity unless the duals prove more."""
+    program.set_costs(np.arange(len(cost), dtype=np.int32), cost)
+    bound = program.proven_bound()
+    return bound if bound < np.inf else -np.inf
+
+
+def padded(ceiling: float) -> float:
+    """Zero stays zero: a bound a hair away from it would put a tiny entry into a matrix."""
+    return ceiling + _MARGIN * max(abs(ceiling), 1.0) if ceiling and np.isfinite(ceiling) else ceiling + 0.0
