@@ -7,15 +7,9 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.maritime.instance.model import Instance, Library
-from mpisppy_models.maritime.scenarios.counterfactual.library import (
-    NO_EXPOSURE,
-    copied,
-    merged,
-    mixture,
-    reweighted,
-    selected,
-)
+from mpisppy_models.maritime.scenarios.counterfactual.library import NO_EXPOSURE, mixture, reweighted
 from mpisppy_models.maritime.scenarios.counterfactual.states import CorridorStates
+from mpisppy_models.maritime.scenarios.library_rows import copied, merged, selected
 
 MOST_COMBINATIONS = 5_000
 _FAMILIES = 16  # of neighbouring combinations, which the L-shaped method cuts together

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.maritime.instance.model import ROW_TABLES, Library, Network, ScenarioRows
+from mpisppy_models.maritime.scenarios.library_rows import row_tables
 from mpisppy_models.maritime.scenarios.sampling.copula import Copula, Shocks
 from mpisppy_models.maritime.scenarios.sampling.rows import Scatter
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
@@ -50,10 +51,6 @@ class Draws:
         return self._scatter.rows(
             self._parent[scenarios], shocks if in_order else shocks.of(np.argsort(order))
         )
-
-    def all_rows(self) -> ScenarioRows:
-        shocks = Shocks.joined([self._shocks(block) for block in range(len(self._ends) - 1)])
-        return self._scatter.rows(self._parent, shocks)
 
     def survey(self) -> tuple[Floats, ScenarioRows]:
         """Each draw's days, and every parent's rows under the mildest and the worst shocks that were drawn.
@@ -109,17 +106,14 @@ class DrawnLibrary(Library):
     def of(draws: Draws, extremes: ScenarioRows, **fields: Any) -> "DrawnLibrary":
         library = object.__new__(DrawnLibrary)
         vars(library).update(fields, _draws=draws, _extremes=extremes)
-        for value in fields.values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+        library.__post_init__()
         return library
 
     def __getattr__(self, name: str) -> Any:
         if name not in ROW_TABLES or self._draws is None:
             raise AttributeError(name)
-        rows = self._draws.all_rows()
-        vars(self).update({table: getattr(rows, table) for table in ROW_TABLES})
-        return getattr(rows, name)
+        vars(self).update(row_tables(self._draws.rows_for(np.arange(len(self.names)))))
+        return vars(self)[name]
 
     def rows_for(self, scenarios: Ints) -> ScenarioRows:
         return super().rows_for(scenarios) if self._draws is None else self._draws.rows_for(scenarios)

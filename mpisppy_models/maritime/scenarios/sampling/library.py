@@ -8,7 +8,8 @@ import numpy as np
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.rules import require_whole
-from mpisppy_models.maritime.instance.model import ROW_TABLES, Instance, Library
+from mpisppy_models.maritime.instance.model import Instance, Library
+from mpisppy_models.maritime.scenarios.library_rows import row_tables
 from mpisppy_models.maritime.scenarios.sampling.draws import BLOCK, DrawnLibrary, DrawnNames, Draws
 from mpisppy_models.maritime.scenarios.sampling.rows import with_rows_to_vary
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
@@ -55,8 +56,7 @@ def sample_instance(
         "days": days,
     }
     if held:
-        rows = draws.all_rows()
-        library = Library(**fields, **{table: getattr(rows, table) for table in ROW_TABLES})
+        library = Library(**fields, **row_tables(draws.rows_for(np.arange(count))))
     else:
         library = DrawnLibrary.of(draws, extremes, **fields)
     notices = list(instance.notices)
@@ -79,10 +79,8 @@ def sampling_record(sampling: Sampling) -> dict[str, Any]:
 
 
 def _require_room(source: Library, count: int) -> None:
-    tables = (source.disruptions, source.arc_overrides, source.node_overrides)
-    needed = count * (
-        _BYTES_PER_SCENARIO + _BYTES_PER_ROW * sum(len(t.scenario) for t in tables) / len(source.names)
-    )
+    rows = sum(len(table.scenario) for table in row_tables(source).values()) / len(source.names)
+    needed = count * (_BYTES_PER_SCENARIO + _BYTES_PER_ROW * rows)
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if needed > memory:
         raise InputError(

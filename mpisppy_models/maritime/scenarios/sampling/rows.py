@@ -1,7 +1,6 @@
 """Copies each draw's table rows from its parent scenario, and scatters their numbers."""
 
 from dataclasses import fields, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,10 +15,9 @@ from mpisppy_models.maritime.instance.model import (
     NodeOverrides,
     ScenarioRows,
 )
+from mpisppy_models.maritime.scenarios.library_rows import Rows, merged
 from mpisppy_models.maritime.scenarios.sampling.copula import Shocks, members
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
-
-Rows = TypeVar("Rows", Disruptions, ArcOverrides, NodeOverrides)
 
 
 def with_rows_to_vary(instance: Instance) -> Library:
@@ -31,9 +29,8 @@ def with_rows_to_vary(instance: Instance) -> Library:
     lacking[hits.scenario[whole], hits.corridor[whole]] = False
     scenario, corridor = np.nonzero(lacking)
     one = np.ones(len(scenario))
-    hits = _joined(
-        hits, Disruptions(scenario, corridor, np.full(len(one), ALL_COMMODITIES), one, one, one > 0)
-    )
+    unchanged = Disruptions(scenario, corridor, np.full(len(one), ALL_COMMODITIES), one, one, one > 0)
+    hits = merged([hits, unchanged])
 
     quiet = np.full(len(library.names), not network.cost[network.crosses.any(axis=1)].any())
     quiet[arcs.scenario[arcs.cost > 0]] = False
@@ -50,12 +47,8 @@ class Scatter:
 
     def __init__(self, network: Network, source: Library, sampling: Sampling) -> None:
         self._network, self._source, self._sampling = network, source, sampling
-        hits, arcs, nodes, count = (
-            source.disruptions,
-            source.arc_overrides,
-            source.node_overrides,
-            len(source.names),
-        )
+        hits, arcs, nodes = source.disruptions, source.arc_overrides, source.node_overrides
+        count = len(source.names)
         self._sizes = [np.bincount(rows.scenario, minlength=count) for rows in (hits, arcs, nodes)]
         # Factors multiply, so only one row of a scenario and corridor carries its freight shock.
         whole = np.flatnonzero(hits.commodity == ALL_COMMODITIES)
@@ -147,12 +140,6 @@ def _unit_mean(shock: Floats, spread: float) -> Floats:
     return np.exp(spread * shock - spread**2 / 2)
 
 
-def _joined(rows: Rows, more: Rows) -> Rows:
-    order = np.argsort(np.concatenate([rows.scenario, more.scenario]), kind="stable")
-    names = [field.name for field in fields(rows)]
-    return type(rows)(*(np.concatenate([getattr(rows, n), getattr(more, n)])[order] for n in names))
-
-
 def _spelt_out(rows: Rows, kind: str, column: str, base: Floats, wanted: Bools) -> Rows:
     """The wanted scenarios state every positive `base` value of `column` that they leave as it is."""
     place, values = getattr(rows, kind), getattr(rows, column)
@@ -162,4 +149,4 @@ def _spelt_out(rows: Rows, kind: str, column: str, base: Floats, wanted: Bools) 
     scenario, place, commodity = np.nonzero(lacking)
     more = {field.name: np.full(len(scenario), np.nan) for field in fields(rows)}
     more |= {"scenario": scenario, kind: place, "commodity": commodity, column: base[place, commodity]}
-    return _joined(replace(rows, **{column: values}), replace(rows, **more))
+    return merged([replace(rows, **{column: values}), replace(rows, **more)])
