@@ -12,8 +12,9 @@ from mpisppy_models.base.files import staged_write
 from mpisppy_models.base.rules import within
 from mpisppy_models.maritime.instance.schema import CORRIDOR_SEPARATOR
 from mpisppy_models.maritime.routes.arcs import route_tables
+from mpisppy_models.maritime.routes.gazetteer import Port
 from mpisppy_models.maritime.routes.port_table import read_ports
-from mpisppy_models.maritime.routes.ports import Port, find_port, port_at
+from mpisppy_models.maritime.routes.ports import find_port, port_at
 from mpisppy_models.maritime.routes.voyages import GATES
 from mpisppy_models.maritime.scenarios.history.chokepoints import chokepoint_key
 from mpisppy_models.tables.csv_text import write_csv
@@ -50,7 +51,17 @@ class Routes:
             )
             if stuck := [name for name in passed if name and not any(name in way for way in detoured)]:
                 rows.append((f"  no way round {CORRIDOR_SEPARATOR.join(stuck)}", None, None, ""))
-        return "\n".join(table(["route", "nautical miles", "days at sea", "chokepoints"], rows))
+        places = self.tables["nodes"][["node", "note", "latitude", "longitude"]].itertuples(index=False)
+        return "\n".join(
+            [
+                *table(
+                    ["place", "country and code", "at"],
+                    [(*place[:2], "{:.2f},{:.2f}".format(*place[2:])) for place in places],
+                ),
+                "",
+                *table(["route", "nautical miles", "days at sea", "chokepoints"], rows),
+            ]
+        )
 
     def save(self, folder: Folder) -> None:
         """Writes the tables. It replaces no file that differs, since that may have been edited."""
@@ -113,7 +124,7 @@ def routes(
             for commodity, rate in freight.items()
         ]
         tables["arc_commodities"] = pd.DataFrame(rows, columns=["arc", "commodity", "capacity", "cost"])
-    result = Routes(tables, findings.notices)
+    result = Routes(tables, list(dict.fromkeys(findings.notices)))
     log_notices(result.notices)
     if out is not None:
         result.save(out)
@@ -126,9 +137,11 @@ def _found(places: Places, findings: Findings) -> list[Port]:
     for name, place in places.items() if isinstance(places, Mapping) else (("", place) for place in places):
         with findings.collecting():
             if isinstance(place, str):
-                found.append(find_port(f"{name}={place}" if name else place))
+                found.append(find_port(f"{name}={place}" if name else place, findings))
             elif isinstance(place, Sequence) and len(place) == 2 and all(within(x, -1e9) for x in place):
-                found.append(port_at(name, *place) if name else find_port("{:f},{:f}".format(*place)))
+                found.append(
+                    port_at(name, *place) if name else find_port("{:f},{:f}".format(*place), findings)
+                )
             else:
                 raise InputError(f"{quoted(place)} is no place. Use a name, or (latitude, longitude).")
     return found

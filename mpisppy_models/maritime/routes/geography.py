@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 from mpisppy_models.base.arrays import Bools, Floats
 
 _CELLS_PER_DEGREE = 6
-_EARTH_RADIUS_NM = 3440.065
+EARTH_RADIUS_NM = 3440.065
 
 
 def searoute_features(name: str) -> list[dict[str, Any]]:
@@ -55,7 +55,7 @@ def on_sphere(points: Floats) -> Floats:
 def nautical_miles(first: Floats, second: Floats) -> Floats:
     """Along the great circle."""
     chord = np.linalg.norm(on_sphere(first) - on_sphere(second), axis=-1)
-    return 2 * _EARTH_RADIUS_NM * np.arcsin(np.minimum(chord / 2, 1))
+    return 2 * EARTH_RADIUS_NM * np.arcsin(np.minimum(chord / 2, 1))
 
 
 class Lanes:

@@ -1,12 +1,15 @@
 """Sources and terminals from a table with a row for each place."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.maritime.routes.ports import Port, find_port, port_at
+from mpisppy_models.maritime.routes.countries import country_hint, find_country
+from mpisppy_models.maritime.routes.gazetteer import Port
+from mpisppy_models.maritime.routes.ports import find_port, port_at
 from mpisppy_models.tables.files import read_file
 from mpisppy_models.tables.findings import SHOWN, Findings, listing, quoted, simplified
 from mpisppy_models.tables.frames import read_frame
@@ -15,8 +18,8 @@ from mpisppy_models.tables.sheet import Cells, Expected, as_text
 
 _HEADERS = {
     "node": ("node", "name", "place"),
-    "port": ("port", "portname", "locode", "unlocode"),
-    "country": ("country",),
+    "port": ("port", "portname", "mainportname", "locode", "unlocode"),
+    "country": ("country", "countrycode", "countryname"),
     "role": ("role", "kind", "type"),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "lng", "long"),
@@ -62,11 +65,13 @@ def read_ports(table: Path | pd.DataFrame, findings: Findings) -> dict[str, list
             if given[index] and np.isnan(position[index]).any():
                 raise InputError("give both latitude and longitude as plain numbers, or neither.")
             place = ", ".join(filter(None, (name or node, country)))
-            port = (
-                port_at(node or name, *position[index].tolist())
-                if given[index]
-                else find_port(f"{node or name}={place}")
-            )
+            if given[index]:
+                port = port_at(node or name, *position[index].tolist())
+                port = replace(port, country=find_country(country) or "")
+            elif country and not find_country(country):
+                raise InputError(f"no country is called {quoted(country)}.{country_hint(country)}")
+            else:
+                port = find_port(f"{node or name}={place}" if node or country else name, findings)
             for side in sides:
                 found[side].append(port)
         except InputError as error:

@@ -1,62 +1,56 @@
 """A place from what the user typed: a port's name, its UN/LOCODE, or coordinates."""
 
 import difflib
-import functools
 import re
-import unicodedata
-from dataclasses import dataclass, replace
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import replace
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.maritime.routes.geography import nautical_miles, searoute_features
-from mpisppy_models.tables.findings import quoted
+from mpisppy_models.maritime.routes.countries import find_country
+from mpisppy_models.maritime.routes.gazetteer import (
+    Port,
+    by_the_sea,
+    coastal_towns,
+    core_key,
+    exact_key,
+    ports_by_name,
+)
+from mpisppy_models.maritime.routes.geography import nautical_miles
+from mpisppy_models.tables.findings import Findings, quoted
+from mpisppy_models.tables.sheet import plain_spaces
 
 _SAME_PORT_NM = 40  # searoute lists many ports twice, a few miles apart
 _DEGREES = r"([+-]?\d+(?:\.\d+)?) *°? *"
 _COORDINATES = re.compile(rf"\(? *{_DEGREES}([NS]?) *[,; ] *{_DEGREES}([EW]?) *\)?", re.IGNORECASE)
-_COUNTRIES = {"usa": "us", "uk": "gb", "uae": "ae", "korea": "kr", "unitedstatesofamerica": "us"}
+_LOCODE = re.compile(r"([A-Za-z]{2}) ?([A-Za-z2-9]{3})")
+_TOWN, _VILLAGE = 15_000, 1_000  # inhabitants; the list of villages takes ten times as long to read
+# Of namesakes, one is taken without asking only if its town is this many times as large as the next.
+_FAR_LARGER = 20
+_LISTED = 30  # A port by the sea counts as a town this many times as large.
 
 
-@dataclass(frozen=True)
-class Port:
-    name: str
-    latitude: float
-    longitude: float
-    country: str = ""
-    code: str = ""  # UN/LOCODE, which begins with the country's
+def find_port(text: str, findings: Findings, likely_country: str = "") -> Port:
+    """Reads `Chiba`, `Portland, Australia`, `JP CHB` or `35.6,140.1`. `NAME=` before it names the node.
 
-    @property
-    def title(self) -> str:
-        return f"{self.name}, {self.country}"
-
-
-# Energy ports that searoute lacks, or has under an older name. Positions are approximate.
-_MORE_PORTS = (
-    Port("Basra", 29.68, 48.81, "Iraq", "IQ"),
-    Port("Busan", 35.10, 129.04, "South Korea", "KR"),
-    Port("Ceyhan", 36.87, 35.93, "Turkey", "TR"),
-    Port("Jamnagar", 22.50, 69.85, "India", "IN"),
-    Port("Kharg Island", 29.23, 50.32, "Iran", "IR"),
-    Port("Kozmino", 42.72, 133.01, "Russia", "RU"),
-    Port("Prigorodnoye", 46.62, 142.90, "Russia", "RU"),
-    Port("Ruwais", 24.15, 52.73, "United Arab Emirates", "AE"),
-    Port("Sabine Pass", 29.73, -93.87, "United States", "US"),
-    Port("Sodegaura", 35.47, 139.97, "Japan", "JP"),
-    Port("Valdez", 61.08, -146.40, "United States", "US"),
-    Port("Yanbu", 23.95, 38.22, "Saudi Arabia", "SA"),
-)
-
-
-def find_port(text: str) -> Port:
-    """Reads `Chiba`, `Portland, Australia`, `JPCHB` or `35.6,140.1`. `NAME=` before it names the node."""
-    name, _, place = (part.strip() for part in text.rpartition("="))
+    Of namesakes, one in `likely_country` is taken. Raises InputError if the name is unknown or ambiguous.
+    """
+    name, _, place = (part.strip() for part in plain_spaces(text).rpartition("="))
     if match := _COORDINATES.fullmatch(place):
         north, east = (float(match[at]) * (-1 if match[at + 1].upper() in ("S", "W") else 1) for at in (1, 3))
         compass = f"{abs(north):g}{'NS'[north < 0]} {abs(east):g}{'EW'[east < 0]}"
         return port_at(name or compass, north, east)
-    port = _by_name(place)
-    return replace(port, name=name or (port.name if place.upper() == port.code else place))
+    if not exact_key(place):
+        raise InputError(f"{quoted(text)} names no place. Give a port, or NAME=LATITUDE,LONGITUDE.")
+    code = _LOCODE.fullmatch(place.partition(",")[0])
+    coded = ports_by_name().get(f"#{code[1]}{code[2]}".upper()) if code else None
+    if (
+        code
+        and coded
+        and exact_key(code[0]) not in ports_by_name()
+        and (code[0].isupper() or not any(_matches(code[0], _TOWN)))
+    ):
+        return replace(coded[0], name=name or coded[0].name)
+    return replace(_by_name(place, likely_country, findings), name=name or place)
 
 
 def port_at(name: str, latitude: float, longitude: float) -> Port:
@@ -65,66 +59,97 @@ def port_at(name: str, latitude: float, longitude: float) -> Port:
             f"{quoted(name)} is at latitude {latitude:g}, longitude {longitude:g}, which is not on the globe. "
             "Give the latitude first, from -90 to 90."
         )
-    return Port(name, latitude, longitude)
+    return Port(plain_spaces(name), latitude, longitude)
 
 
-def _key(name: str) -> str:
-    """Without accents, case, punctuation or a leading 'Port of'."""
-    letters = unicodedata.normalize("NFKD", name).casefold().removeprefix("port of ")
-    return re.sub(r"[\W_]+", "", letters)
+def _by_name(text: str, likely_country: str, findings: Findings) -> Port:
+    name, country = _name_and_country(text)
+    for least_population in (_TOWN, _VILLAGE):
+        for matches in _matches(name, least_population):
+            if inside := [port for port in matches if country in ("", port.country)]:
+                likely = [port for port in inside if port.country == likely_country]
+                return _choose(text, name, likely or inside, findings)
+    raise InputError(
+        f"No port is called {quoted(text)}.{_suggestions(name)} Any place can be given as NAME=LATITUDE,LONGITUDE."
+    )
 
 
-@functools.cache
-def _ports() -> dict[str, list[Port]]:
-    """By each name that finds them: 'Darwin (Nt)' is also 'Darwin'."""
-    ports = list(_MORE_PORTS)
-    for feature in searoute_features("ports.geojson"):
-        (longitude, latitude), facts = feature["geometry"]["coordinates"], feature["properties"]
-        country = facts["cty"].replace("_", " ").title()
-        ports.append(Port(facts["name"], round(latitude, 3), round(longitude, 3), country, facts["port"]))
-    by_key: dict[str, list[Port]] = {}
-    for port in ports:
-        for key in {_key(port.name), _key(re.split(r"[,(/]", port.name)[0])}:
-            by_key.setdefault(key, []).append(port)
-    return by_key
+def _name_and_country(text: str) -> tuple[str, str]:
+    """Splits `Kochi, India`, `Korea, Ulsan`, `Kochi (India)` and `Kochi India`."""
+    if exact_key(text) not in ports_by_name():
+        for gap in [*re.finditer(r" *[,(] *", text), *re.finditer(" ", text)][:20]:
+            before, after = text[: gap.start()], text[gap.end() :]
+            if (gap[0] != " " or len(after) > 3 or after.isupper()) and (country := find_country(after)):
+                return before, country
+        before, comma, after = text.partition(",")
+        if comma and exact_key(after) in ports_by_name() and (country := find_country(before)):
+            return after.strip(), country
+    return text, ""
 
 
-def _by_name(text: str) -> Port:
-    name, comma, country = text.rpartition(",")
-    matches = _ports().get(_key(text), [])
-    if comma and not matches:
-        wanted = _COUNTRIES.get(_key(country), _key(country))
-        named = _ports().get(_key(name), [])
-        matches = [port for port in named if wanted in (_key(port.country), port.code[:2].lower())]
-    if not matches and len(text) == 5:
-        matches = [port for ports in _ports().values() for port in ports if port.code == text.upper()]
-    if not matches:
-        raise InputError(
-            f"No port is called {quoted(text)}.{_suggestions(name if comma else text)} "
-            "Any place can be given as NAME=LATITUDE,LONGITUDE."
-        )
+def _matches(name: str, least_population: int) -> Iterator[list[Port]]:
+    """The places that the name may mean, for ever looser readings of it. A large town rivals a listed port."""
+    towns, other_names = coastal_towns(least_population)
+    parts = [part for part in re.split(r"[,()/]| - ", name) if exact_key(part)]
+    for part in dict.fromkeys([name, *parts]):
+        exact, core = exact_key(part), core_key(part)
+        yield ports_by_name().get(exact, []) + towns.get(exact, [])
+        yield ports_by_name().get(core, []) + towns.get(core[1:], [])
+        yield other_names.get(exact, [])
+        yield other_names.get(core[1:], [])
+    if least_population == _TOWN:
+        for part in name.split("-")[1:] and name.split("-"):  # as in Nantes-Montoir
+            yield ports_by_name().get(core_key(part), [])
+
+
+def _choose(text: str, name: str, matches: list[Port], findings: Findings) -> Port:
     distinct: list[Port] = []
-    for port in matches:
-        if all(nautical_miles(_point(port), _point(other)) > _SAME_PORT_NM for other in distinct):
+    for port in sorted(matches, key=lambda port: (port.population > 0, -port.population)):
+        if not any(_is_near(port, other) for other in distinct):
             distinct.append(port)
-    if len(distinct) > 1:
-        choices = "; ".join(f"{quoted(p.title)} at {p.latitude:.2f},{p.longitude:.2f}" for p in distinct)
+    size = {port: _size(port, name) for port in distinct}
+    best = max(distinct, key=size.__getitem__)
+    rivals = [port for port in distinct if size[port] * _FAR_LARGER > size[best]]
+    if len(rivals) > 1:
+        rivals += [port for port in distinct if port not in rivals and not port.population]
+        choices = "; ".join(_described(port) for port in sorted(rivals, key=lambda port: port.country)[:8])
         raise InputError(
             f"{quoted(text)} is ambiguous. Which do you mean: {choices}? "
-            "Add the country, or give it as NAME=LATITUDE,LONGITUDE."
+            "Add the country, use its code, or give it as NAME=LATITUDE,LONGITUDE."
         )
-    return distinct[0]
+    if others := [port for port in distinct if port != best and not port.population]:
+        findings.notices.append(
+            f"{quoted(text)} is taken as {_described(best)}, not the far smaller {_described(others[0])}."
+        )
+    elif best.population:
+        findings.notices.append(
+            f"{quoted(text)} is in no list of ports, so it is taken as the town {_described(best)}."
+        )
+    return best
 
 
-def _point(port: Port) -> np.ndarray:
-    return np.array([port.longitude, port.latitude])
+def _size(port: Port, name: str) -> int:
+    """The inhabitants of its town, with more weight for a listed port that ships can reach."""
+    if port.population:
+        return port.population
+    keys = {exact_key(name), exact_key(port.name), core_key(name)[1:]}
+    towns = [town for index in coastal_towns(_TOWN) for key in keys for town in index.get(key, [])]
+    population = max((town.population for town in towns if _is_near(town, port)), default=_TOWN)
+    return population * (_LISTED if by_the_sea(port.point[None])[0] else 1)
+
+
+def _is_near(first: Port, second: Port) -> bool:
+    return bool(nautical_miles(first.point, second.point) <= _SAME_PORT_NM)
+
+
+def _described(port: Port) -> str:
+    code = f" ({port.code})" if port.code else ""
+    return f"{quoted(port.title)} at {port.latitude:.2f},{port.longitude:.2f}{code}"
 
 
 def _suggestions(name: str) -> str:
-    key = _key(name)[:100]
-    close = difflib.get_close_matches(key, _ports(), n=4, cutoff=0.7)
-    partial = [
-        known for known in _ports() if min(len(key), len(known)) > 3 and (key in known or known in key)
-    ]
-    titles = dict.fromkeys(quoted(port.title) for known in close + partial for port in _ports()[known])
+    key, known = exact_key(name)[:100], [key for key in ports_by_name() if key[0] not in "~#"]
+    close = difflib.get_close_matches(key, known, n=4, cutoff=0.7)
+    partial = [each for each in known if min(len(key), len(each)) > 3 and (key in each or each in key)]
+    titles = dict.fromkeys(quoted(port.title) for each in close + partial for port in ports_by_name()[each])
     return f" Did you mean {' or '.join(list(titles)[:5])}?" if titles else ""

@@ -27,6 +27,7 @@ GATES = {
     "malacca": [((98.5, 3.4), (101.0, 4.4)), ((102.4, 0.8), (103.4, 1.9))],
     "sunda": [((105.5, -5.6), (106.2, -6.2))],
     "lombok": [((115.4, -8.4), (116.3, -8.55))],
+    "bering": [((-171.5, 65.8), (-166.5, 65.6))],
     "south_china_sea": [
         ((103.8, 2.0), (109.9, 1.5)),
         ((102.8, 4.9), (115.5, 4.4)),
@@ -36,6 +37,9 @@ GATES = {
     ],
     "taiwan_strait": [((118.3, 25.1), (121.0, 24.2))],
 }
+# Ice shuts the Northern Sea Route at Cape Chelyuskin, and the Northwest Passage among Canada's islands.
+_ICE = [((104.0, 75.0), (104.0, 90.0)), ((-95.0, 68.0), (-95.0, 90.0))]
+_ARCTIC_CIRCLE = 66.5
 _NEAREST = 12  # lane points that a port may be joined to
 _OVERLAND = 10  # A mile over land counts as this many, so that a port keeps to its side of an isthmus.
 
@@ -82,6 +86,15 @@ def voyages(start: Approach, end: Approach, avoid: frozenset[str] = frozenset())
     return [shortest, *(Voyage(way.miles, way.chokepoints, tuple(detours[way])) for way in ranked)]
 
 
+def arctic_is_shorter(start: Approach, end: Approach) -> bool:
+    """Whether the voyage of an Arctic port is longer for keeping out of the ice."""
+    if max(start.port[1], end.port[1]) < _ARCTIC_CIRCLE:
+        return False
+    lanes = sea_lanes()
+    through_ice = dijkstra(lanes.graph(lanes.miles), directed=False, indices=start.node)[end.node]
+    return bool(through_ice < _tree(start.node, frozenset())[0][end.node] - 1)
+
+
 def _shortest(start: Approach, end: Approach, avoid: frozenset[str]) -> Voyage | None:
     miles, before = _tree(start.node, avoid)
     if np.isinf(miles[end.node]):
@@ -101,7 +114,7 @@ def _shortest(start: Approach, end: Approach, avoid: frozenset[str]) -> Voyage |
 @functools.lru_cache(64)
 def _tree(root: int, avoid: frozenset[str]) -> tuple[Floats, Ints]:
     lanes = sea_lanes()
-    closed = np.logical_or.reduce([lanes.passage == "northwest", *map(_lane_crossings().__getitem__, avoid)])
+    closed = np.logical_or.reduce([_lane_crossings()[name] for name in ("ice", *avoid)])
     graph = lanes.graph(np.where(closed, np.inf, lanes.miles))
     return dijkstra(graph, directed=False, indices=root, return_predecessors=True)
 
@@ -119,8 +132,8 @@ def _crossings(tails: Floats, heads: Floats) -> dict[str, Bools]:
         along, across = (b - a).T, (point - a).T
         return along[0] * across[1] > along[1] * across[0]
 
-    crossed = {name: np.zeros(len(tails), dtype=bool) for name in GATES}
-    for name, gates in GATES.items():
+    crossed = {name: np.zeros(len(tails), dtype=bool) for name in (*GATES, "ice")}
+    for name, gates in (GATES | {"ice": _ICE}).items():
         for a, b in np.array(gates):
             ends_apart = left_of(a, b, tails) != left_of(a, b, heads)
             crossed[name] |= ends_apart & (left_of(tails, heads, a) != left_of(tails, heads, b))

@@ -78,6 +78,8 @@ def test_every_way_to_name_a_place(tmp_path):
         ("Rotterdm", "Did you mean 'Rotterdam, Netherlands'"),
         ("Yokohama, China", "Did you mean 'Yokohama, Japan'"),
         ("Portland", "ambiguous. Which do you mean: 'Portland, Australia' at -38"),
+        ("Kochi", "ambiguous. Which do you mean: 'Kochi, India' at 9.97,76.24 .INCOK.; 'Kochi, Japan'"),
+        ("A=", "names no place"),
         ("140.1,35.6", "latitude first"),
         ("A=47,100", "overland"),
         ("Chiba=26.6,50.2", "Two places are called 'Chiba'"),
