@@ -7,32 +7,26 @@ from typing import Any
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
-from mpisppy_models.maritime.instance.model import ROW_TABLES, Library, Network, ScenarioRows
+from mpisppy_models.maritime.instance.model import ROW_TABLES, Library, ScenarioRows
 from mpisppy_models.maritime.scenarios.library_rows import row_tables
 from mpisppy_models.maritime.scenarios.sampling.copula import Copula, Shocks
 from mpisppy_models.maritime.scenarios.sampling.rows import Scatter
-from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 
 BLOCK = 1024
 _NAMES_AT_A_TIME = 65_536
 
 
 class Draws:
-    """Each draw's parent, and the means to give it its shocks. The last block takes what is left over."""
+    """Gives the rows of any scenarios of a sample. Shocks are drawn by block, and the last takes what is left."""
 
     def __init__(
-        self,
-        network: Network,
-        source: Library,
-        parent: Ints,
-        sampling: Sampling,
-        rng: np.random.Generator,
-        block: int,
+        self, scatter: Scatter, parent: Ints, draw: Ints | None, rng: np.random.Generator, block: int
     ) -> None:
-        self._parent, self._scatter = parent, Scatter(network, source, sampling)
+        """`parent` has each draw's listed event, and `draw` each scenario's draw, unless they are one to one."""
+        self._scatter, self._parent, self._draw = scatter, parent, draw
         self._ends = np.append(np.arange(max(len(parent) // block, 1)) * block, len(parent))
         items = np.array([self._item_counts(a, b).sum(axis=1) for a, b in pairwise(self._ends)]).T
-        self._copula = Copula(sampling, network.corridors, np.diff(self._ends), items, rng)
+        self._copula = Copula(scatter.sampling, scatter.network.corridors, np.diff(self._ends), items, rng)
 
     def _item_counts(self, start: int, end: int) -> Ints:
         return self._scatter.item_counts[:, self._parent[start:end]]
@@ -41,16 +35,15 @@ class Draws:
         return self._copula.shocks(block, self._item_counts(*self._ends[block : block + 2]))
 
     def rows_for(self, scenarios: Ints) -> ScenarioRows:
-        order = np.argsort(scenarios, kind="stable")
-        listed, parts = np.asarray(scenarios)[order], []
+        draws = np.asarray(scenarios) if self._draw is None else self._draw[scenarios]
+        order = np.argsort(draws, kind="stable")
+        listed, parts = draws[order], []
         blocks, firsts = np.unique(np.searchsorted(self._ends, listed, side="right") - 1, return_index=True)
         for block, wanted in zip(blocks, np.split(listed, firsts[1:]), strict=False):
             parts.append(self._shocks(block).of(wanted - self._ends[block]))
         shocks = Shocks.joined(parts or [self._shocks(0).of(listed)])
         in_order = (np.diff(order) == 1).all()
-        return self._scatter.rows(
-            self._parent[scenarios], shocks if in_order else shocks.of(np.argsort(order))
-        )
+        return self._scatter.rows(self._parent[draws], shocks if in_order else shocks.of(np.argsort(order)))
 
     def survey(self) -> tuple[Floats, ScenarioRows]:
         """Each draw's days, and every parent's rows under the mildest and the worst shocks that were drawn.
@@ -74,19 +67,19 @@ class Draws:
 
 
 class DrawnNames(Sequence[str]):
-    """The parent's name and the draw's number."""
+    """Names such as `closure_17`: the parent's name, and the number of the draw."""
 
-    def __init__(self, names: Sequence[str], parent: Ints) -> None:
-        self._names, self._parent = names, parent
+    def __init__(self, names: Sequence[str], parent: Ints, draw: Ints | None = None) -> None:
+        self._names, self._parent, self._draw = names, parent, draw
 
     def __len__(self) -> int:
         return len(self._parent)
 
     def __getitem__(self, at: Any) -> Any:
-        chosen, names = range(1, len(self) + 1)[at], self._names
-        if isinstance(chosen, int):
-            return f"{names[self._parent[at]]}_{chosen}"
-        return tuple([f"{names[p]}_{n}" for p, n in zip(self._parent[at].tolist(), chosen, strict=True)])
+        names, draw = self._names, range(len(self))[at] if self._draw is None else self._draw[at].tolist()
+        if isinstance(draw, int):
+            return f"{names[self._parent[at]]}_{draw + 1}"
+        return tuple([f"{names[p]}_{n + 1}" for p, n in zip(self._parent[at].tolist(), draw, strict=True)])
 
     def __iter__(self) -> Iterator[str]:
         for start in range(0, len(self), _NAMES_AT_A_TIME):

@@ -1,6 +1,7 @@
 """Copies each draw's table rows from its parent scenario, and scatters their numbers."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.maritime.instance.model import (
     ALL_COMMODITIES,
     ArcOverrides,
+    CommodityFactors,
     Disruptions,
     Instance,
     Library,
@@ -20,9 +22,17 @@ from mpisppy_models.maritime.scenarios.sampling.copula import Shocks, members
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 
 
-def with_rows_to_vary(instance: Instance) -> Library:
-    """The same scenarios, with rows of base values added so that each has a number to scatter."""
-    network, library = instance.network, instance.library
+def may_run_short(instance: Instance) -> Bools:
+    """[commodity]. Where shortage is capped, noise in quantities could make every plan infeasible."""
+    uncapped = (instance.network.max_shortage_share >= 1).all(axis=0)
+    return np.asarray(uncapped & (instance.library.max_shortage_share is None))
+
+
+def with_rows_to_vary(network: Network, library: Library, elastic: Bools) -> Library:
+    """The same scenarios, with rows of base values added so that each has a number to scatter.
+
+    `elastic` marks the commodities whose quantities may be scattered.
+    """
     hits, arcs, nodes = library.disruptions, library.arc_overrides, library.node_overrides
     lacking = np.ones((len(library.names), len(network.corridors)), dtype=bool)
     whole = hits.commodity == ALL_COMMODITIES
@@ -34,7 +44,7 @@ def with_rows_to_vary(instance: Instance) -> Library:
 
     quiet = np.full(len(library.names), not network.cost[network.crosses.any(axis=1)].any())
     quiet[arcs.scenario[arcs.cost > 0]] = False
-    quiet[nodes.scenario[(nodes.demand > 0) & _may_run_short(network)[nodes.commodity]]] = False
+    quiet[nodes.scenario[(nodes.demand > 0) & elastic[nodes.commodity]]] = False
     if quiet.any() and network.cost.any():
         arcs = _spelt_out(arcs, "arc", "cost", network.cost, quiet)
     elif quiet.any():
@@ -45,50 +55,47 @@ def with_rows_to_vary(instance: Instance) -> Library:
 class Scatter:
     """Turns parents and shocks into rows."""
 
-    def __init__(self, network: Network, source: Library, sampling: Sampling) -> None:
-        self._network, self._source, self._sampling = network, source, sampling
+    def __init__(self, network: Network, source: Library, sampling: Sampling, elastic: Bools) -> None:
+        self.network, self._source, self.sampling, self._elastic = network, source, sampling, elastic
         hits, arcs, nodes = source.disruptions, source.arc_overrides, source.node_overrides
-        count = len(source.names)
-        self._sizes = [np.bincount(rows.scenario, minlength=count) for rows in (hits, arcs, nodes)]
+        factors, count = source.commodity_factors, len(source.names)
+        self._sizes = [np.bincount(rows.scenario, minlength=count) for rows in (hits, arcs, nodes, factors)]
         # Factors multiply, so only one row of a scenario and corridor carries its freight shock.
         whole = np.flatnonzero(hits.commodity == ALL_COMMODITIES)
         key = hits.scenario[whole].astype(np.int64) * len(network.corridors) + hits.corridor[whole]
         self._carries = np.zeros(len(hits.scenario), dtype=bool)
         self._carries[whole[np.unique(key, return_index=True)[1]]] = True
         # A scenario's rows that name one arc, or one commodity, share a shock.
-        self._item, counts = zip(
-            _items(arcs.scenario, arcs.arc, count),
-            _items(nodes.scenario, nodes.commodity, count),
-            strict=True,
+        of_arcs, arc_counts = _items(arcs.scenario, arcs.arc, count)
+        commodity = np.append(nodes.commodity, factors.commodity % (len(network.commodities) + 1))
+        of_commodities, commodity_counts = _items(
+            np.append(nodes.scenario, factors.scenario), commodity, count
         )
-        self.item_counts = np.array([*counts, source.days < network.period_days])  # [kind, source scenario]
+        self._item = [of_arcs, *np.split(of_commodities, [len(nodes.scenario)])]
+        # [kind of item, source scenario]
+        self.item_counts = np.array([arc_counts, commodity_counts, source.days < network.period_days])
 
     def rows(self, parent: Ints, shocks: Shocks) -> ScenarioRows:
-        hits, arcs, nodes = (members(sizes, parent) for sizes in self._sizes)
-        arc_shock, node_shock = (
-            shock[(np.cumsum(count) - count)[scenario] + item[source]]
-            for shock, count, item, (source, scenario) in zip(
-                shocks.items[:2], shocks.item_counts[:2], self._item, (arcs, nodes), strict=True
-            )
-        )
-        return ScenarioRows(
-            len(parent),
-            self._disruptions(*hits, shocks),
-            self._arcs(*arcs, arc_shock),
-            self._nodes(*nodes, node_shock),
-        )
+        """The rows of one scenario for each `parent`."""
+        hits, *others = (members(sizes, parent) for sizes in self._sizes)
+        tables: list[Any] = []
+        for scattered, kind, item, (source, scenario) in zip(
+            (self._arcs, self._nodes, self._factors), (0, 1, 1), self._item, others, strict=True
+        ):
+            count = shocks.item_counts[kind]
+            shock = shocks.items[kind][(np.cumsum(count) - count)[scenario] + item[source]]
+            tables.append(scattered(source, scenario, shock))
+        return ScenarioRows(len(parent), self._disruptions(*hits, shocks), *tables)
 
     def days(self, parent: Ints, shocks: Shocks) -> Floats:
         """What lasts the whole period still does, and nothing lasts longer."""
-        days, period = self._source.days[parent], self._network.period_days
+        days, period = self._source.days[parent], self.network.period_days
         brief = days < period
-        days[brief] = np.minimum(
-            days[brief] * _unit_mean(shocks.items[2], self._sampling.days_spread), period
-        )
+        days[brief] = np.minimum(days[brief] * _unit_mean(shocks.items[2], self.sampling.days_spread), period)
         return days
 
     def _disruptions(self, source: Ints, scenario: Ints, shocks: Shocks) -> Disruptions:
-        rows, sampling = self._source.disruptions, self._sampling
+        rows, sampling = self._source.disruptions, self.sampling
         corridor, commodity = rows.corridor[source].astype(np.int32), rows.commodity[source].astype(np.int32)
         place = corridor.astype(np.intp) * shocks.cost.shape[1] + scenario
         capacity, cost = rows.capacity_factor[source], rows.cost_factor[source]
@@ -99,10 +106,10 @@ class Scatter:
         return Disruptions(scenario, corridor, commodity, capacity, cost, rows.admissible[source])
 
     def _arcs(self, source: Ints, scenario: Ints, shock: Floats) -> ArcOverrides:
-        rows, network, sampling = self._source.arc_overrides, self._network, self._sampling
+        rows, network, sampling = self._source.arc_overrides, self.network, self.sampling
         arc, commodity, capacity = rows.arc[source], rows.commodity[source], rows.capacity[source]
         base = network.capacity[arc, commodity]
-        cut = (capacity > 0) & (capacity < base) & _may_run_short(network)[commodity]
+        cut = (capacity > 0) & (capacity < base) & self._elastic[commodity]
         capacity[cut] = base[cut] * _share_left(capacity[cut] / base[cut], shock[cut], sampling)
         cost = rows.cost[source] * _unit_mean(shock, sampling.cost_spread)
         return ArcOverrides(scenario, arc, commodity, capacity, cost)
@@ -111,11 +118,24 @@ class Scatter:
         rows = self._source.node_overrides
         commodity = rows.commodity[source]
         # One factor for a commodity's supply and demand, so that a balanced scenario stays balanced.
-        factor = _unit_mean(shock, self._sampling.demand_spread)
-        factor[~_may_run_short(self._network)[commodity]] = 1.0
+        factor = _unit_mean(shock, self.sampling.demand_spread)
+        factor[~self._elastic[commodity]] = 1.0
         supply, demand = rows.supply[source] * factor, rows.demand[source] * factor
-        price = rows.price[source] * _unit_mean(shock, self._sampling.cost_spread)
+        price = rows.price[source] * _unit_mean(shock, self.sampling.cost_spread)
         return NodeOverrides(scenario, rows.node[source], commodity, supply, demand, price)
+
+    def _factors(self, source: Ints, scenario: Ints, shock: Floats) -> CommodityFactors:
+        """A factor of 1 stays 1."""
+        rows, sampling = self._source.commodity_factors, self.sampling
+        commodity, price, demand = (
+            rows.commodity[source],
+            rows.price_factor[source],
+            rows.demand_factor[source],
+        )
+        elastic = np.append(self._elastic, self._elastic.all())[commodity]
+        price *= np.where(price != 1, _unit_mean(shock, sampling.cost_spread), 1)
+        demand *= np.where((demand != 1) & elastic, _unit_mean(shock, sampling.demand_spread), 1)
+        return CommodityFactors(scenario, commodity, price, demand)
 
 
 def _items(scenario: Ints, item: Ints, count: int) -> tuple[Ints, Ints]:
@@ -124,11 +144,6 @@ def _items(scenario: Ints, item: Ints, count: int) -> tuple[Ints, Ints]:
     _, first, shared = np.unique(key, return_index=True, return_inverse=True)
     counts = np.bincount(scenario[first], minlength=count)
     return shared - (np.cumsum(counts) - counts)[scenario], counts
-
-
-def _may_run_short(network: Network) -> Bools:
-    """[commodity]. Where shortage is capped, noise in quantities could make every plan infeasible."""
-    return np.asarray((network.max_shortage_share >= 1).all(axis=0))
 
 
 def _share_left(share: Floats, shock: Floats, sampling: Sampling) -> Floats:

@@ -21,8 +21,8 @@ class Sampling:
         pair_correlation: Pairs with their own, from -1 to 1, as in `[("hormuz", "cape", -0.2)]`.
         severity_spread: The standard deviation of the log-odds of a disrupted capacity.
         cost_spread: That of the logarithm of a cost or price.
-        demand_spread: That of the logarithm of a supply or demand in `scenario_nodes`.
-        days_spread: That of the logarithm of a scenario's `days`.
+        demand_spread: That of the logarithm of a supply or demand that a scenario changes.
+        days_spread: That of the logarithm of a scenario's `days`, unless it is an ending of a crisis.
     """
 
     copula: str = "gaussian"
