@@ -33,14 +33,15 @@ PARTS = {
     "compiling the model": (SERIAL, "straitwise.sources.maritime:compile_problem"),
     "aggregates": (
         SERIAL,
-        "mpisppy_models.solvers.lshaped.oracle:Oracle.start",
-        "mpisppy_models.solvers.lshaped.cut_loop:Variables",
+        "mpisppy_models.solvers.lshaped.oracle:ScenarioOracle.__init__",
+        "mpisppy_models.solvers.lshaped.oracle:ScenarioOracle.survey",
+        "mpisppy_models.solvers.lshaped.search:Variables",
         "mpisppy_models.solvers.lshaped.search:reduced_library",
     ),
     "parameters and ordering": (SHARED, "mpisppy_models.recourse.share:Share._chunk"),
     "reduced library": (FIXED, "mpisppy_models.solvers.lshaped.search:search"),
     "subproblems": (SHARED, "mpisppy_models.recourse.solver:RecourseSolver.solve"),
-    "summing cuts": (SHARED, "mpisppy_models.solvers.lshaped.oracle:Oracle.ask"),
+    "summing cuts": (SHARED, "mpisppy_models.solvers.lshaped.oracle:ScenarioOracle.ask"),
     "gathering a plan's costs": (
         SERIAL,
         "mpisppy_models.recourse.share:Share.in_scenario_order",

@@ -115,7 +115,7 @@ def upper_quantiles(costs: Floats, probability: Floats, tail_masses: Floats) -> 
     costs, probability = costs[possible], probability[possible]
     if len(costs) > 10_000 and tail_masses.max() < 0.2:
         # Sorting only the top is enough when it holds the tail, as it nearly always does.
-        top = costs >= np.quantile(costs[:: len(costs) // 5000], 1 - 3 * tail_masses.max())
+        top = costs >= np.quantile(costs[:: len(costs) // 5000], 1 - 3 * tail_masses.max(), method="lower")
         if probability[top].sum() > tail_masses.max() + 1e-9:
             costs, probability = costs[top], probability[top]
     order, masses = np.argsort(-costs), tail_masses + np.minimum(_MASS_TOLERANCE, 1e-9 * tail_masses)

@@ -71,7 +71,7 @@ class Checkpointer:
             self._saved_at = _position(tracker)
             self._note(f"Resumed from the checkpoint at iteration {saved.iterations}.")
         if comm.is_root:
-            tracker.after_report = self._save_if_due
+            tracker.listeners.append(lambda _: self._save_if_due(tracker))
 
     def _doubt_about_bound(self, saved: Snapshot, problem: Problem, method: str) -> str | None:
         if saved.input_hash != self._input_hash:

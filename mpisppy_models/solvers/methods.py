@@ -93,7 +93,6 @@ def conclude(tracker: Tracker, comm: Communicator, checkpointer: Checkpointer | 
         interrupt()
     if not comm.is_root:
         return comm.broadcast()
-    tracker.after_report = None
     outcome = tracker.outcome(any(out_of_time))
     if checkpointer is not None:
         checkpointer.save(tracker)

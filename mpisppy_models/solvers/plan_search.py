@@ -46,7 +46,7 @@ class PlanSearch:
         for fraction in fractions:
             self.offer(self._problem.rounded_generously(point, fraction))
 
-    def flips(self, relaxed: Floats | None = None) -> Iterator[None]:
+    def flips(self, relaxed: Floats | None = None) -> Iterator[bool]:
         """Each step flips one binary of the best plan. It ends when a whole round has brought no gain.
 
         Given a solution of the relaxation, it flips only where the plan differs from that, most first.
@@ -63,4 +63,4 @@ class PlanSearch:
                 plan = self.best.point.copy()
                 plan[column] = 1 - plan[column]
                 self.offer(plan)
-                yield
+                yield True

@@ -34,9 +34,8 @@ class Run:
         """Shares the scenarios among the ranks of `comm`, by default all."""
         problem, tracker = self.problem, self.tracker
         risk = problem.equivalent(tracker.settings.risk)
-        return evaluator_for(
-            problem, risk, comm or self.comm, should_stop or tracker.should_stop, tracker.deadline
-        )
+        should_stop, strategy = should_stop or tracker.should_stop, self.strategy.recourse
+        return evaluator_for(problem, risk, comm or self.comm, should_stop, tracker.deadline, strategy)
 
     def preliminary(
         self, gap: float, problem: Problem | None = None, comm: Communicator | None = None

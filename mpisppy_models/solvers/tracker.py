@@ -1,6 +1,7 @@
 """The state of a solve that every method shares: the best plan, the proven bound, the clock."""
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -65,14 +66,90 @@ class Memory:
         return self.resumed_state if self.method_state is None else self.method_state()
 
 
-class Tracker(Memory):
+class Bounds(ABC):
+    """The cost of the best plan, the proven lower bound, and when to stop trying to bring them together."""
+
+    deadline: float  # on the clock of `time.perf_counter`
+    _bound = -np.inf
+
+    @property
+    @abstractmethod
+    def objective(self) -> float:
+        """Infinite while there is no plan."""
+
+    @abstractmethod
+    def target_gap(self) -> float:
+        """The relative gap to prove."""
+
+    @abstractmethod
+    def should_stop(self) -> bool:
+        """Whether time is up, or a stop was asked for."""
+
+    @property
+    def lower_bound(self) -> float:
+        return min(self._bound, self.objective)
+
+    @property
+    def gap(self) -> float:
+        return np.inf if self.objective == np.inf else relative_gap(self.objective, self.lower_bound)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the gap is closed, or the problem is proven infeasible."""
+        return self.gap <= self.target_gap() or self.lower_bound == np.inf
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    def out_of_iterations(self) -> bool:
+        return False
+
+    def offer_bound(self, bound: float) -> None:
+        """Takes a proven lower bound. Infinity means that there is no feasible plan."""
+        self._bound = max(self._bound, float(bound))
+
+    def report(self) -> None:  # noqa: B027
+        """Tells whoever listens how the solve stands."""
+
+
+class InnerBounds(Bounds):
+    """Of a solve within a solve. It holds costs and not plans, and its tolerance is absolute."""
+
+    def __init__(self, outer: Bounds) -> None:
+        self.deadline = outer.deadline
+        self.restart(0.0, outer.should_stop)
+
+    def restart(self, tolerance: float, should_stop: Callable[[], bool]) -> None:
+        """Forgets both bounds."""
+        self._cost, self._bound, self._tolerance, self._should_stop = np.inf, -np.inf, tolerance, should_stop
+
+    @property
+    def objective(self) -> float:
+        return self._cost
+
+    def offer_cost(self, cost: float) -> bool:
+        """Takes the cost of a feasible plan, and returns whether it is the least so far."""
+        before, self._cost = self._cost, min(self._cost, cost)
+        return cost < before
+
+    def target_gap(self) -> float:
+        size = max(abs(self._cost), 1.0)
+        return max(self._tolerance / size, SMALLEST_GAP) if size < np.inf else Settings.gap
+
+    def should_stop(self) -> bool:
+        return self._should_stop()
+
+
+class Tracker(Bounds, Memory):
     """A solve's best plan, bound and clock. Only the root rank's has the first two."""
 
     def __init__(
         self, settings: Settings, started: float, listener: Callable[[Progress], None] | None = None
     ) -> None:
         """`started` is on the clock of `time.perf_counter`."""
-        self.settings, self._started, self._listener = settings, started, listener
+        self.settings, self._started = settings, started
+        self.listeners = [listener] if listener else []  # each is called with every report
         self.deadline = np.inf if settings.time_limit is None else started + settings.time_limit
         self.best: Evaluation | None = None
         self.baseline: float | None = (
@@ -89,12 +166,9 @@ class Tracker(Memory):
         self.resumed_state: MethodState | None = None
         # The tree's [gain or count, direction, column]. A related solve's, with a plan, make a warm start.
         self.pseudocosts: NDArray[Any] | None = None
-        self.after_report: Callable[[Tracker], None] | None = None
         self.trace: list[Progress] = []
         self.residuals: tuple[float | None, float | None] = None, None  # hedging's, primal and dual
         self.bound_from = self.plan_from = ""
-        self.finder = HUB  # the cylinder whose plans are being evaluated
-        self._bound = -np.inf
         self._resumed_seconds = self._next_pulse = 0.0
 
     def carry_on(self, iterations: int, seconds: float, trace: list[Progress]) -> None:
@@ -110,14 +184,6 @@ class Tracker(Memory):
     def objective(self) -> float:
         return np.inf if self.best is None else self.best.objective
 
-    @property
-    def lower_bound(self) -> float:
-        return min(self._bound, self.objective)
-
-    @property
-    def gap(self) -> float:
-        return np.inf if self.best is None else relative_gap(self.objective, self.lower_bound)
-
     def target_gap(self, objective: float | None = None) -> float:
         """The relative gap to prove for a plan of this cost, which by default is the best one's."""
         gap, cost = self.settings.target_gap, self.objective if objective is None else objective
@@ -125,15 +191,6 @@ class Tracker(Memory):
             return gap
         decided = abs(cost - self.baseline) / max(1.0, abs(cost)) if np.isfinite(cost) else gap
         return max(gap * min(decided, 1.0), SMALLEST_GAP)
-
-    @property
-    def finished(self) -> bool:
-        """Whether the gap is closed, or the problem is proven infeasible."""
-        return self.gap <= self.target_gap() or self.lower_bound == np.inf
-
-    @property
-    def seconds_left(self) -> float:
-        return self.deadline - time.perf_counter()
 
     def should_stop(self) -> bool:
         return time.perf_counter() >= self.deadline or is_interrupted()
@@ -147,18 +204,19 @@ class Tracker(Memory):
     def out_of_iterations(self) -> bool:
         return self.iterations >= (self.settings.max_iterations or np.inf)
 
-    def offer_plan(self, evaluation: Evaluation | None, source: str | None = None) -> bool:
+    def offer_plan(self, evaluation: Evaluation | None, source: str = HUB) -> bool:
+        """Takes a plan with its true cost, and returns whether it is the best so far."""
         if evaluation is None:
             return False
         confirms = self.best is not None and not self.best.exact and evaluation.point is self.best.point
         if evaluation.objective >= self.objective and not (confirms and evaluation.exact):
             return False
-        self.best, self.plan_from = evaluation, self.finder if source is None else source
+        self.best, self.plan_from = evaluation, source
         self._require_consistent()
         return True
 
     def offer_bound(self, bound: float, source: str = HUB) -> None:
-        """Infinity means that there is no feasible plan."""
+        """Takes a proven lower bound. Infinity means that there is no feasible plan."""
         if bound > self._bound:
             self._bound, self.bound_from = float(bound), source
             self._require_consistent()
@@ -171,7 +229,7 @@ class Tracker(Memory):
             )
 
     def report(self, residuals: tuple[float | None, float | None] | None = None) -> None:
-        """Adds a line to the trace if a bound or a residual has moved, and tells the listener either way."""
+        """Adds a line to the trace if a bound or a residual has moved, and tells the listeners either way."""
         self.residuals = residuals or self.residuals
         known = (float(v) if np.isfinite(v) else None for v in (self.lower_bound, self.objective, self.gap))
         lower_bound, objective, gap = known
@@ -179,10 +237,8 @@ class Tracker(Memory):
         line = Progress(self.iterations, self.seconds, lower_bound, objective, gap, *origins, *self.residuals)
         if not self.trace or _figures(self.trace[-1]) != _figures(line):
             self.trace.append(line)
-        if self._listener is not None:
-            self._listener(line)
-        if self.after_report is not None:
-            self.after_report(self)
+        for listener in self.listeners:
+            listener(line)
 
     def pulse(self) -> bool:
         """`should_stop`, for a long stretch of work: it also reports once a second."""

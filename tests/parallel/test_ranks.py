@@ -125,18 +125,17 @@ def test_waiting_ranks_sleep():
 SPOKE = """
 import time
 import straitwise
-from mpisppy_models.solvers.lshaped import cylinders
+from mpisppy_models.solvers.lshaped.cut_loop import CutLoop
 
-def only_listen(loop):
-    deadline, first = time.monotonic() + 60, loop.tracker.objective
-    while loop.tracker.objective == first and time.monotonic() < deadline:
-        loop.estimate(loop.all_open)
+def only_listen(loop, start):
+    deadline, first = time.monotonic() + 60, loop.bounds.objective
+    while loop.bounds.objective == first and time.monotonic() < deadline:
+        loop.estimate(start)
         time.sleep(0.05)
-    print(loop.tracker.objective < first)
-    search(loop)
+    print(loop.bounds.objective < first)
 
-search, cylinders.search = cylinders.search, only_listen
-straitwise.solve()
+CutLoop.make_bounded = only_listen
+straitwise.solve(method="lshaped")
 """
 
 

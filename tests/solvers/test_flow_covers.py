@@ -9,7 +9,7 @@ import straitwise
 from mpisppy_models.lp.duality import Rows
 from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.recourse.solver import RecourseSolver
-from mpisppy_models.solvers.lshaped import covered, search
+from mpisppy_models.solvers.lshaped import covered
 from mpisppy_models.solvers.lshaped.flow_covers import Knapsacks, violated_covers
 from scenario_creators.maritime import compile_problem
 from tests.solvers.test_against_enumeration import check, random_objective
@@ -71,24 +71,34 @@ def test_covered_cuts_are_higher_and_stay_below_every_plans_cost(monkeypatch):
     assert raised > 30
 
 
+# Covers come before any other stage can close the gap.
+COVERS = {
+    "lshaped.relaxation_gaps": (),
+    "lshaped.covered_gaps": (2e-3, 1e-4),
+    "lshaped.rounding": True,
+    "lshaped.flips": True,
+}
+
+
 @pytest.fixture
 def covered_passes(monkeypatch):
-    """Covers come before any other stage can close the gap."""
     passes, solve = [], covered.CoveredSolver.solve
-    monkeypatch.setattr(search, "_MANY_INTEGERS", 1)
-    monkeypatch.setattr(search, "_RELAXATION_GAPS", ())
     monkeypatch.setattr(covered.CoveredSolver, "solve", lambda *given: passes.append(1) or solve(*given))
     return passes
 
 
 def test_solves_with_covers_agree_with_enumeration(covered_passes):
     for seed in range(12):
-        check(random_tables(seed), random_objective(seed), [{}])
+        check(random_tables(seed), random_objective(seed), [{"method": "lshaped", "strategy": COVERS}])
     for own_deltas in (False, True):
-        check(random_tables(1, arcs=4, scenarios=40, own_deltas=own_deltas), random_objective(1), [{}])
+        check(
+            random_tables(1, arcs=4, scenarios=40, own_deltas=own_deltas),
+            random_objective(1),
+            [{"method": "lshaped", "strategy": COVERS}],
+        )
     assert len(covered_passes) > 50
 
 
 def test_covers_withstand_awkward_numbers(covered_passes):
-    assert [fault for seed in range(15) for fault in faults(seed, ["lshaped"])] == []
+    assert [fault for seed in range(15) for fault in faults(seed, ["lshaped"], strategy=COVERS)] == []
     assert len(covered_passes) > 20

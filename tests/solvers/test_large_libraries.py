@@ -11,8 +11,10 @@ from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluator
 from mpisppy_models.recourse.strategy import RecourseStrategy
-from mpisppy_models.solvers.lshaped import cut_sums, pool, reduced_library, search
-from mpisppy_models.solvers.lshaped.aggregates import MOST_GROUPS, Aggregates, choose_groups
+from mpisppy_models.solvers.lshaped import cut_sums
+from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
+from mpisppy_models.solvers.settings import Settings
+from mpisppy_models.solvers.strategy.lshaped import FEW_AGGREGATES, LShapedStrategy
 from scenario_creators.maritime import compile_problem
 from tests.solvers.test_against_enumeration import check, random_objective
 from tests.support.random_instances import random_tables
@@ -26,11 +28,6 @@ def shortcuts(monkeypatch):
     small = {"batch": 16, "chunk": 30, "cache_bytes": 3000, "kernel_delay": 0, "waits_for_kernel": True}
     usual = RecourseStrategy.for_problem
     monkeypatch.setattr(RecourseStrategy, "for_problem", lambda *shape: replace(usual(*shape), **small))
-    monkeypatch.setattr(search, "_FEWEST_TO_REDUCE", 40)
-    monkeypatch.setattr(search, "_PASSES_PER_DIVE", 1)
-    monkeypatch.setattr(reduced_library, "_SCENARIOS", 20)
-    monkeypatch.setattr(pool, "_ENTRIES", 1)
-    monkeypatch.setattr(pool, "_CUTS_FOR_EACH_AGGREGATE", 6)
 
 
 def problem_of(tables):
@@ -38,10 +35,12 @@ def problem_of(tables):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_shortcuts_keep_the_optimum(shortcuts, monkeypatch, seed):
-    monkeypatch.setattr(search, "_MANY_INTEGERS", 1 if seed % 4 < 2 else 100)
+def test_shortcuts_keep_the_optimum(shortcuts, seed):
+    choices = {"reduced_library": 20, "pool_cuts": 0, "pool_cuts_per_aggregate": 6, "nodes_per_pass": 1}
+    choices |= dict.fromkeys(("rounding", "flips"), seed % 4 < 2)
+    strategy = {f"lshaped.{name}": value for name, value in choices.items()}
     tables = random_tables(300 + seed, arcs=4, scenarios=70, own_deltas=seed % 2 == 1)
-    check(tables, random_objective(seed), [{"method": "lshaped"}])
+    check(tables, random_objective(seed), [{"method": "lshaped", "strategy": strategy}])
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -71,10 +70,11 @@ def test_passes_give_true_costs_and_valid_cuts(shortcuts, seed):
 def test_a_few_aggregates_give_every_designs_probabilities(scenarios, own_deltas):
     problem = problem_of(random_tables(1, scenarios=scenarios, own_deltas=own_deltas))
     rng = np.random.default_rng(0)
+    strategy = LShapedStrategy.for_problem(problem, Settings(), 1)
     aggregates = Aggregates(
-        problem, choose_groups(problem, lambda n: rng.integers(n, size=scenarios), one_per_scenario=False)
+        problem, choose_groups(problem, strategy, lambda n: rng.integers(n, size=scenarios))
     )
-    assert aggregates.count <= MOST_GROUPS + 2 * problem.exposure.n_decisions
+    assert aggregates.count <= FEW_AGGREGATES + 2 * problem.exposure.n_decisions
     members, weights = aggregates.weights(np.arange(scenarios))
     for design in rng.integers(0, 2, (10, problem.exposure.n_decisions)):
         mass = aggregates.mass + aggregates.products.literals(design) @ aggregates.products.form

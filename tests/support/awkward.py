@@ -76,7 +76,7 @@ def awkward(seed):
     return Awkward(tables, twin, objective, money, units)
 
 
-def faults(seed, methods=("lshaped", "ef", "ph"), gap=1e-6):
+def faults(seed, methods=("lshaped", "ef", "ph"), gap=1e-6, **settings):
     """What each method gets wrong. PH gets few iterations, and need only be honest about its gap."""
     case = awkward(seed)
     reference, instance = Reference(case.twin, **case.objective), straitwise.load(case.tables)
@@ -87,7 +87,7 @@ def faults(seed, methods=("lshaped", "ef", "ph"), gap=1e-6):
         limit = 1 if method == "ph" else None
         job = Job(
             source,
-            Settings(method=method, gap=gap, max_iterations=limit, **case.objective),
+            Settings(method=method, gap=gap, max_iterations=limit, **case.objective, **settings),
             Communicator.alone(),
         )
         try:

@@ -16,12 +16,9 @@ import numpy as np
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.problem import Problem
+from mpisppy_models.solvers.strategy.lshaped import FEW_AGGREGATES, LShapedStrategy
 
-MOST_GROUPS = 32
-_USUAL_GROUPS = 14
-_MOST_SINGLES, _MANY_GROUPS, _MOST_CUT_ENTRIES = 600, 100, 100_000
-# With a common block, scenarios of one family differ in its weight too, and the master needs far fewer cuts.
-_GROUPS_WITH_A_BLOCK, _MOST_PARTS = 80, 24
+_MOST_CLUSTERS = 24  # of one kind of scenario
 
 
 @dataclass(frozen=True)
@@ -33,6 +30,7 @@ class Products:
     form: Floats  # [product, aggregate]
 
     def literals(self, point: Floats) -> Floats:
+        """Each product's `y`, or `1 - y`, at the point."""
         return np.where(self.negated, 1 - point[self.decision], point[self.decision])
 
 
@@ -102,24 +100,20 @@ class Aggregates:
         return ratios
 
 
-def choose_groups(problem: Problem, clusters: Callable[[int], Ints], one_per_scenario: bool) -> Ints:
-    """Keeps unlike exposure apart where it can, and then unlike scenarios, whose summed cuts would be weak.
+def choose_groups(problem: Problem, strategy: LShapedStrategy, clusters: Callable[[int], Ints]) -> Ints:
+    """Each scenario's group. Keeps unlike exposure apart where it can, and then unlike scenarios.
 
-    `clusters(n)` sorts all the scenarios into at most `n` sets of similar ones.
+    A sum of unlike cuts is weak. `clusters(n)` sorts all the scenarios into at most `n` sets of similar ones.
     """
     exposure, count = problem.exposure, problem.n_scenarios
-    if one_per_scenario or count <= MOST_GROUPS:
+    if strategy.cut_per_scenario:
         return np.arange(count)
     if not problem.first.integer.any():
-        # A master with no tree is solved seldom, so it can afford many groups, which save passes.
-        groups = count if count <= _MOST_SINGLES else _MANY_GROUPS
-        return np.arange(count) * max(min(groups, _MOST_CUT_ENTRIES // len(problem.first.cost)), 1) // count
-    kind = exposure.family if exposure.n_families <= MOST_GROUPS else _sizes_and_kinds(problem)[1]
-    if kind.max() >= MOST_GROUPS + 2 * len(np.unique(exposure.row_decision)):
+        return np.arange(count) * min(strategy.aggregates, count) // count
+    kind = exposure.family if exposure.n_families <= FEW_AGGREGATES else _sizes_and_kinds(problem)[1]
+    if kind.max() >= FEW_AGGREGATES + 2 * len(np.unique(exposure.row_decision)):
         kind = np.zeros(count, dtype=int)
-    parts = min(
-        (_GROUPS_WITH_A_BLOCK if problem.common else _USUAL_GROUPS) // (int(kind.max()) + 1), _MOST_PARTS
-    )
+    parts = min(strategy.aggregates // (int(kind.max()) + 1), _MOST_CLUSTERS)
     return np.unique(kind * parts + clusters(parts), return_inverse=True)[1] if parts > 1 else kind
 
 

@@ -7,7 +7,7 @@ With `Q[s](z) = Q_own[s](z) + w[s] C(z)`, the master gets the block's columns `x
 `C` is one program, with sharp kinks that no averaging smooths. Cuts would need a pass for each of them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class MasterBlock:
 
     @staticmethod
     def of(problem: Problem) -> "MasterBlock | None":
+        """None if the problem has no common block, or its numbers lie too far apart."""
         if problem.common is None:
             return None
         block, n = split(problem)[1], len(problem.first.cost)
@@ -61,9 +62,9 @@ class MasterBlock:
 
     @property
     def cost_range(self) -> tuple[float, float]:
-        return float(lowest(self.cost, self.lower, self.upper)), -float(
-            lowest(-self.cost, self.lower, self.upper)
-        )
+        """The least and the most that the block can cost."""
+        low, negated_high = lowest(np.array([self.cost, -self.cost]), self.lower, self.upper)
+        return float(low), -float(negated_high)
 
     def master_rows(self, width: int, cost_scale: float) -> list[Rows]:
         """For a master that has `common` just after the first stage, and the block's columns last."""
@@ -71,11 +72,5 @@ class MasterBlock:
         n, defines = matrix.shape[1] - len(self.cost), np.zeros((1, width))
         defines[0, n], defines[0, start:] = 1, -self.cost / cost_scale
         column = np.where(matrix.column < n, matrix.column, matrix.column - n + start)
-        return [
-            Rows(
-                Triplets((matrix.shape[0], width), matrix.row, column, matrix.value),
-                self.rows.lower,
-                self.rows.upper,
-            ),
-            Rows(Triplets.of(defines), np.zeros(1), np.full(1, np.inf)),
-        ]
+        moved = Triplets((matrix.shape[0], width), matrix.row, column, matrix.value)
+        return [replace(self.rows, matrix=moved), Rows(Triplets.of(defines), np.zeros(1), np.full(1, np.inf))]

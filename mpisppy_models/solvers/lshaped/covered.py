@@ -18,23 +18,11 @@ from mpisppy_models.recourse.solved import Solved
 from mpisppy_models.recourse.solver import RecourseSolver
 from mpisppy_models.solvers.lshaped.flow_covers import Knapsacks, violated_covers
 
-_MOST_COLUMNS = 500_000  # on each rank, or about a gigabyte, since each scenario keeps a program of its own
-_IDLE_PASSES = 10
-
-
-def suits_covers(problem: Problem, ranks: int) -> bool:
-    recourse = problem.recourse
-    return (
-        len(recourse.switched) > 0
-        and not recourse.integer.any()
-        and problem.common is None
-        and not len(recourse.matrix.values.varying)
-        and problem.n_scenarios * recourse.matrix.shape[1] <= _MOST_COLUMNS * ranks
-    )
+_IDLE_PASSES = 10  # after which a cover is dropped
 
 
 class CoveredSolver(RecourseSolver):
-    """Gives cuts only: no costs and no solutions."""
+    """Solves each scenario in a program of its own, with its covers. It gives cuts, but no costs or solutions."""
 
     def __init__(self, problem: Problem, plain: RecourseSolver) -> None:
         super().__init__(problem, plain.should_stop)
@@ -44,6 +32,7 @@ class CoveredSolver(RecourseSolver):
     def solve(
         self, scenarios: Ints, parameters: Floats, point: Floats, solutions: bool = True, stride: int = 1
     ) -> Solved:
+        """A scenario whose program has no optimum gets its cut from the plain solver."""
         count = len(scenarios)
         constant, slope, failed = np.empty(count), np.empty((count, len(point))), []
         for place, scenario in enumerate(scenarios.tolist()):

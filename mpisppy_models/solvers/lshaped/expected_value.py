@@ -1,7 +1,5 @@
 """The expected-value problem: one scenario with every parameter at its mean. Its optimum is a good start."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
@@ -10,21 +8,15 @@ from mpisppy_models.lp.highs import Status
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.equivalent.blocks import add_first_stage, add_scenarios
 
-_SAMPLE = 2000
-
 
 def expected_value_point(problem: Problem, seconds: float) -> Floats | None:
     """From the linear relaxation. None if that has no optimum, or none in time."""
-    sample = problem.spread_sample(_SAMPLE)
-    weights = problem.probability[sample] + 1e-300
-    with np.errstate(invalid="ignore"):
-        mean = problem.parameters(sample) @ (weights / weights.sum())[:, None]
-    if np.isnan(mean).any():
+    builder, average, only = LpBuilder(), problem.expected_value(), np.zeros(1, dtype=int)
+    if np.isnan(average.parameters(only)).any():
         return None
-    builder, average = LpBuilder(), replace(problem, parameters=lambda _: mean)
     vars(average)["scaling"] = problem.scaling
     first = add_first_stage(builder, problem, problem.first.lower, problem.relaxed_upper)
-    add_scenarios(builder, average, sample[:1], first, np.ones(1), None)
+    add_scenarios(builder, average, only, first, np.ones(1), None)
     program = builder.program(
         builder.cost, problem.scaling.cost, relaxed=True, primal_feasibility_tolerance=1e-9
     )

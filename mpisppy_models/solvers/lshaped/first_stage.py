@@ -10,6 +10,8 @@ from mpisppy_models.solvers.lshaped.mccormick import BIG_M
 
 
 class FirstStageRows:
+    """Keeps those rows in the master's program, each big-M on the right side."""
+
     def __init__(self, problem: Problem, program: Program) -> None:
         first, scaling, matrix = problem.first, problem.scaling, problem.first.matrix
         values = matrix.value * scaling.first[matrix.column] / scaling.first_rows[matrix.row]
@@ -24,7 +26,7 @@ class FirstStageRows:
 
     @property
     def has_big_m(self) -> Bools:
-        """[first-stage column]"""
+        """For each column of the first stage, whether it has such an entry."""
         return np.isin(np.arange(self._big.shape[1]), self._big.column)
 
     def restrict(self, lower: Floats, upper: Floats) -> None:

@@ -1,74 +1,45 @@
-"""Finding good plans early: they prune the search and tighten the master."""
-
-from collections.abc import Iterator
+"""Plans from the master, with some integers fixed. Good plans prune the tree and tighten McCormick's rows."""
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.solvers.lshaped.cut_loop import CutLoop, StabilityCentre
-from mpisppy_models.solvers.neighbours import one_flip_neighbours
+from mpisppy_models.solvers.lshaped.cut_loop import CutLoop
+from mpisppy_models.solvers.stabilisation import InOut
 
-_SETTLED = 1e-6
-_ROUNDS = 2
-# An arc's relaxed value is its peak use, and one used even a little is usually worth its price.
-_WORTH_OPENING = 0.2
-_WORTH_OPENING_COVERED = 0.45  # covers already charge an arc for most of its price
-
-
-def round_relaxed(loop: CutLoop, relaxed: Floats) -> bool:
-    """Evaluates the rounding of a good point of the relaxation. Returns whether it is feasible."""
-    first = loop.problem.first
-    least = _WORTH_OPENING_COVERED if loop.covers else _WORTH_OPENING
-    plan = first.rounded(np.where(first.integer, np.ceil(relaxed - least), relaxed))
-    return first.admits(plan) and loop.evaluate(plan).evaluation is not None
+_WHOLE = 1e-6
+_PASSES_PER_STAGE, _POLISHING_PASSES = 2, 6
+# More options keep a plan feasible, and the relaxation then drops the decisions that became redundant.
+_GENEROUS_FROM = 0.25
 
 
-def flips(loop: CutLoop, relaxed: Floats) -> Iterator[None]:
-    """Each step tries one change to the best plan, where it differs most from the relaxation first."""
-    tracker, first = loop.tracker, loop.problem.first
-    improved, start = True, tracker.best
-    while improved and start is not None and tracker.best is not None:
-        before, doubt = tracker.objective, np.abs(tracker.best.point - relaxed) * first.binary
-        doubtful = np.argsort(-doubt)[: np.count_nonzero(doubt > _WORTH_OPENING)].tolist()
-        for plan in one_flip_neighbours(first, lambda: (tracker.best or start).point, doubtful):
-            if not tracker.finished:
-                loop.evaluate(plan)
-                yield
-        improved = tracker.objective < before
-
-
-def dive(loop: CutLoop, start: Floats, gap: float, stages: int = 4) -> None:
-    """Fixes the integers in stages, the clearest first, with a few cuts after each; then evaluates the plan."""
-    master, first = loop.master, loop.problem.first
+def dive(loop: CutLoop, start: Floats, gap: float, stages: int) -> None:
+    """Fixes the integers in stages, the clearest first, with a few cuts after each; then polishes the plan."""
+    master, problem, units = loop.master, loop.problem, loop.master.variables.units
     (lower, upper), point = master.variables.first_stage_bounds(), start
     for remaining in range(stages, 0, -1):
-        fraction = point - np.floor(point + _SETTLED)
-        undecided = np.flatnonzero(first.integer & (fraction > _SETTLED))
+        fraction = np.abs(point - problem.rounded_generously(point, 1 - _WHOLE))
+        undecided = np.flatnonzero(problem.first.integer & (fraction > _WHOLE))
         if not len(undecided):
             break
-        # Rounding up keeps a network design feasible, and the relaxation then drops what became redundant.
         chosen = undecided[np.argsort(-fraction[undecided])[: -(-len(undecided) // remaining)]]
-        lower[chosen] = np.where(fraction[chosen] > 0.25, np.ceil(point[chosen]), lower[chosen])
-        upper[chosen] = np.where(fraction[chosen] > 0.25, upper[chosen], np.floor(point[chosen]))
-        master.restrict(lower, upper)
-        centre = StabilityCentre(
-            np.clip(point, lower * master.variables.units, upper * master.variables.units), step=0.5
-        )
-        proposal = loop.converge(centre, gap, _ROUNDS)
+        whole = problem.rounded_generously(point, _GENEROUS_FROM)[chosen]
+        lower[chosen] = np.where(whole > point[chosen], whole, lower[chosen])
+        upper[chosen] = np.where(whole > point[chosen], upper[chosen], whole)
+        with master.restricted(lower, upper):
+            centre = InOut(np.clip(point, lower * units, upper * units), step=0.5)
+            proposal = loop.converge(centre, gap, _PASSES_PER_STAGE)
         if proposal is None or proposal.value >= loop.cutoff:
-            master.release()
             return
         point = proposal.point
-    polish(loop, first.rounded(np.where(first.integer, np.ceil(point - 0.25), point)), gap, 3 * _ROUNDS)
+    polish(loop, problem.rounded_generously(point, _GENEROUS_FROM), gap, _POLISHING_PASSES)
 
 
-def polish(loop: CutLoop, plan: Floats, gap: float, rounds: int) -> None:
+def polish(loop: CutLoop, plan: Floats, gap: float, passes: int) -> None:
     """Improves the plan's continuous decisions, and evaluates it if it may be the best."""
-    master, first = loop.master, loop.problem.first
-    lower, upper = master.variables.first_stage_bounds()
-    master.restrict(np.where(first.integer, plan, lower), np.where(first.integer, plan, upper))
-    centre = StabilityCentre(plan, step=1.0)
-    loop.converge(centre, gap, rounds)
-    master.release()
-    if centre.value < loop.tracker.objective - loop.tolerance:
-        loop.evaluate(first.rounded(centre.point))
+    master, first, best = loop.master, loop.problem.first, InOut(plan, step=1.0)
+    with master.restricted(
+        *(np.where(first.integer, plan, end) for end in master.variables.first_stage_bounds())
+    ):
+        loop.converge(best, gap, passes)
+    if best.value < loop.bounds.objective - loop.tolerance:
+        loop.evaluate(first.rounded(best.centre))

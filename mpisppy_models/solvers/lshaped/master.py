@@ -18,21 +18,24 @@ from mpisppy_models.base.errors import Stopped
 from mpisppy_models.lp.duality import WeightedRows, dual_bound
 from mpisppy_models.lp.highs import Program, Status
 from mpisppy_models.lp.sparse import Triplets
-from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.lshaped.first_stage import FirstStageRows
 from mpisppy_models.solvers.lshaped.mccormick import McCormickRows
-from mpisppy_models.solvers.lshaped.oracle import OracleCuts
+from mpisppy_models.solvers.lshaped.oracle import Answer
 from mpisppy_models.solvers.lshaped.pool import FEASIBILITY, CutPool
 from mpisppy_models.solvers.lshaped.variables import Variables
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
+from mpisppy_models.solvers.tracker import Bounds
 
 # Tighter than the subproblems', so that a point which meets a feasibility cut here meets it there.
 _TOLERANCE = 1e-9
-_MOST_FEASIBILITY_ROWS = 20
+_MOST_FEASIBILITY_ROWS = 20  # that one round brings in from the pool
+_NEGLIGIBLE_HARM = 0.05  # the violated cuts that together matter less than this share stay in the pool
+_IDLE_WHILE_TIGHTENING = 4  # solves; each of those LPs needs other cuts
 _FIXED_ROW = -1
 _OBJECTIVE_ROW = np.array([0], dtype=np.int32)
 _OPTIONS = {
     "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,
     "simplex_scale_strategy": 2,
     "primal_feasibility_tolerance": _TOLERANCE,
     "dual_feasibility_tolerance": _TOLERANCE,
@@ -62,43 +65,39 @@ class Proposal:
 
 
 class Master:
-    def __init__(self, problem: Problem, variables: Variables, tracker: Tracker) -> None:
-        self._problem, self.variables, self._tracker = problem, variables, tracker
+    """The relaxation, with a `pool` of all its cuts. Its methods raise `Stopped` when `bounds` says to stop."""
+
+    def __init__(self, variables: Variables, bounds: Bounds, strategy: LShapedStrategy) -> None:
+        self.problem, self.variables, self._bounds = variables.problem, variables, bounds
         self._all_columns = np.arange(variables.count, dtype=np.int32)
-        self._program = Program(
-            variables.cost,
-            variables.lower,
-            variables.upper,
-            simplex_dual_edge_weight_strategy=1,
-            **_OPTIONS,
-        )
+        self._program = Program(variables.cost, variables.lower, variables.upper, **_OPTIONS)
         self._program.set_offset(variables.offset)
         self._add_fixed_rows()
-        self._first_rows = FirstStageRows(problem, self._program)
+        self._first_rows = FirstStageRows(self.problem, self._program)
         self.mccormick = McCormickRows(variables, self._program)
-        self.pool = CutPool(variables)
+        self.pool = CutPool(variables, strategy)
         self._row_cut: Ints = np.full(self._program.n_rows, _FIXED_ROW)  # each row's place in the pool
         self._n_fixed = len(self._row_cut)
         self._lower, self._upper = variables.lower.copy(), variables.upper.copy()
-        self.known_bounded = False  # by its cuts, so that "unbounded" is then a numerical failure
+        # Once its bounds or its cuts give the master a lowest value, "unbounded" is a numerical failure.
+        ends = *variables.first_stage_bounds(), variables.lower[variables.means]
+        self.known_bounded = bool(np.isfinite(np.concatenate(ends)).all())
         self._focus: Floats | None = None  # an objective that stands in for the master's own
 
     def _add_fixed_rows(self) -> None:
-        variables, add = self.variables, self._program.add_rows
+        variables, block, add = self.variables, self.variables.block, self._program.add_rows
         add(Triplets.of(variables.cost[None]), np.array([-np.inf]), np.array([np.inf]))
-        for rows in (
-            variables.block.master_rows(variables.count, variables.cost_scale) if variables.block else ()
-        ):
+        for rows in block.master_rows(variables.count, variables.cost_scale) if block else ():
             add(rows.matrix, rows.lower, rows.upper)
-        if variables.risk.weight > 0:
-            # By convexity, the mean excess is at least the excess of the mean.
-            count = variables.aggregates.count
-            columns = np.column_stack([variables.excesses, variables.means, np.full(count, variables.var)])
-            entries = np.repeat(np.arange(count), 3), columns.ravel(), np.tile([1.0, -1, 1], count)
+        if variables.risk.has_tail:
+            # A scenario's row holds for each aggregate's means too, and is exact for a single scenario.
+            count, row = variables.aggregates.count, variables.risk.excess_row(*np.eye(3))
+            columns = np.column_stack([variables.means, np.full(count, variables.var), variables.excesses])
+            entries = np.repeat(np.arange(count), 3), columns.ravel(), np.tile(row, count)
             add(Triplets((count, variables.count), *entries), np.zeros(count), np.full(count, np.inf))
 
     def set_objective(self, cost: Floats, offset: float) -> None:
-        """In scaled units. The cuts stay valid."""
+        """Replaces the objective, in scaled units. The cuts stay valid."""
         changed = np.flatnonzero(cost != self.variables.cost)
         self.variables.cost, self.variables.offset = cost, offset
         self._program.set_costs(self._all_columns, cost)
@@ -116,11 +115,24 @@ class Master:
     def needs_branching(self) -> Bools:
         """[first-stage column]: binaries whose rows hold only once they are fixed."""
         wanted, rows = self._first_rows.has_big_m, self.mccormick
-        wanted[rows.products.decision[rows.far_low | rows.far_high]] = True
+        wanted[rows.products.decision[rows.far.any(axis=0)]] = True
         return wanted
 
     def release(self) -> None:
+        """Returns to the variables' own bounds."""
         self.restrict(self.variables.lower, self.variables.upper)
+
+    @contextlib.contextmanager
+    def restricted(self, lower: Floats, upper: Floats) -> Iterator[None]:
+        """`restrict`, and then `release`."""
+        self.restrict(lower, upper)
+        try:
+            yield
+        finally:
+            self.release()
+
+    def project(self, centre: Floats, level: float) -> Floats | None:
+        return None
 
     @contextlib.contextmanager
     def objective_at_most(self, limit: float) -> Iterator[None]:
@@ -145,28 +157,23 @@ class Master:
             return 0.0
         self._focus = form
         self._program.set_costs(self._all_columns, form / size)
-        self.shed(idle_for=4)
-        proposal = self.solve(tolerance)
-        return (
-            (proposal.bound / self.variables.cost_scale - margin) * size
-            if isinstance(proposal, Proposal)
-            else -np.inf
-        )
+        self.purge(_IDLE_WHILE_TIGHTENING)
+        if not isinstance(proposal := self.solve(tolerance), Proposal):
+            return -np.inf
+        return (proposal.bound / self.variables.cost_scale - margin) * size
 
-    def relaxed_value(self, answer: OracleCuts) -> float:
+    def relaxed_value(self, answer: Answer) -> float:
         """What the relaxation's objective would be at the answer's point, were all cuts known."""
         if answer.feasibility_cuts:
             return np.inf
-        variables, risk = self.variables, self.variables.risk
-        terms = risk.term(answer.mean, answer.excess)
-        products = variables.cost_scale * self.mccormick.lowest_sum(
-            answer.point, terms / variables.cost_scale
-        )
-        recourse = variables.aggregates.mass @ terms + products + risk.weight * answer.var
-        return variables.first.cost_of(answer.point) + float(recourse)
+        variables, risk, point = self.variables, self.variables.risk, answer.query.point
+        terms, scale = risk.term(answer.mean, answer.excess), variables.cost_scale
+        products = scale * self.mccormick.lowest_sum(point, terms / scale)
+        recourse = variables.aggregates.mass @ terms + products + risk.threshold_weight * answer.var
+        return variables.first.cost_of(point) + float(recourse)
 
     def separate(self, columns: Floats, tolerance: float) -> bool:
-        """Brings in the pool's most violated cuts, unless they matter less than `tolerance` money."""
+        """Brings in the pool's most violated cuts, unless they would raise the objective by under `tolerance`."""
         pool = self.pool
         violation = pool.violations(columns)
         violation[self._row_cut[self._row_cut != _FIXED_ROW]] = 0
@@ -180,7 +187,7 @@ class Master:
         harm = violation[others] * self._importance(columns)[pool.target[others]] * self.variables.cost_scale
         order = np.argsort(harm)
         cumulative = np.cumsum(harm[order])
-        matters = cumulative > max(tolerance, 0.05 * harm.sum())
+        matters = cumulative > max(tolerance, _NEGLIGIBLE_HARM * harm.sum())
         chosen = np.concatenate([violated[feasibility][:_MOST_FEASIBILITY_ROWS], others[order][matters]])
         self._activate(chosen)
         return len(chosen) > 0
@@ -211,8 +218,8 @@ class Master:
         self._row_cut = np.concatenate([self._row_cut, cuts])
         pool.last_used[cuts] = self.pool.clock
 
-    def shed(self, idle_for: int) -> None:
-        """Takes out the rows that have not been tight in the last `idle_for` solves."""
+    def purge(self, idle_for: int) -> None:
+        """Takes the cuts that were not tight in the last `idle_for` solves out of the LP. They stay in the pool."""
         is_cut = self._row_cut != _FIXED_ROW
         idle = np.flatnonzero(is_cut)[self.pool.last_used[self._row_cut[is_cut]] < self.pool.clock - idle_for]
         if len(idle) > 10 + is_cut.sum() // 4:
@@ -225,31 +232,30 @@ class Master:
             self._row_cut[is_cut] = renumbered[self._row_cut[is_cut]]
 
     def solve(self, tolerance: float, cutoff: float = np.inf) -> Proposal | Status:
-        """Solves over the whole pool, to within `tolerance` money, or until the bound passes `cutoff`.
+        """Solves over the whole pool, to the absolute `tolerance`, or until the bound passes `cutoff`.
 
         `INFEASIBLE` is proven. `FAILED` means that no setting of HiGHS gave an answer.
         """
         self.pool.clock += 1
         rescues = iter(_RESCUES)
         best: Proposal | Status = Status.FAILED
-        status = self._solve_warm()
+        status = self._run()
         while True:
-            if status is Status.UNBOUNDED and not self._is_boxed():
-                if self._activate_all():
-                    status = self._solve_warm()
+            if status is Status.UNBOUNDED:
+                if len(missing := np.setdiff1d(np.arange(self.pool.count), self._row_cut)):
+                    self._activate(missing)
+                    status = self._run()
                     continue
                 if self._focus is not None or not self.known_bounded:
                     return status
             if status is Status.INFEASIBLE and self._proves_infeasible():
                 return status
             if status is Status.OPTIMAL:
-                solution, value = (
-                    self._program.solution(),
-                    self._program.objective() * self.variables.cost_scale,
-                )
+                solution = self._program.solution()
+                value = self._program.objective() * self.variables.cost_scale
                 columns = np.array(solution.col_value)
                 if value < cutoff and self.separate(columns, tolerance):
-                    status = self._solve_warm()
+                    status = self._run()
                     continue
                 proposal = self._proposal(value, columns, np.array(solution.row_dual))
                 if proposal.value - proposal.bound <= tolerance or proposal.bound >= cutoff:
@@ -259,18 +265,16 @@ class Master:
             if rescue is None:
                 return best
             self._program.set_options(**rescue, **_DUAL_SIMPLEX)
-            status = self._program.solve_cold()
+            self._program.start_from(None)
+            status = self._run()
             self._program.set_options(**_OPTIONS, **({} if self._focus is None else _PRIMAL_SIMPLEX))
 
-    def _solve_warm(self) -> Status:
-        tracker = self._tracker
-        status = Status.STOPPED if tracker.should_stop() else self._program.solve(tracker.seconds_left)
+    def _run(self) -> Status:
+        bounds = self._bounds
+        status = Status.STOPPED if bounds.should_stop() else self._program.solve(bounds.seconds_left)
         if status is Status.STOPPED:
             raise Stopped
         return status
-
-    def _is_boxed(self) -> bool:
-        return self._focus is None and bool(np.isfinite(self.variables.first_stage_bounds()).all())
 
     def _weighted_rows(self, duals: Floats) -> WeightedRows:
         fixed, tight = self._n_fixed, np.flatnonzero(duals[self._n_fixed :] > 0) + self._n_fixed
@@ -281,31 +285,14 @@ class Master:
         ray, lower, upper = self._program.dual_ray(), self._lower, self._upper
         if ray is None:
             return bool((lower > upper).any())
-        return (
-            dual_bound(
-                self._weighted_rows(ray), np.zeros(len(lower)), lower, upper, np.clip(0, lower, upper)
-            )[0]
-            > 0
-        )
+        nothing, near = np.zeros(len(lower)), np.clip(0, lower, upper)
+        return dual_bound(self._weighted_rows(ray), nothing, lower, upper, near)[0] > 0
 
     def _proposal(self, value: float, columns: Floats, duals: Floats) -> Proposal:
         variables, n, focus = self.variables, len(self.variables.units), self._focus
-        cost, offset = (
-            (variables.cost, variables.offset) if focus is None else (focus / np.abs(focus).max(), 0.0)
-        )
+        cost = variables.cost if focus is None else focus / np.abs(focus).max()
         bound, reduced = dual_bound(self._weighted_rows(duals), cost, self._lower, self._upper, columns)
         point = np.where(np.abs(columns[:n]) > _TOLERANCE, columns[:n], 0.0) * variables.units
         point, scale = np.clip(point, variables.first.lower, variables.first.upper), variables.cost_scale
-        return Proposal(
-            value,
-            (bound + offset) * scale,
-            point,
-            columns[variables.var] * scale,
-            columns,
-            reduced[:n] * scale,
-        )
-
-    def _activate_all(self) -> bool:
-        missing = np.setdiff1d(np.arange(self.pool.count), self._row_cut)
-        self._activate(missing)
-        return len(missing) > 0
+        bound = (bound + variables.offset * (focus is None)) * scale
+        return Proposal(value, bound, point, columns[variables.var] * scale, columns, reduced[:n] * scale)

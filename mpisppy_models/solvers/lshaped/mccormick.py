@@ -1,10 +1,6 @@
-"""McCormick's rows for the master's products of a binary decision and a cost, `product = literal * form`.
+"""The master's products of a binary decision and a cost, `product = literal * form`, as `objective.mccormick` rows.
 
-With `low <= form <= high` they are
-
-    product >= low * literal        product >= form - high * (1 - literal),
-
-and exact at whole decisions. An end too far out to be a coefficient is enforced by branching instead.
+An end of a form's range that is too far out to be a coefficient is enforced by branching instead.
 """
 
 import numpy as np
@@ -13,6 +9,7 @@ from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.extensions.objective import unbounded_cost_error
 from mpisppy_models.lp.highs import Program
 from mpisppy_models.lp.sparse import Triplets
+from mpisppy_models.objective.mccormick import mccormick_rows
 from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.solvers.lshaped.variables import Variables
 
@@ -20,15 +17,17 @@ BIG_M = 1e8  # scaled; beside a coefficient this large, the LP's tolerances woul
 
 
 class McCormickRows:
+    """Keeps those rows in the master's program, as the ranges `low <= form <= high` shrink."""
+
     def __init__(self, variables: Variables, program: Program) -> None:
         self._variables, self._program = variables, program
         self.products = products = variables.aggregates.products
         self.forms = variables.on_terms(products.form)
         own = np.zeros_like(self.forms)
         own[np.arange(len(own)), variables.products] = 1
-        self._when_off, self._when_on = self._add_rows(own), self._add_rows(own - self.forms)
+        self._rows = [self._add_rows(own - row.on_form * self.forms) for row in mccormick_rows(0, 0)]
         self._worst_shift = np.minimum(products.form, 0).sum(axis=0)
-        # With aggregates for each decision, `_when_off` says this already.
+        # With aggregates for each decision, McCormick's first row says this already.
         self._has_floor_row = len(own) > 0 and not variables.aggregates.by_decision
         if self._has_floor_row:
             self._floor_row = self._add_rows(
@@ -36,7 +35,7 @@ class McCormickRows:
             )
         self.term_floors = np.full(variables.aggregates.count, -np.inf)
         self.low, self.high = np.full(len(own), -np.inf), np.full(len(own), np.inf)
-        self.far_low = self.far_high = np.zeros(len(own), dtype=bool)
+        self.far = np.zeros((2, len(own)), dtype=bool)  # [low or high, product]
         if len(own):
             box = variables.lower, variables.upper
             self.bound_forms(lowest(self.forms, *box), -lowest(-self.forms, *box))
@@ -48,27 +47,23 @@ class McCormickRows:
         return np.arange(first, first + len(matrix), dtype=np.int32)
 
     def bound_forms(self, low: Floats, high: Floats) -> None:
+        """Narrows the ranges to these, where they are narrower."""
         self.low = np.maximum(low, self.low)
         self.high = np.maximum(self.low, np.minimum(high, self.high))
-        low, high = (np.where(np.abs(end) < BIG_M, end, 0.0) for end in (self.low, self.high))
-        self.far_low, self.far_high = low != self.low, high != self.high
+        self.far = np.abs([self.low, self.high]) >= BIG_M
+        stated = mccormick_rows(*np.where(self.far, 0.0, [self.low, self.high]))
         negated, free = self.products.negated, np.full(len(low), np.inf)
-        sign = np.where(negated, 1.0, -1.0)
-        self._program.set_entries(self._when_off, self.products.decision, sign * low)
-        self._program.set_row_bounds(self._when_off, np.where(self.far_low, -np.inf, low * negated), free)
-        self._program.set_entries(self._when_on, self.products.decision, sign * high)
-        self._program.set_row_bounds(self._when_on, np.where(self.far_high, -np.inf, -high * ~negated), free)
+        for rows, row, far in zip(self._rows, stated, self.far, strict=True):
+            self._program.set_entries(rows, self.products.decision, np.where(negated, 1, -1) * row.on_binary)
+            self._program.set_row_bounds(rows, np.where(far, -np.inf, row.at(negated, 0)), free)
 
     def restrict(self, lower: Floats, upper: Floats) -> None:
         """A row with a far end holds only where the first stage's bounds fix its literal."""
-        for rows, far, literal in ((self._when_off, self.far_low, 0), (self._when_on, self.far_high, 1)):
+        for literal, (rows, far) in enumerate(zip(self._rows, self.far, strict=True)):
             if far.any():
-                fixed = (self.products.literals(lower) == literal) & (
-                    self.products.literals(upper) == literal
-                )
-                self._program.set_row_bounds(
-                    rows[far], np.where(fixed, 0.0, -np.inf)[far], np.full(far.sum(), np.inf)
-                )
+                fixed = (self.products.literals(lower) == literal) & (lower == upper)[self.products.decision]
+                side = np.where(fixed, 0.0, -np.inf)[far]
+                self._program.set_row_bounds(rows[far], side, np.full(len(side), np.inf))
 
     def bound_terms(self, floors: Floats) -> None:
         """Above its floor, an aggregate's term counts at least with the mass that no design can remove.
@@ -91,7 +86,7 @@ class McCormickRows:
         """The least that the rows let the products add up to."""
         literal, form = self.products.literals(point), self.products.form
         low, high = np.maximum(self.low, -BIG_M), np.minimum(self.high, BIG_M)
-        total = np.maximum(low * literal, form @ terms - high * (1 - literal)).sum()
+        total = np.maximum(*(row.at(literal, form @ terms) for row in mccormick_rows(low, high))).sum()
         if not self._has_floor_row:
             return float(total)
         floors = self._floors_that_count()
@@ -102,9 +97,6 @@ class McCormickRows:
         if not self._variables.aggregates.by_decision:
             return np.abs(self.products.form).sum(axis=0)
         literal = self.products.literals(columns)
-        slack = (
-            np.minimum(self.high, BIG_M) * (1 - literal)
-            + columns[self._variables.products]
-            - self.forms @ columns
-        )
+        least = self.forms @ columns - np.minimum(self.high, BIG_M) * (1 - literal)
+        slack = columns[self._variables.products] - least
         return ((literal > 0.9) | (slack <= 1e-9)) @ self.products.form

@@ -1,13 +1,19 @@
-"""Turns passes over the scenarios into optimality and feasibility cuts for the master. It is collective."""
+"""The oracle: given a point of the first stage, it solves the scenarios and answers with their cost and cuts."""
 
+import contextlib
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
+from mpisppy_models.base.errors import Stopped
 from mpisppy_models.cost_bounds.intervals import cost_range
+from mpisppy_models.objective.risk import RiskMeasure
+from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.recourse.evaluation import Collector, Evaluation, Evaluator
 from mpisppy_models.recourse.likeness import SAMPLE, Clusters
@@ -16,8 +22,10 @@ from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
 from mpisppy_models.solvers.lshaped.common_block import MasterBlock
 from mpisppy_models.solvers.lshaped.covered import CoveredSolver
 from mpisppy_models.solvers.lshaped.cut_sums import NO_BOUND, CutSums, shared_quantiles
+from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
+from mpisppy_models.solvers.tracker import HUB
 
-# Excess cuts come free for any threshold. These tails, as multiples of 1 - alpha, bracket the VaR.
+# Excess cuts come free for any threshold. These multiples of the tail's mass bracket the VaR.
 _TAILS = np.array([1.0, 0.6, 0.85, 1.15, 1.5])
 _KEPT_TAIL = 1.7
 
@@ -28,12 +36,25 @@ def is_bound(values: Floats) -> Bools:
 
 
 @dataclass(frozen=True)
-class OracleCuts:
-    """What is learnt at a point. A cut is a row over (first stage, a `MasterBlock`'s cost if any, VaR, 1)."""
+class Query:
+    """Asks for one pass over the scenarios. It is exact unless there is a `duals_at` or a `stride`."""
 
     point: Floats
+    var: float | None = None  # the master's VaR, at which one more excess cut is taken
+    cutoff: float = np.inf  # a plan that costs this much need not be evaluated
+    duals_at: Floats | None = None  # where to solve the scenarios' linear relaxations instead
+    stride: int = 1  # only one scenario in so many need be solved
+    covers: bool = False  # whether flow covers raise the cuts
+    proposer: str = HUB  # the cylinder that gets the credit for a better plan
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a pass has learnt. A cut is a row over (first stage, a `MasterBlock`'s cost if any, VaR, 1)."""
+
+    query: Query
     estimate: float  # no more than the point's true objective
-    evaluation: Evaluation | None
+    evaluation: Evaluation | None  # of an exact pass at a plan that is feasible
     var: float
     mean: Floats  # [aggregate], at the point
     excess: Floats  # [aggregate], over `var`
@@ -42,36 +63,55 @@ class OracleCuts:
     feasibility_cuts: list[FeasibilityCut]
 
 
-class Oracle:
+class Oracle(Protocol):
+    """All that the cut loop knows of the scenarios, however many ranks hold them."""
+
+    def ask(self, query: Query) -> Answer:
+        """Raises `Stopped` if the pass was cut short."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a master is built from: the first pass, with the aggregates and each scenario's range of cost."""
+
+    problem: Problem
+    risk: RiskMeasure
     aggregates: Aggregates
-    floors: Floats  # [scenario]
+    block: MasterBlock | None
+    floors: Floats
     ceilings: Floats
+    answer: Answer
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator, self.block = evaluator, MasterBlock.of(evaluator.problem)
-        self._share_of_tail = 1 / evaluator.comm.size
 
-    def start(
-        self, point: Floats, one_per_scenario: bool, groups: Ints | None, stride: int = 1
-    ) -> OracleCuts:
-        """The first pass, which also settles the aggregates and bounds every scenario's cost."""
-        evaluator, problem = self.evaluator, self.evaluator.problem
-        chosen = choose_groups(problem, self._clusters, one_per_scenario) if groups is None else groups
-        self.aggregates, ranges = Aggregates(problem, chosen), np.empty((len(evaluator.share.scenarios), 2))
+class ScenarioOracle:
+    """Solves this rank's share of the scenarios, and sums the cuts over the ranks. Every method is collective."""
+
+    def __init__(self, evaluator: Evaluator, strategy: LShapedStrategy, groups: Ints | None = None) -> None:
+        """`groups` gives each scenario's aggregate. By default they are chosen here."""
+        self._evaluator, self._strategy, self.comm = evaluator, strategy, evaluator.comm
+        problem = evaluator.problem
+        self._block = MasterBlock.of(problem) if strategy.common_block else None
+        groups = choose_groups(problem, strategy, self._clusters) if groups is None else groups
+        self._aggregates = Aggregates(problem, groups)
+        self._share_of_tail = 1 / self.comm.size
+
+    def survey(self, point: Floats) -> Survey:
+        """The first pass. A scenario's floor is the least that its cut allows, if its bounds prove no more."""
+        evaluator, problem = self._evaluator, self._evaluator.problem
+        ranges = np.empty((len(evaluator.share.scenarios), 2))
 
         def bound(place: slice, parameters: Floats, _: Floats, constant: Floats, slope: Floats) -> None:
             floor, ceiling = cost_range(problem, evaluator.solver.structure, parameters)
             floor = np.fmax(floor, constant + lowest(slope, problem.first.lower, problem.first.upper))
             ranges[place] = np.column_stack([floor, np.maximum(ceiling, floor)])
 
-        answer = self.ask(
-            point, point if problem.recourse.integer.any() else None, None, np.inf, stride, bound
-        )
-        self.floors, self.ceilings = evaluator.in_scenario_order(ranges).T
-        return answer
+        duals_at = point if problem.recourse.integer.any() else None
+        answer = self.ask(Query(point, duals_at=duals_at, stride=self._strategy.first_stride), bound)
+        floors, ceilings = evaluator.in_scenario_order(ranges).T
+        return Survey(problem, evaluator.risk, self._aggregates, self._block, floors, ceilings, answer)
 
     def _clusters(self, count: int) -> Ints:
-        evaluator, problem = self.evaluator, self.evaluator.problem
+        evaluator, problem = self._evaluator, self._evaluator.problem
         clusters = Clusters(problem.parameters(problem.spread_sample(SAMPLE)), count)
         own = np.zeros(len(evaluator.share.scenarios), dtype=np.min_scalar_type(count))
         for place, (_, parameters) in zip(evaluator.share.places, evaluator.batches(), strict=True):
@@ -83,62 +123,81 @@ class Oracle:
     @cached_property
     def _covered(self) -> Evaluator:
         """The evaluator, with flow covers in its scenarios."""
-        covered = copy.copy(self.evaluator)
+        covered = copy.copy(self._evaluator)
         covered.solver = CoveredSolver(covered.problem, covered.solver)
         return covered
 
-    def ask(
-        self,
-        point: Floats,
-        solve_at: Floats | None,
-        master_var: float | None,
-        cutoff: float,
-        stride: int = 1,
-        also_collect: Collector | None = None,
-        covers: bool = False,
-    ) -> OracleCuts:
-        """See `Evaluator.run`. One excess cut is taken at the master's threshold, if given."""
-        evaluator = self._covered if covers else self.evaluator
-        aggregates, risk = self.aggregates, evaluator.risk
-        own, comm, first = evaluator.share.scenarios, evaluator.comm, evaluator.problem.first
-        # With an aggregate for each scenario, `excess >= cost - VaR` is in the master already.
-        needs_tail = risk.weight > 0 and not aggregates.single.all()
-        kept_mass = needs_tail * _KEPT_TAIL * (1 - risk.alpha) * self._share_of_tail
-        width = len(point) + bool(self.block)
+    def ask(self, query: Query, also_collect: Collector | None = None) -> Answer:
+        """One pass. `also_collect` sees each batch's own cuts before they are summed."""
+        evaluator, point = self._covered if query.covers else self._evaluator, query.point
+        aggregates, risk, comm, own = self._aggregates, evaluator.risk, self.comm, evaluator.share.scenarios
+        # With an aggregate for each scenario, the master's own rows give the excess.
+        needs_tail, kept_mass = risk.has_tail and not aggregates.single.all(), 0.0
+        if needs_tail:  # Any share of the scenarios may lie above a threshold that has an upper limit.
+            limited = risk.threshold_limits[1] < np.inf
+            kept_mass = np.inf if limited else _KEPT_TAIL * risk.tail_mass * self._share_of_tail
+        width = len(point) + bool(self._block)
         sums = CutSums(aggregates, width, kept_mass, partial(evaluator.probability_at, point))
 
         def collect(place: slice, parameters: Floats, costs: Floats, constant: Floats, slope: Floats) -> None:
-            split = evaluator.solver.split if self.block else None
+            split = evaluator.solver.split if self._block else None
             cuts = split.own_cuts(parameters, constant, slope) if split else (constant, slope)
             sums.add(own[place], np.maximum(costs, NO_BOUND), *cuts)
             if also_collect is not None:
                 also_collect(place, parameters, costs, constant, slope)
 
-        found = evaluator.run(point, solve_at, keep_cuts=False, cutoff=cutoff, collect=collect, stride=stride)
+        found = evaluator.run(
+            point, query.duals_at, keep_cuts=False, cutoff=query.cutoff, collect=collect, stride=query.stride
+        )
         probability = evaluator.probability_at(point, own)
         costs, thresholds, var = np.maximum(found.costs, NO_BOUND), np.empty(0), 0.0
-        if risk.weight > 0:
-            thresholds = shared_quantiles(costs, probability, _TAILS * (1 - risk.alpha), comm)
+        if risk.has_tail:
+            quantiles = shared_quantiles(costs, probability, _TAILS * risk.tail_mass, comm)
+            thresholds = np.clip(quantiles, *risk.threshold_limits)
             var = float(thresholds[0])
             just_below = np.nextafter(var, -np.inf)
-            thresholds = np.unique([*thresholds, just_below, var if master_var is None else master_var])
+            thresholds = np.unique([*thresholds, just_below, var if query.var is None else query.var])
         if self._share_of_tail < 1 and comm.sum(np.array([float(sums.least_cost > var)]))[0]:
-            self._share_of_tail = (
-                1.0  # One rank holds more than its share of the tail, and dropped some of it.
-            )
-            return self.ask(point, solve_at, master_var, cutoff, stride, also_collect, covers)
+            # One rank holds more than its share of the tail, and has dropped some of it.
+            self._share_of_tail = 1.0
+            return self.ask(query, also_collect)
         cuts = comm.sum(sums.totals(thresholds if needs_tail else np.empty(0)))
-        values = (costs, np.maximum(costs - var, 0) * (risk.weight > 0))
+        values = (costs, np.maximum(costs - var, 0) * risk.has_tail)
         mean, excess = comm.sum(np.array([[*aggregates.means(v, own), probability @ v] for v in values]))
-        recourse = risk.weight * var + risk.term(float(mean[-1]), float(excess[-1]))
-        return OracleCuts(
-            point,
-            np.inf if found.feasibility_cuts else first.cost_of(point) + recourse,
-            found.evaluation,
-            var,
-            mean[:-1],
-            excess[:-1],
-            cuts[0],
-            cuts[1:],
-            found.feasibility_cuts,
-        )
+        recourse = risk.threshold_weight * var + risk.term(float(mean[-1]), float(excess[-1]))
+        first, infeasible = evaluator.problem.first, found.feasibility_cuts
+        estimate = np.inf if infeasible else first.cost_of(point) + recourse
+        evaluation = found.evaluation if first.admits(point) else None
+        return Answer(query, estimate, evaluation, var, mean[:-1], excess[:-1], cuts[0], cuts[1:], infeasible)
+
+
+class LeadingOracle:
+    """Lets the root rank ask on its own, while the other ranks follow. Every rank's `listener` sees each answer."""
+
+    def __init__(self, own: ScenarioOracle, listener: Callable[[Answer], None]) -> None:
+        self._own, self._comm, self._listener = own, own.comm, listener
+
+    def ask(self, query: Query) -> Answer:
+        """On the root, within `lead`."""
+        return self._answer(self._comm.broadcast(query))
+
+    def _answer(self, query: Query) -> Answer:
+        answer = self._own.ask(query)
+        self._listener(answer)
+        return answer
+
+    def lead(self, work: Callable[[], object]) -> None:
+        """Collective. Runs `work` on the root. Raises `Stopped` on every rank if that was stopped."""
+        if self._comm.is_root:
+            stopped = True
+            with contextlib.suppress(Stopped):
+                work()
+                stopped = False
+            self._comm.broadcast(stopped)
+        else:
+            while isinstance(message := self._comm.broadcast(), Query):
+                with contextlib.suppress(Stopped):
+                    self._answer(message)
+            stopped = message
+        if stopped:
+            raise Stopped

@@ -6,51 +6,33 @@ from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.lp.duality import WeightedRows
 from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.solvers.lshaped.mccormick import BIG_M
-from mpisppy_models.solvers.lshaped.oracle import OracleCuts, is_bound
+from mpisppy_models.solvers.lshaped.oracle import Answer, is_bound
 from mpisppy_models.solvers.lshaped.variables import Variables
+from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
+from mpisppy_models.solvers.tracker import MethodState
 
 FEASIBILITY = -1  # the target of a cut that bounds no variable
-_ENTRIES = 400_000
-_CUTS_FOR_EACH_AGGREGATE = 60
-_NOISE = 1e-13
-_TINY = 1e-8
-_NEGLIGIBLE = 1e-4
+_NOISE = 1e-13  # a scaled slope below this is rounding
+# A slope moves into the constant if it is below the first, and changes the cut by less than the second.
+_TINY, _NEGLIGIBLE = 1e-8, 1e-4
 
 
 class CutPool:
     """Cut `i` says `variable[target[i]] >= constant[i] + slope[i] @ (first stage, VaR)`."""
 
-    def __init__(self, variables: Variables) -> None:
+    def __init__(self, variables: Variables, strategy: LShapedStrategy) -> None:
         self._variables, width = variables, variables.var + 1
-        self._capacity = max(_ENTRIES // width, _CUTS_FOR_EACH_AGGREGATE * variables.aggregates.count)
-        self.clock = 0  # counts the master's solves
-        self.count = 0
-        self._money = np.full(
-            width - len(variables.units), variables.cost_scale
-        )  # units after the first stage
+        self._capacity = max(
+            strategy.pool_cuts, strategy.pool_cuts_per_aggregate * variables.aggregates.count
+        )
+        self._money = np.full(width - len(variables.units), variables.cost_scale)  # the later columns' units
         self._best_objective, self._holds_everywhere = np.inf, True
-        self._slope = np.empty((0, width))
-        self._constant = np.empty(0)
-        self._target = np.empty(0, dtype=int)
-        self._last_used = np.empty(0, dtype=int)
+        self.clock = self.count = 0  # the clock counts the master's solves
+        self._storage = [np.empty((0, width)), np.empty(0), np.empty(0, dtype=int), np.empty(0, dtype=int)]
+        self.slope, self.constant, self.target, self.last_used = self._storage
 
-    @property
-    def slope(self) -> Floats:
-        return self._slope[: self.count]
-
-    @property
-    def constant(self) -> Floats:
-        return self._constant[: self.count]
-
-    @property
-    def target(self) -> Ints:
-        return self._target[: self.count]
-
-    @property
-    def last_used(self) -> Ints:
-        return self._last_used[: self.count]
-
-    def learn(self, answer: OracleCuts, best_objective: float) -> None:
+    def learn(self, answer: Answer, best_objective: float) -> None:
+        """Stores the cuts of a pass."""
         self._best_objective = best_objective
         several = ~self._variables.aggregates.single
         excess = answer.excess_cuts[:, several]
@@ -61,23 +43,29 @@ class CutPool:
             [self._variables.means, self._variables.excesses[several][np.nonzero(distinct)[1]]]
         )
         known = is_bound(cuts[:, -1])
-        self.store(cuts[known], targets[known])
+        self._store(cuts[known], targets[known])
         if answer.feasibility_cuts:
             cuts = np.array([[*cut.slope, *self._money * 0, cut.constant] for cut in answer.feasibility_cuts])
             cuts = np.unique(cuts, axis=0)
-            self.store(cuts, np.full(len(cuts), FEASIBILITY))
+            self._store(cuts, np.full(len(cuts), FEASIBILITY))
 
-    def saved(self) -> tuple[Floats, Ints]:
-        """The pool in the user's units, which do not depend on the run."""
-        kept = slice(None if self._holds_everywhere else 0)
+    def saved(self) -> MethodState:
+        """The cuts, in the user's units, and the groups that they refer to."""
+        kept, group = slice(None if self._holds_everywhere else 0), self._variables.aggregates.group
         cuts = np.column_stack([self.slope, self.constant]) / self._cut_scale(self.target)
-        return cuts[kept], self.target[kept].copy()
+        groups = group.astype(np.min_scalar_type(group.max()))
+        return {"groups": groups, "cuts": cuts[kept], "targets": self.target[kept].copy()}
+
+    def restore(self, cuts: Floats, targets: Ints) -> None:
+        """Takes saved cuts, unless they are from a master with other columns."""
+        if cuts.shape[1] == self.slope.shape[1] + 1:
+            self._store(cuts, targets)
 
     def _cut_scale(self, targets: Ints) -> Floats:
         row_unit = np.where(targets == FEASIBILITY, 1.0, self._variables.cost_scale)
         return np.array([*self._variables.units, *self._money, 1.0]) / row_unit[:, None]
 
-    def store(self, cuts: Floats, targets: Ints) -> None:
+    def _store(self, cuts: Floats, targets: Ints) -> None:
         """Each cut is a row over (first stage, VaR, 1), in the user's units."""
         cuts = cuts * self._cut_scale(targets)
         slope, constant = cuts[:, :-1], cuts[:, -1]
@@ -105,33 +93,30 @@ class CutPool:
         self._append(slope[useful], constant[useful], targets[useful])
 
     def _append(self, slope: Floats, constant: Floats, target: Ints) -> None:
-        start, self.count = self.count, self.count + len(target)
-        if self.count > len(self._target):
-            room = 2 * self.count
-            self._slope = np.resize(self._slope, (room, slope.shape[1]))
-            self._constant, self._target, self._last_used = (
-                np.resize(array, room) for array in (self._constant, self._target, self._last_used)
-            )
-        new = slice(start, self.count)
-        self._slope[new], self._constant[new], self._target[new], self._last_used[new] = (
-            slope,
-            constant,
-            target,
-            self.clock,
-        )
+        count = self.count + len(target)
+        if count > len(self._storage[0]):
+            self._storage = [np.resize(array, (2 * count, *array.shape[1:])) for array in self._storage]
+        for array, new in zip(self._storage, (slope, constant, target, self.clock), strict=True):
+            array[self.count : count] = new
+        self._show(count)
+
+    def _show(self, count: int) -> None:
+        self.count = count
+        self.slope, self.constant, self.target, self.last_used = (array[:count] for array in self._storage)
 
     def weighted(self, cuts: Ints, duals: Floats) -> WeightedRows:
         """The sum of some cuts times their duals, over all the master's columns. They count as used."""
-        self._last_used[cuts] = self.clock
-        slopes, targets, constants = self._slope[cuts], self._target[cuts], duals * self._constant[cuts]
+        self.last_used[cuts] = self.clock
+        slopes, targets, constants = self.slope[cuts], self.target[cuts], duals * self.constant[cuts]
         slope = np.bincount(targets + 1, duals, self._variables.count + 1)[1:].astype(float)
         size = slope.copy()
         slope[: slopes.shape[1]], size[: slopes.shape[1]] = -duals @ slopes, duals @ np.abs(slopes)
         return WeightedRows(constants.sum(), np.abs(constants).sum(), slope, size)
 
     def violations(self, solution: Floats) -> Floats:
+        """By how much each cut cuts off a solution of the master."""
         bounded = np.where(self.target == FEASIBILITY, 0.0, solution[self.target])
-        return self.constant + self.slope @ solution[: self._slope.shape[1]] - bounded
+        return self.constant + self.slope @ solution[: self.slope.shape[1]] - bounded
 
     def evict(self, in_use: Bools) -> Ints | None:
         """When full, drops the idle cuts that were used longest ago. Returns each old cut's new index."""
@@ -140,9 +125,9 @@ class CutPool:
         idle = np.flatnonzero(~in_use)
         keep = in_use.copy()
         keep[idle[np.argsort(-self.last_used[idle], kind="stable")[: self._capacity * 2 // 3]]] = True
-        for array in (self._slope, self._constant, self._target, self._last_used):
+        for array in self._storage:
             array[: keep.sum()] = array[: self.count][keep]
-        self.count = int(keep.sum())
+        self._show(int(keep.sum()))
         return np.cumsum(keep) - 1
 
 

@@ -1,9 +1,9 @@
-"""The order of the L-shaped method's steps, run by the hub's root rank."""
+"""The L-shaped method from start to end: a first pass, the relaxation, plans from it, and branch and cut."""
 
 import contextlib
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,145 +11,216 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import Stopped
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.recourse.integer import evaluator_for
-from mpisppy_models.solvers.lshaped.corridor_cuts import group_failure_points
-from mpisppy_models.solvers.lshaped.cut_loop import CutLoop, StabilityCentre
-from mpisppy_models.solvers.lshaped.heuristics import dive, flips, polish, round_relaxed
-from mpisppy_models.solvers.lshaped.master import Proposal
-from mpisppy_models.solvers.lshaped.oracle import Oracle
+from mpisppy_models.solvers.lshaped.cut_loop import CutLoop
+from mpisppy_models.solvers.lshaped.expected_value import expected_value_point
+from mpisppy_models.solvers.lshaped.heuristics import dive, polish
+from mpisppy_models.solvers.lshaped.master import Master, Proposal
+from mpisppy_models.solvers.lshaped.oracle import Answer, LeadingOracle, Oracle, Query, ScenarioOracle, Survey
 from mpisppy_models.solvers.lshaped.reduced_library import reduced_library
 from mpisppy_models.solvers.lshaped.tree import Tree
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.lshaped.variables import Variables
+from mpisppy_models.solvers.plan_search import HALF, SMALL_FRACTION, PlanSearch
+from mpisppy_models.solvers.run import Run
+from mpisppy_models.solvers.strategy.lshaped import RETIGHTEN_SELDOM
+from mpisppy_models.solvers.tracker import MethodState, Tracker
 
-_FEWEST_TO_REDUCE = 2500
-_REDUCED_GAP = 3e-4
-_REDUCED_NODES = 400
-_RELAXATION_GAPS = (1e-2, 2e-3, 5e-4)
-_COVERED_GAPS = (2e-3, 5e-4, 1e-4, 2e-5)
-_INEXACT_GAP, _INEXACT_ROUNDS = 2e-4, 30
-_GOOD_PLAN_GAP = 2e-3
-_MANY_INTEGERS = 150
+# A reduced library misjudges plans by more than this gap, so it gets little effort.
+_REDUCED_GAP, _REDUCED_NODES, _REDUCED_SHARE_OF_TIME = 3e-4, 400, 0.25
+_ROUGH_GAP = 2e-4  # about what rough passes understate
+_RELAXATION_PASSES = 30  # for each gap, and one more for every four variables
+_GOOD_PLAN_GAP = 2e-3  # within it, the tree finds a better plan as soon as a dive does
+_ROOT_DIVE_STAGES, _TREE_DIVE_STAGES, _REPAIR_PASSES = 4, 8, 10
+_PASSES_PER_DIVE = 16  # the tree's first stretch costs as much as a dive, and each is half as long again
 _FLIPS_AT_A_TIME = 100
-_PASSES_PER_DIVE = 16
 
 
-def search(loop: CutLoop, node_limit: float = float("inf")) -> Floats:
-    """Returns the relaxation's centre; the plan and the bound are in the tracker."""
-    tracker = loop.tracker
-    if tracker.settings.corridor_cuts and not loop.resumed:
-        for point in group_failure_points(loop.problem, loop.all_open):
-            loop.estimate(point)
-    loop.make_bounded()
-    if loop.convex:
-        return _descend(loop)
-    centre, has_good_plan = (
-        StabilityCentre(loop.all_open),
-        (loop.resumed or loop.warm) and tracker.best is not None,
-    )
-    if loop.problem.n_scenarios >= _FEWEST_TO_REDUCE and not has_good_plan:
-        has_good_plan = _start_from_reduced_library(loop, centre)
+def search(
+    run: Run,
+    listener: Callable[[Answer], None] = lambda _: None,
+    suggestions: Callable[[], Query | None] = lambda: None,
+    node_limit: float = np.inf,
+) -> Floats | None:
+    """Collective. The root leads, and gets the relaxation's best point; plans and bounds go to its tracker.
 
-    # With many integers the tree will not close the gap, so the relaxation and its rounding matter more.
-    many = loop.problem.first.integer.sum() >= _MANY_INTEGERS
-    covers = many and loop.may_cover
-    for gap in _RELAXATION_GAPS[has_good_plan : None if many and not covers else -1]:
-        root = _relax(loop, centre, gap)
-        if tracker.finished:
-            return centre.point
-        if root is None:
-            break  # HiGHS failed on the relaxation, but may not once the tree has fixed some integers
-        tracker.phase = "rounding"
-        # With integer recourse a plan is dear to evaluate, so the tree takes them in the order of their bounds.
-        dives = not has_good_plan and not loop.problem.recourse.integer.any()
-        if not (many and round_relaxed(loop, centre.point)) and dives:
-            dive(loop, root.point, gap / 2)
-    if covers:
-        _cover(loop, centre)
-    _branch(loop, flips(loop, centre.point) if many else iter(()), node_limit)
-    return centre.point
+    Every rank's `listener` sees each pass. `suggestions` are plans from elsewhere, as in `CutLoop`.
+    """
+    tracker, comm = run.tracker, run.comm
+    saved = run.memory.state() or {}
+    groups = saved["groups"].astype(int) if "groups" in saved else None
+    start, groups = comm.broadcast((_first_point(run), groups) if comm.is_root else None)
+    searches: list[_Search] = []
 
+    def heard(answer: Answer) -> None:
+        listener(answer)
+        if comm.is_root:
+            _record(tracker, answer)
 
-def _relax(loop: CutLoop, centre: StabilityCentre, gap: float) -> Proposal | None:
-    loop.tracker.phase = "relaxation"
-    if loop.worth_tightening():
-        loop.tighten()
-    centre.value = np.inf  # tightening and covers change the relaxation
-    return loop.converge(centre, gap, rounds=30 + len(centre.point) // 4, proves=True)
+    def lead() -> None:
+        searches.append(_Search(run, oracle, survey, suggestions, saved))
+        if searches[0].solve(node_limit) and not tracker.finished and tracker.best is not None:
+            # The first pass set the master's scale, and penalties can make that far too coarse.
+            _Search(run, oracle, survey, suggestions, {}, max(abs(tracker.objective), 1.0)).solve(node_limit)
 
-
-def _cover(loop: CutLoop, centre: StabilityCentre) -> None:
-    """Solves the relaxation again with flow covers, ever more tightly, and rounds it."""
-    loop.covers = True
-    for gap in _COVERED_GAPS:
-        if _relax(loop, centre, gap) is None or loop.tracker.finished:
-            return
-        loop.tracker.phase = "rounding"
-        round_relaxed(loop, centre.point)
-
-
-def _descend(loop: CutLoop) -> Floats:
-    """With no integers there is no tree to search: the relaxation is the problem."""
-    tracker, centre = loop.tracker, StabilityCentre(loop.start)
-    if loop.problem.n_scenarios >= _FEWEST_TO_REDUCE and not loop.resumed:
-        loop.tracker.phase = "sample"
-        plan = _solve_reduced_library(loop, centre)
-        centre.point = centre.point if plan is None else plan
-        centre.value = loop.master.relaxed_value(loop.estimate(centre.point))
-    elif tracker.best is not None:
-        centre.point, centre.value = tracker.best.point, tracker.objective
-    if loop.stride > 1:
-        tracker.phase = "relaxation"
-        loop.converge(centre, _INEXACT_GAP, rounds=_INEXACT_ROUNDS, proves=True)
-        loop.stride = 1
-        centre.value = loop.master.relaxed_value(loop.evaluate(centre.point))
-    tracker.phase = "cutting"
-    loop.converge(centre, 0.0, rounds=-1, proves=True)
-    _branch(loop, iter(()), np.inf)
-    return centre.point
-
-
-def _branch(loop: CutLoop, local_search: Iterator[None], node_limit: float) -> None:
-    """Taking the best bound first reaches few plans in a large tree, so heuristics run between stretches."""
-    tracker, tree, loop.stride = loop.tracker, Tree(loop), 1
-    nodes = _PASSES_PER_DIVE * tree.nodes_per_pass  # so a dive costs no more than the search so far
-    while not tracker.finished:
-        tracker.phase = "rounding"
-        list(itertools.islice(local_search, _FLIPS_AT_A_TIME))
-        tracker.phase = "search"
-        if tree.search(min(nodes, node_limit)) or nodes >= node_limit:
-            return
-        if tracker.gap > _GOOD_PLAN_GAP and not (tracker.finished or tree.is_young):
-            dive(loop, tree.latest_point, _GOOD_PLAN_GAP / 4, stages=8)
-        nodes = nodes * 3 // 2
-
-
-def _start_from_reduced_library(loop: CutLoop, centre: StabilityCentre) -> bool:
-    """Takes a first plan and a centre from a reduced library. Returns whether there is a plan."""
-    loop.tracker.phase = "sample"
-    plan = _solve_reduced_library(loop, centre)
-    if plan is not None and loop.evaluate(plan).evaluation is None:
-        # The library's worst cases need more stock than the reduced library's, or other arcs.
-        polish(loop, plan, _GOOD_PLAN_GAP, rounds=10)
-    return plan is not None and loop.tracker.best is not None
-
-
-def _solve_reduced_library(loop: CutLoop, centre: StabilityCentre) -> Floats | None:
-    tracker = loop.tracker
-    problem = reduced_library(loop.problem, loop.master.variables.aggregates.group, loop.floors)
-    settings = replace(
-        tracker.settings,
-        gap=max(tracker.settings.gap, _REDUCED_GAP),
-        time_limit=None if tracker.settings.time_limit is None else max(tracker.seconds_left / 4, 0),
-        max_iterations=None,
-        cuts="aggregated",
-    )
-    own = Tracker(settings, time.perf_counter(), lambda _: tracker.report())
-    oracle = Oracle(
-        evaluator_for(
-            problem, problem.equivalent(settings.risk), Communicator.alone(), own.should_stop, own.deadline
-        )
-    )
     with contextlib.suppress(Stopped):
-        small = CutLoop(problem, oracle, lambda name, *arguments: getattr(oracle, name)(*arguments), own)
-        centre.point = search(small, _REDUCED_NODES)
-    return None if own.best is None else own.best.point
+        own = ScenarioOracle(run.evaluator(), run.strategy.lshaped, groups)
+        oracle, survey = LeadingOracle(own, heard), own.survey(start)
+        heard(survey.answer)
+        oracle.lead(lead)
+    return searches[0].best.centre if searches else None
+
+
+def _first_point(run: Run) -> Floats:
+    point = None
+    if run.strategy.lshaped.expected_value_start:
+        best = run.tracker.best
+        point = best.point if best else expected_value_point(run.problem, run.tracker.seconds_left)
+    return run.problem.all_open() if point is None else point
+
+
+def _record(tracker: Tracker, answer: Answer) -> None:
+    tracker.iterations += 1
+    tracker.offer_plan(answer.evaluation, answer.query.proposer)
+    blamed = [*tracker.infeasible_scenarios, *(cut.scenario for cut in answer.feasibility_cuts)]
+    tracker.infeasible_scenarios = list(dict.fromkeys(blamed))
+    tracker.report()
+
+
+class _Search:
+    """The root's work with one master."""
+
+    def __init__(
+        self,
+        run: Run,
+        oracle: Oracle,
+        survey: Survey,
+        suggestions: Callable[[], Query | None],
+        saved: MethodState,
+        objective_size: float | None = None,
+    ) -> None:
+        tracker, strategy, self._resumed = run.tracker, run.strategy.lshaped, "cuts" in saved
+        warm = tracker.best is not None and run.memory.pseudocosts is not None
+        if warm:  # The plan is good already, so its cost will hardly narrow the ranges again.
+            strategy = replace(strategy, retighten_at=min(strategy.retighten_at, RETIGHTEN_SELDOM))
+        self._run, self._problem, self._tracker, self._strategy = run, run.problem, tracker, strategy
+        self._survey, self._has_good_plan = survey, warm or (self._resumed and tracker.best is not None)
+        master = Master(Variables(survey, objective_size), tracker, strategy)
+        if self._resumed:
+            master.pool.restore(saved["cuts"], saved["targets"])
+        master.pool.learn(survey.answer, tracker.objective)
+        run.memory.method_state = master.pool.saved  # The tree is cheap to grow again from its cuts.
+        self._loop = loop = CutLoop(oracle, master, tracker, strategy, suggestions)
+        self._plans = PlanSearch(run.problem, lambda plan: loop.evaluate(plan).evaluation)
+        self.best = strategy.stabilisation(survey.answer.query.point)
+
+    def solve(self, node_limit: float) -> bool:
+        """Returns whether the tree was searched to its end."""
+        problem, loop = self._problem, self._loop
+        if self._strategy.failure_group_cuts and not self._resumed:
+            self._cut_failure_groups()
+        loop.make_bounded(self.best.centre)
+        if problem.first.integer.any():
+            self._relax_and_round()
+        else:
+            self._descend()
+        return self._branch(node_limit)
+
+    def _cut_failure_groups(self) -> None:
+        """A cut from the duals is exact when a whole group is left out. A sum of its members' marginals is not."""
+        for group in self._problem.failure_groups:
+            point = self._problem.all_open()
+            point[group] = self._problem.first.lower[group]
+            self._loop.estimate(point)
+
+    def _descend(self) -> None:
+        """With no integers, the relaxation is the problem."""
+        tracker, loop, best = self._tracker, self._loop, self.best
+        if self._strategy.reduced_library and not self._resumed:
+            plan = self._solve_reduced_library()
+            best.centre = best.centre if plan is None else plan
+            best.value = loop.master.relaxed_value(loop.estimate(best.centre))
+        elif tracker.best is not None:
+            best.centre, best.value = tracker.best.point, tracker.objective
+        if loop.stride > 1:
+            tracker.phase = "relaxation"
+            loop.converge(best, _ROUGH_GAP, _RELAXATION_PASSES, proves=True)
+            loop.stride, best.value = 1, loop.master.relaxed_value(loop.evaluate(best.centre))
+        tracker.phase = "cutting"
+        loop.converge(best, 0.0, proves=True)
+
+    def _relax_and_round(self) -> None:
+        """Solves the relaxation ever more tightly, and looks for a plan after each stage."""
+        tracker, loop, strategy = self._tracker, self._loop, self._strategy
+        if strategy.reduced_library and not self._has_good_plan:
+            plan = self._solve_reduced_library()
+            if plan is not None and loop.evaluate(plan).evaluation is None:
+                polish(loop, plan, _GOOD_PLAN_GAP, _REPAIR_PASSES)  # The whole library has worse cases.
+            self._has_good_plan = plan is not None and tracker.best is not None
+        # With integer recourse a plan is dear to evaluate, so the tree takes them in the order of their bounds.
+        dives = strategy.dives and not self._has_good_plan and not self._problem.recourse.integer.any()
+        for gap in strategy.relaxation_gaps[self._has_good_plan :]:
+            if (root := self._relax(gap)) is None:
+                break  # HiGHS may have failed on the relaxation, but not once the tree has fixed some integers.
+            if not self._round(SMALL_FRACTION) and dives:
+                dive(loop, root.point, gap / 2, _ROOT_DIVE_STAGES)
+        for gap in strategy.covered_gaps:
+            loop.covers = True
+            if self._relax(gap) is None:
+                break
+            self._round(HALF)  # Covers already charge a decision for most of its price.
+
+    def _relax(self, gap: float) -> Proposal | None:
+        """The relaxation's solution, or None if there is none or the solve is over."""
+        tracker, loop = self._tracker, self._loop
+        tracker.phase = "relaxation"
+        loop.tightener.tighten_if_due(tracker)
+        self.best.value = np.inf  # Tightening and covers change the relaxation.
+        passes = _RELAXATION_PASSES + len(self.best.centre) // 4 if gap else np.inf
+        root = loop.converge(self.best, gap, passes, proves=True)
+        tracker.phase = "rounding"
+        return None if tracker.finished else root
+
+    def _round(self, fraction: float) -> bool:
+        """Returns whether any rounding so far has been feasible."""
+        if self._strategy.rounding:
+            self._plans.round(self.best.centre, [fraction])
+        return self._plans.best is not None
+
+    def _branch(self, node_limit: float) -> bool:
+        """Taking the best bound first reaches few plans in a large tree, so heuristics run between stretches."""
+        tracker, loop, strategy, memory = self._tracker, self._loop, self._strategy, self._run.memory
+        if memory.pseudocosts is None:
+            memory.pseudocosts = np.zeros((2, 2, len(self.best.centre)))
+        tree, loop.stride = Tree(loop, memory.pseudocosts), 1
+        flips = self._plans.flips(self.best.centre) if strategy.flips else iter(())
+        nodes = _PASSES_PER_DIVE * max(strategy.nodes_per_pass, 1)
+        while not tracker.finished and tree.nodes < node_limit:
+            tracker.phase = "rounding"
+            self._plans.keep(tracker.best)
+            for _ in itertools.islice(flips, _FLIPS_AT_A_TIME):
+                if tracker.finished:
+                    break
+            tracker.phase = "search"
+            if tree.search(min(nodes, node_limit)):
+                return True
+            if strategy.dives and tracker.gap > _GOOD_PLAN_GAP and tree.can_afford_a_dive:
+                dive(loop, tree.latest_point, _GOOD_PLAN_GAP / 4, _TREE_DIVE_STAGES)
+            nodes = nodes * 3 // 2
+        return False
+
+    def _solve_reduced_library(self) -> Floats | None:
+        """Returns its best plan, and takes its relaxation's best point as the centre."""
+        tracker, survey, settings = self._tracker, self._survey, self._tracker.settings
+        tracker.phase, seconds = "sample", max(tracker.seconds_left * _REDUCED_SHARE_OF_TIME, 0)
+        problem = reduced_library(survey, self._strategy.reduced_library)
+        settings = replace(
+            settings,
+            gap=max(settings.gap, _REDUCED_GAP),
+            time_limit=None if settings.time_limit is None else seconds,
+            max_iterations=None,
+            cuts="aggregated",
+            strategy={**settings.strategy, "lshaped.reduced_library": 0},
+        )
+        own = Tracker(settings, time.perf_counter(), lambda _: tracker.report())
+        centre = search(Run.of(problem, own, Communicator.alone()), node_limit=_REDUCED_NODES)
+        self.best.centre = self.best.centre if centre is None else centre
+        return None if own.best is None else own.best.point

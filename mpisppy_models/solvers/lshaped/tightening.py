@@ -8,27 +8,39 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.recourse.batch import lowest
-from mpisppy_models.solvers.lshaped.aggregates import MOST_GROUPS
 from mpisppy_models.solvers.lshaped.master import Master
+from mpisppy_models.solvers.strategy.lshaped import FEW_AGGREGATES
+from mpisppy_models.solvers.tracker import Bounds
 
 _MARGIN = 1e-7  # of the objective, against the LP's tolerances
 _PRECISION = 0.05  # of the gap: looser bounds are still valid, and need fewer cuts
 
 
 class Tightener:
-    def __init__(self, master: Master) -> None:
+    """Minimises and maximises each product's form over the master, by one LP for each."""
+
+    def __init__(self, master: Master, again_at: float) -> None:
+        self._again_at, self._last_gap = again_at, np.inf
         self._master, self._variables, self._mccormick = master, master.variables, master.mccormick
         self._aggregates = aggregates = master.variables.aggregates
         self._dominance = aggregates.dominance() if aggregates.by_decision else None
 
+    def tighten_if_due(self, bounds: Bounds) -> None:
+        """Tightens once there is a gap, and again whenever it has fallen to the share `again_at`."""
+        wanted = self._again_at and len(self._variables.products) and not bounds.finished
+        if wanted and bounds.gap < self._again_at * self._last_gap:
+            self._last_gap = bounds.gap
+            self.tighten(bounds.objective, bounds.lower_bound)
+
     def tighten(self, best_objective: float, lower_bound: float) -> None:
+        """Narrows the ranges of VaR and of the forms. The lower bound only sets the precision."""
         variables = self._variables
         self._margin = _MARGIN * max(abs(best_objective) / variables.cost_scale, 1)
         # A tolerance below the rounding of the duals would send every LP through all its rescues.
         self._tolerance = _PRECISION * max(best_objective - lower_bound, self._margin * variables.cost_scale)
         self._master.release()
         with self._master.objective_at_most(best_objective / variables.cost_scale + self._margin):
-            if variables.risk.weight > 0:
+            if variables.risk.has_tail:
                 self._tighten_var()
             bounds = self._by_group() if self._dominance is None else self._by_decision(self._dominance)
             self._mccormick.bound_forms(*bounds)
@@ -49,7 +61,7 @@ class Tightener:
 
     def _by_group(self) -> tuple[Floats, Floats]:
         forms, form = self._mccormick.forms, self._aggregates.products.form
-        if self._aggregates.count > max(len(forms), MOST_GROUPS):
+        if self._aggregates.count > max(len(forms), FEW_AGGREGATES):
             return self._lowest(forms), -self._lowest(-forms)
         # Bounding the few terms and adding up is nearly as tight as bounding each form, and much faster.
         terms = self._terms(self._aggregates.count)

@@ -15,10 +15,11 @@ from mpisppy_models.solvers.lshaped.cut_loop import CutLoop
 from mpisppy_models.solvers.lshaped.master import Proposal
 
 _INTEGRAL = 1e-9
-_NODES_PER_EVALUATION = 2000
-_REPORT_EVERY = 50
+_NODES_PER_MIP_PASS = 2000  # about what a pass costs with integer recourse
+_REPORT_EVERY = 50  # nodes
+_IDLE_SOLVES = 20  # after which a cut is no longer a row; the next nodes often need it again
 _LARGEST_GAIN = 1e100  # a node may have no bound yet
-_MOST_REPEATS = 3
+_MOST_REPEATS = 3  # of one solution, after its cuts were added
 
 
 @dataclass(order=True)
@@ -32,33 +33,23 @@ class _Node:
 
 
 class Tree:
-    def __init__(self, loop: CutLoop) -> None:
+    """Explores the node with the lowest bound first, and branches by pseudocosts, which it updates in place."""
+
+    def __init__(self, loop: CutLoop, pseudocosts: Floats) -> None:
         self._loop, self._master, self._first = loop, loop.master, loop.problem.first
-        n = len(self._first.cost)
         self._numbers = itertools.count()
-        lower, upper = self._master.variables.first_stage_bounds()
-        self._open = [_Node(-np.inf, next(self._numbers), lower, upper)]
+        self._open = [_Node(-np.inf, next(self._numbers), *self._master.variables.first_stage_bounds())]
         self._closed_bound = np.inf
-        if loop.tracker.pseudocosts is None:
-            loop.tracker.pseudocosts = np.zeros((2, 2, n))
-        self._gain, self._branchings = loop.tracker.pseudocosts[0], loop.tracker.pseudocosts[1]
+        self._gain, self._branchings = pseudocosts
         self._estimated_designs: set[bytes] = set()
-        self.nodes = 0
-        self._dear = bool(
-            loop.problem.recourse.integer.any()
-        )  # so a plan waits until its bound is the lowest
-        self.latest_point = loop.all_open
-        # A pass costs about as much as this many nodes, so cuts at fractional points take half the time.
-        self.nodes_per_pass = 2 + int(
-            loop.problem.n_scenarios**0.75 * loop.problem.recourse.matrix.shape[1] / n / 3
-        )
+        self._has_integer_recourse = bool(loop.problem.recourse.integer.any())
+        self.nodes, self.latest_point = 0, loop.problem.all_open()
 
     def search(self, node_limit: float = np.inf) -> bool:
         """Returns whether the tree is exhausted. It can be called again to go on."""
-        loop, tracker = self._loop, self._loop.tracker
-        while self._open and not tracker.finished and self.nodes < node_limit:
-            if loop.worth_tightening():
-                loop.tighten()
+        loop, bounds = self._loop, self._loop.bounds
+        while self._open and not bounds.finished and self.nodes < node_limit:
+            loop.tightener.tighten_if_due(bounds)
             # The node stays on the heap until it is done with, so that a stop loses no bound.
             node = self._open[0]
             children = self._explore(node) if node.bound < loop.cutoff else self._close(node.bound)
@@ -66,20 +57,17 @@ class Tree:
             for child in children:
                 heapq.heappush(self._open, child)
             waiting = self._open[0].bound if self._open else np.inf
-            tracker.offer_bound(min(waiting, self._closed_bound, tracker.objective))
+            bounds.offer_bound(min(waiting, self._closed_bound, bounds.objective))
             self.nodes += 1
             if self.nodes % _REPORT_EVERY == 0:
-                tracker.report()
+                bounds.report()
         self._master.release()
         return not self._open
 
     @property
-    def is_young(self) -> bool:
-        """Whether a dive would cost more than the search so far."""
-        return self._dear and self.nodes < _NODES_PER_EVALUATION
-
-    def _next_bound(self) -> float:
-        return min((node.bound for node in self._open[1:3]), default=np.inf)
+    def can_afford_a_dive(self) -> bool:
+        """Whether the search so far has cost more than evaluating a plan."""
+        return not self._has_integer_recourse or self.nodes >= _NODES_PER_MIP_PASS
 
     def _close(self, bound: float) -> list[_Node]:
         self._closed_bound = min(self._closed_bound, bound)
@@ -87,8 +75,9 @@ class Tree:
 
     def _explore(self, node: _Node) -> list[_Node]:
         loop, master = self._loop, self._master
-        master.shed(idle_for=20)
-        may_cut = self.nodes % self.nodes_per_pass == self.nodes_per_pass - 1
+        master.purge(_IDLE_SOLVES)
+        period = loop.strategy.nodes_per_pass
+        may_cut = period > 0 and (self.nodes + 1) % period == 0
         repeats, last = 0, np.empty(0)
         while True:
             master.restrict(node.lower, node.upper)
@@ -110,11 +99,9 @@ class Tree:
                 may_cut = False
                 continue
             plan = self._first.rounded(point)
-            if (
-                self._dear
-                and plan.tobytes() in self._estimated_designs
-                and proposal.bound > self._next_bound()
-            ):
+            # A plan whose evaluation takes MIPs waits until its bound is the lowest.
+            waits = self._has_integer_recourse and plan.tobytes() in self._estimated_designs
+            if waits and any(other.bound < proposal.bound for other in self._open[1:3]):
                 return [_Node(proposal.bound, -next(self._numbers), node.lower, node.upper)]
             # A cut that the LP's tolerances swallow would be taken for ever.
             repeats = repeats + 1 if np.array_equal(proposal.columns, last) else 0
@@ -138,15 +125,16 @@ class Tree:
 
     def _cut_off(self, plan: Floats, proposal: Proposal) -> bool:
         """Takes cuts at a plan, exact ones only when they are needed. False if the master had it right."""
-        loop, master, tracker = self._loop, self._master, self._loop.tracker
+        loop, master, best = self._loop, self._master, self._loop.bounds.objective
         design = plan[self._first.integer].tobytes()
         if design not in self._estimated_designs:
             self._estimated_designs.add(design)
             estimate = loop.estimate(plan, proposal.var).estimate
-            if self._dear:
+            if self._has_integer_recourse:
                 return True
-            slack = tracker.objective - loop.cutoff if tracker.best else 0.0
-            settled = estimate - proposal.value <= max(slack / 2, (tracker.objective - estimate) / 10)
+            # An exact pass is due once the master has the plan nearly right, and it may still be the best.
+            slack = best - loop.cutoff if best < np.inf else 0.0
+            settled = estimate - proposal.value <= max(slack / 2, (best - estimate) / 10)
             if not (settled and estimate < loop.cutoff) and master.separate(proposal.columns, loop.tolerance):
                 return True
         loop.evaluate(plan, proposal.var)
@@ -160,6 +148,7 @@ class Tree:
             node.origin = None
 
     def _branch(self, node: _Node, proposal: Proposal, point: Floats, distance: Floats) -> list[_Node]:
+        """On the column with the largest product of estimated gains. One never tried counts as promising."""
         lower, upper = self._fixed_by_reduced_cost(node, proposal, distance)
         usual = self._gain.sum() / max(self._branchings.sum(), 1) or 1.0
         gain = np.where(self._branchings > 0, self._gain / np.maximum(self._branchings, 1), 3 * usual)

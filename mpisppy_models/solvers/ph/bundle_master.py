@@ -4,19 +4,19 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats
 from mpisppy_models.lp.sparse import Triplets
-from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.lshaped.master import Master
-from mpisppy_models.solvers.lshaped.oracle import Oracle, OracleCuts
+from mpisppy_models.solvers.lshaped.oracle import Answer, Survey
 from mpisppy_models.solvers.lshaped.variables import Variables
 from mpisppy_models.solvers.ph.proximal import Proximal, tangents_for
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
+from mpisppy_models.solvers.tracker import Bounds
 
 
 class _Variables(Variables):
     """The master's usual columns, and then the pieces of the proximal term: [side, curved variable, piece]."""
 
-    def __init__(self, oracle: Oracle, first: OracleCuts, curved: Bools, var_range: Floats) -> None:
-        super().__init__(oracle.evaluator.problem, oracle.evaluator.risk, oracle, first)
+    def __init__(self, survey: Survey, curved: Bools, var_range: Floats) -> None:
+        super().__init__(survey)
         shape = 2, int(curved.sum()), len(tangents_for(curved))
         self.pieces = self.count + np.arange(np.prod(shape)).reshape(shape)
         self.count += self.pieces.size
@@ -25,10 +25,9 @@ class _Variables(Variables):
         )
         # VaR is the whole library's, and may lie outside this bundle's costs.
         low, high = var_range / self.cost_scale
-        if self.risk.weight > 0:
-            self.upper[self.excesses] = self.upper[self.means] - min(
-                low, oracle.floors.min() / self.cost_scale
-            )
+        if self.risk.has_tail:
+            least = min(low, survey.floors.min() / self.cost_scale)
+            self.upper[self.excesses] = self.upper[self.means] - least
         self.lower[self.var], self.upper[self.var] = low, high
 
     def worthwhile_upper(self, best_objective: float) -> Floats:
@@ -37,24 +36,19 @@ class _Variables(Variables):
 
 
 class BundleMaster(Master):
+    """A master whose objective also has Lagrange multipliers on (first stage, VaR), and may have a proximal term."""
+
     variables: _Variables
 
     def __init__(
-        self,
-        problem: Problem,
-        oracle: Oracle,
-        first: OracleCuts,
-        tracker: Tracker,
-        curved: Bools,
-        var_range: Floats,
+        self, survey: Survey, bounds: Bounds, strategy: LShapedStrategy, curved: Bools, var_range: Floats
     ) -> None:
-        """The `curved` entries of the point get pieces."""
-        self._curved = curved
-        variables = _Variables(oracle, first, curved, var_range)
+        """Adds a piecewise-linear proximal term for each variable that is `curved`. The others are binary."""
+        self._curved, variables = curved, _Variables(survey, curved, var_range)
         self._own_cost, self._own_offset = variables.cost.copy(), variables.offset
         self._point_units = np.append(variables.units, variables.cost_scale)
-        super().__init__(problem, variables, tracker)
-        self.aim(np.zeros(len(curved)), None, var_range)
+        super().__init__(variables, bounds, strategy)
+        self.set_lagrangian_objective(np.zeros(len(curved)), None, var_range)
 
     def _add_fixed_rows(self) -> None:
         """Each curved variable, less its pieces on one side and plus those on the other, is its centre."""
@@ -68,9 +62,10 @@ class BundleMaster(Master):
             Triplets((len(own), self.variables.count), row, column, value.astype(float)), -free, free
         )
 
-    def aim(
+    def set_lagrangian_objective(
         self, multipliers: Floats, proximal: Proximal | None, var_range: Floats, with_costs: bool = True
     ) -> None:
+        """Without `with_costs`, the bundle's own costs are left out."""
         variables, curved, units = self.variables, self._curved, self._point_units
         self._proximal, self._with_costs = proximal, with_costs
         self._slope = multipliers if proximal is None else multipliers + proximal.slopes(curved)
@@ -90,17 +85,16 @@ class BundleMaster(Master):
 
     @property
     def var_range(self) -> Floats:
+        """The present bounds on VaR."""
         variables = self.variables
-        return (
-            np.array([variables.lower[variables.var], variables.upper[variables.var]]) * variables.cost_scale
-        )
+        return np.array([variables.lower, variables.upper])[:, variables.var] * variables.cost_scale
 
     def value(self, own_cost: float, point: Floats) -> float:
         """The objective at a point, VaR included, that costs the bundle `own_cost`."""
         pieces = 0.0 if self._proximal is None else self._proximal.cost_of_pieces(self._curved, point)
         return (own_cost if self._with_costs else 0.0) + float(self._slope @ point) + pieces
 
-    def relaxed_value(self, answer: OracleCuts) -> float:
+    def relaxed_value(self, answer: Answer) -> float:
         if answer.feasibility_cuts:
             return np.inf
-        return self.value(super().relaxed_value(answer), np.append(answer.point, answer.var))
+        return self.value(super().relaxed_value(answer), np.append(answer.query.point, answer.var))

@@ -1,60 +1,59 @@
 """Runs the L-shaped method's `polish` on the ranks of a cylinder. This only finds plans, and proves nothing."""
 
-import contextlib
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import Stopped
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
 from mpisppy_models.solvers.lshaped.cut_loop import CutLoop
 from mpisppy_models.solvers.lshaped.heuristics import polish
-from mpisppy_models.solvers.lshaped.oracle import Oracle, OracleCuts
-from mpisppy_models.solvers.ph.inner_tracker import InnerTracker
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.lshaped.master import Master
+from mpisppy_models.solvers.lshaped.oracle import Answer, LeadingOracle, ScenarioOracle, Survey
+from mpisppy_models.solvers.lshaped.variables import Variables
+from mpisppy_models.solvers.strategy.choice import choose_strategy
+from mpisppy_models.solvers.tracker import InnerBounds, Tracker
 
 
 class Polisher:
-    """The root holds the master, with its cuts so far. The other ranks answer its calls."""
+    """Optimises the continuous decisions of plans. The root holds the master, with its cuts so far."""
 
     def __init__(
         self,
         evaluator: Evaluator,
         outer: Tracker,
         should_stop: Callable[[], bool],
-        keep: Callable[[Evaluation | None], None],
+        keep: Callable[[Evaluation | None], object],
     ) -> None:
-        self._oracle, self._comm, self._tracker = Oracle(evaluator), evaluator.comm, InnerTracker(outer)
-        self._should_stop, self._keep = should_stop, keep
+        """Every rank's `keep` gets each plan that is evaluated."""
+        self._evaluator, self._should_stop, self._keep = evaluator, should_stop, keep
+        self._strategy = choose_strategy(evaluator.problem, outer.settings, evaluator.comm.size).lshaped
+        self._bounds = InnerBounds(outer)
         self._loop: CutLoop | None = None
 
     def polish(self, point: Floats, best: Evaluation | None, tolerance: float, passes: int) -> None:
         """Collective. Raises `Stopped` on every rank if any was stopped."""
-        stopped = True
-        if self._comm.is_root:
-            with contextlib.suppress(Stopped):
-                self._lead(point, best, tolerance, passes)
-                stopped = False
-            self._comm.broadcast(None)
-        else:
-            while (request := self._comm.broadcast()) is not None:
-                with contextlib.suppress(Stopped):
-                    self._answer(*request)
-        if self._comm.broadcast(stopped):
-            raise Stopped
+        bounds = self._bounds
+        bounds.restart(tolerance, self._should_stop)
+        if best is not None:
+            bounds.offer_cost(best.objective)
+        oracle, survey = self._surveyed
 
-    def _lead(self, point: Floats, best: Evaluation | None, tolerance: float, passes: int) -> None:
-        self._tracker.restart(tolerance, self._should_stop)
-        self._tracker.offer_plan(best)
-        if self._loop is None:
-            self._loop = CutLoop(self._oracle.evaluator.problem, self._oracle, self._call, self._tracker)
-            self._loop.make_bounded()
-        polish(self._loop, point, self._tracker.target_gap(), passes)
+        def lead() -> None:
+            if self._loop is None:
+                master = Master(Variables(survey), bounds, self._strategy)
+                master.pool.learn(survey.answer, bounds.objective)
+                self._loop = CutLoop(oracle, master, bounds, self._strategy)
+                self._loop.make_bounded(survey.answer.query.point)
+            polish(self._loop, point, bounds.target_gap(), passes)
 
-    def _call(self, *request: Any) -> OracleCuts:
-        return self._answer(*self._comm.broadcast(request))
+        oracle.lead(lead)
 
-    def _answer(self, name: str, *arguments: Any) -> OracleCuts:
-        answer = getattr(self._oracle, name)(*arguments)
-        self._keep(answer.evaluation)
-        return answer
+    @cached_property
+    def _surveyed(self) -> tuple[LeadingOracle, Survey]:
+        own = ScenarioOracle(self._evaluator, self._strategy)
+        return LeadingOracle(own, self._hear), own.survey(self._evaluator.problem.all_open())
+
+    def _hear(self, answer: Answer) -> None:
+        if answer.evaluation is not None:
+            self._bounds.offer_cost(answer.evaluation.objective)
+            self._keep(answer.evaluation)

@@ -5,6 +5,7 @@ from typing import Any
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.problem.problem import Problem
+from mpisppy_models.recourse.strategy import RecourseStrategy
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.strategy.hedging import HedgingStrategy
 from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
@@ -16,6 +17,7 @@ class Strategy:
 
     lshaped: LShapedStrategy
     hedging: HedgingStrategy
+    recourse: RecourseStrategy
 
     def record(self) -> dict[str, Any]:
         """As plain values for JSON. A class is given by its name."""
@@ -38,8 +40,9 @@ def choose_strategy(problem: Problem, settings: Settings, ranks: int) -> Strateg
     strategy = Strategy(
         LShapedStrategy.for_problem(problem, settings, ranks),
         HedgingStrategy.for_problem(problem, settings, ranks),
+        RecourseStrategy.for_problem(problem, ranks),
     )
-    for name, value in getattr(settings, "strategy", {}).items():
+    for name, value in settings.strategy.items():
         strategy = strategy.changed(name, value)
     return strategy
 

@@ -87,13 +87,16 @@ class LShapedStrategy:
             len(problem.first.cost),
             int(problem.first.integer.sum()),
         )
-        small = len(np.unique(problem.exposure.row_decision)) <= _FEW_EXPOSED and count <= _FEW_SCENARIOS
+        exposed, retighten_at = len(np.unique(problem.exposure.row_decision)), 0.0
+        if exposed:
+            small = exposed <= _FEW_EXPOSED and count <= _FEW_SCENARIOS
+            retighten_at = RETIGHTEN_SELDOM if small or problem.common else RETIGHTEN_OFTEN
         textbook = cls(
             pool_cuts=_POOL_ENTRIES // (width + 1),
             common_block=problem.common is not None,
             expected_value_start=not integers,
             relaxation_gaps=() if problem.recourse.integer.any() else (0.0,),
-            retighten_at=RETIGHTEN_SELDOM if small or problem.common else RETIGHTEN_OFTEN,
+            retighten_at=retighten_at,
         )
         if settings.textbook:
             return textbook
@@ -121,8 +124,8 @@ class LShapedStrategy:
             covered_gaps=(2e-3, 5e-4, 1e-4, 2e-5) if covers else (),
             rounding=many,
             flips=many,
-            dives=True,
-            nodes_per_pass=nodes_per_pass,
+            dives=integers > 0,
+            nodes_per_pass=nodes_per_pass if integers else 0,
         )
 
 

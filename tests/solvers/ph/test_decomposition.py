@@ -70,9 +70,9 @@ def test_a_bundle_keeps_its_cuts_and_agrees_with_its_mip():
         assert found.bound == pytest.approx(expected.bound, rel=1e-6)
         cost, *point = found.solutions[-1, : 1 + len(price)]
         assert cost + multipliers @ point == pytest.approx(expected.bound, rel=1e-6)
-    before = decomposed._tracker.iterations
+    before = decomposed.passes
     decomposed.solve(multipliers, 1e-3, bool)
-    assert decomposed._tracker.iterations - before < before / 5
+    assert decomposed.passes - before < before / 5
 
     centre = np.append(problem.all_open() / 3, point[-1])
     proximal, curved = (
