@@ -12,11 +12,10 @@ from mpisppy_models.base.files import staged_write
 from mpisppy_models.base.rules import within
 from mpisppy_models.maritime.instance.schema import CORRIDOR_SEPARATOR
 from mpisppy_models.maritime.routes.arcs import route_tables
+from mpisppy_models.maritime.routes.chokepoints import CHOKEPOINTS, chokepoints_on
 from mpisppy_models.maritime.routes.gazetteer import Port
 from mpisppy_models.maritime.routes.port_table import read_ports
 from mpisppy_models.maritime.routes.ports import find_port, port_at
-from mpisppy_models.maritime.routes.voyages import GATES
-from mpisppy_models.maritime.scenarios.history.chokepoints import chokepoint_key
 from mpisppy_models.tables.csv_text import write_csv
 from mpisppy_models.tables.findings import Findings, quoted
 from straitwise.presentation.formatting import table
@@ -103,18 +102,17 @@ def routes(
             findings.problems.append(
                 f"--freight for {quoted(commodity)} is {rate!r}. Write it like crude=0.1."
             )
-    known = {chokepoint_key(name): name for name in GATES}
-    shunned = {
-        name: known.get(chokepoint_key(name)) for name in ([avoid] if isinstance(avoid, str) else avoid)
-    }
-    for name in (name for name, gate in shunned.items() if not gate):
-        findings.problems.append(f"--avoid: {quoted(name)} is not a chokepoint. Use {', '.join(GATES)}.")
+    shunned = {name: chokepoints_on(name) for name in ([avoid] if isinstance(avoid, str) else avoid)}
+    for name in (name for name, meant in shunned.items() if not meant):
+        findings.problems.append(
+            f"--avoid: {quoted(name)} is not a chokepoint. Use {', '.join(CHOKEPOINTS)}."
+        )
     sides = {"sources": _found(sources, findings), "terminals": _found(terminals, findings)}
     if ports is not None:
         listed = read_ports(ports if isinstance(ports, pd.DataFrame) else Path(ports), findings)
         sides = {side: listed[side] + typed for side, typed in sides.items()}
     findings.raise_problems()
-    closed = frozenset(filter(None, shunned.values()))
+    closed = frozenset[str]().union(*shunned.values())
     nodes, arcs = route_tables(sides["sources"], sides["terminals"], speed, closed, findings)
     tables = {"nodes": nodes, "arcs": arcs}
     if freight:

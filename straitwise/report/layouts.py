@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats
+from mpisppy_models.maritime.routes.chokepoints import CHOKEPOINTS
+from mpisppy_models.maritime.routes.voyages import position
 from straitwise.report import lanes
 from straitwise.report.land import Box
 
 _CLOSE_UP_SHARE = 0.7  # of the nodes
 _CLOSE_UP_WIDTH = 0.4  # of the whole map's, at most
 _FEWEST_FOR_CLOSE_UP = 5
-_PASSES_WITHIN = 1.5  # degrees
+_PASSES_WITHIN = 4.0  # degrees
 _BOWS, _CLEARANCE = (0, 0.025, -0.025, 0.05, -0.05), 0.04  # as shares of a schematic's height
 
 
@@ -31,19 +33,16 @@ class Layout:
 def on_map(routes: pd.DataFrame, places: pd.DataFrame) -> Layout:
     """Every node in `places` has coordinates, and every route joins two of them."""
     at = dict(zip(places["node"], places[["longitude", "latitude"]].to_numpy(float), strict=True))
+    named = {name for cell in routes["corridor"] for group in lanes.passages_of(cell) for name in group}
+    complete = routes["corridor"].str.contains("|", regex=False).any()  # Each arc lists all that it passes.
     courses = {
-        arc: lanes.course(at[tail], at[head], corridors)
+        arc: lanes.course(at[tail], at[head], corridors, named if complete else ())
         for arc, tail, head, corridors in routes[["arc", "from", "to", "corridor"]].to_numpy()
     }
     seam = _seam([*courses.values(), *(point[None] for point in at.values())])
     nodes = {node: _east_of(seam, point) for node, point in at.items()}
     courses = {arc: _cut(seam, points) for arc, points in courses.items()}
-    passages = {
-        passage.name: _east_of(seam, np.array([passage.longitude, passage.latitude]))
-        for corridors in routes["corridor"].unique()
-        for group in lanes.passages_of(corridors)
-        for passage in group
-    }
+    passages = {CHOKEPOINTS[name].title: _east_of(seam, position(name)) for name in sorted(named)}
     drawn = np.vstack([*nodes.values(), *courses.values()])
     passages = {
         name: at for name, at in passages.items() if (np.hypot(*(drawn - at).T) < _PASSES_WITHIN).any()

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpisppy_models.maritime.routes.geography import on_land
+import straitwise
+from mpisppy_models.maritime.routes.geography import nautical_miles, on_land
 from straitwise.report import land, lanes, layouts
 
 HOUSTON, ROTTERDAM, UST_LUGA, BONNY = (-95.1, 29.7), (4.1, 51.9), (28.4, 59.7), (7.2, 4.4)
@@ -44,6 +45,15 @@ def test_ships_take_the_passages_that_their_corridors_name(start, end, corridors
     assert not any(passes(points, place) for place in avoided)
     lengths = np.hypot(*np.diff(points, axis=0).T)
     assert lengths @ on_land(points[1:]) < 0.08 * lengths.sum()
+
+
+def test_the_map_draws_the_routes_that_the_router_found():
+    found = straitwise.routes(["Ras Tanura", "Houston"], "Rotterdam").tables
+    layout = layouts.on_map(found["arcs"], found["nodes"])
+    for arc, miles in found["arcs"][["arc", "distance_nm"]].to_numpy():
+        points = layout.courses[arc]
+        assert nautical_miles(points[:-1], points[1:]).sum() == pytest.approx(miles, abs=1)
+    assert {"Hormuz", "Suez", "Cape of Good Hope"} <= layout.passages.keys()
 
 
 def test_a_pipeline_keeps_to_the_land():

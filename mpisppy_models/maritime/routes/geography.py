@@ -59,23 +59,21 @@ def nautical_miles(first: Floats, second: Floats) -> Floats:
 
 
 class Lanes:
-    """An undirected graph. `passage` is searoute's label of each lane, such as "suez", or empty."""
+    """The sea lanes as an undirected graph."""
 
     def __init__(self) -> None:
         index: dict[tuple[float, float], int] = {}
-        lanes: dict[tuple[int, int], str] = {}
+        lanes: set[tuple[int, int]] = set()
         for feature in searoute_features("marnet_searoute.geojson"):
-            geometry, passage = feature["geometry"], feature["properties"].get("passage")
+            geometry = feature["geometry"]
             for line in (
                 [geometry["coordinates"]] if geometry["type"] == "LineString" else geometry["coordinates"]
             ):
                 keys = ((round((x + 180) % 360 - 180, 3), round(y, 3)) for x, y in line)
                 for a, b in itertools.pairwise(index.setdefault(key, len(index)) for key in keys):
-                    lane = (min(a, b), max(a, b))
-                    lanes[lane] = passage or lanes.get(lane, "")
+                    lanes.add((min(a, b), max(a, b)))
         self.points = np.array(list(index))
-        self.tail, self.head = np.array(list(lanes)).T
-        self.passage = np.array(list(lanes.values()))
+        self.tail, self.head = np.array(sorted(lanes)).T
         self.miles = nautical_miles(self.points[self.tail], self.points[self.head])
         _, component = connected_components(self.graph(self.miles), directed=False)
         self.ocean = np.flatnonzero(component == np.bincount(component).argmax())  # the points, less lakes

@@ -3,7 +3,10 @@ import pytest
 import searoute
 
 import straitwise
-from mpisppy_models.maritime.routes.voyages import GATES
+from mpisppy_models.maritime.routes.chokepoints import CHOKEPOINTS
+from mpisppy_models.maritime.routes.voyages import position
+from mpisppy_models.maritime.scenarios.history.chokepoints import map_chokepoints
+from straitwise.report.lanes import passages_of
 from tests.support import commands
 
 
@@ -54,7 +57,7 @@ def test_a_closed_malacca_cannot_be_slipped_past():
     assert arcs("Fujairah", "Singapore", avoid="Strait of Malacca")["corridor"][0] == "sunda"
     assert arcs("Fujairah", "Chiba", avoid=["malacca", "sunda"])["corridor"][0] == "lombok"
     with pytest.raises(straitwise.InputError, match=r"No route avoids .*'Ras Tanura' to 'Chiba'"):
-        arcs("Ras Tanura", "Chiba", avoid=list(GATES))
+        arcs("Ras Tanura", "Chiba", avoid=list(CHOKEPOINTS))
 
 
 def test_every_way_to_name_a_place(tmp_path):
@@ -108,3 +111,11 @@ def test_the_tables_are_an_instances_and_edits_are_kept(tmp_path):
     with pytest.raises(straitwise.InputError, match="would be lost"):
         straitwise.routes("Houston", "Chiba", out=tmp_path / "net")
     assert pd.read_csv(tmp_path / "net" / "arcs.csv").set_index("arc").equals(written)
+
+
+@pytest.mark.parametrize("name", CHOKEPOINTS)
+def test_routes_history_and_the_map_know_the_same_chokepoints(name):
+    title = CHOKEPOINTS[name].title
+    assert map_chokepoints([title], [name, f"{name}_bypass"], []) == {name: [title]}
+    assert passages_of(f"{title}|inland") == [[name]]
+    assert abs(position(name) - CHOKEPOINTS[name].gates[0][0]).max() < 4

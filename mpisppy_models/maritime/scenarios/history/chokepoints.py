@@ -1,52 +1,14 @@
 """Which chokepoints lie on which of an instance's corridors."""
 
-import re
 from collections.abc import Sequence
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.maritime.routes.chokepoints import CHOKEPOINTS, chokepoint_key, chokepoints_on
 from mpisppy_models.tables.findings import did_you_mean, listing, quoted
 
 Placements = Sequence[tuple[str, str]]  # (chokepoint, corridor); an empty corridor leaves the chokepoint out
 
-_FILLER = {"strait", "straits", "canal", "of", "the", "el", "al"}
-_PORTWATCH = (
-    *(
-        "suez",
-        "panama",
-        "bosporus",
-        "babmandeb",
-        "malacca",
-        "hormuz",
-        "cape",
-        "gibraltar",
-        "dover",
-        "oresund",
-    ),
-    *("taiwan", "korea", "tsugaru", "luzon", "lombok", "ombai", "bohai", "torres", "sunda", "makassar"),
-)
-# Other spellings, and PortWatch's ids for downloads that have no names.
-_SAME_AS = {
-    **{f"chokepoint{number}": key for number, key in enumerate(_PORTWATCH, start=1)},
-    "capegoodhope": "cape",
-    "goodhope": "cape",
-    "babelmandeb": "babmandeb",
-    "babmandab": "babmandeb",
-    "babalmandab": "babmandeb",
-    "bosphorus": "bosporus",
-    "ormuz": "hormuz",
-}
-# Beyond these, a chokepoint lies on the corridor that has its name.
-_DEFAULT_CORRIDOR: dict[str, tuple[str, ...]] = dict.fromkeys(
-    ("babmandeb", "suez"), ("babsuez", "redsea")
-) | {"oresund": ("danish",)}
-WELL_KNOWN = frozenset(_SAME_AS.values())
-
-
-def chokepoint_key(name: str) -> str:
-    """One spelling for 'Strait of Hormuz', 'hormuz' and 'chokepoint6'."""
-    words = re.findall(r"[^\W_]+", name.casefold())
-    key = "".join(word for word in words if word not in _FILLER) or "".join(words)
-    return _SAME_AS.get(key, key)
+WELL_KNOWN = frozenset(map(chokepoint_key, CHOKEPOINTS))
 
 
 def map_chokepoints(
@@ -67,9 +29,7 @@ def map_chokepoints(
         raise InputError(*problems)
     for key in by_key.keys() - {key for key, _ in pairs}:
         pairs += [
-            (key, name)
-            for name in corridors
-            if chokepoint_key(name) in (key, *_DEFAULT_CORRIDOR.get(key, ()))
+            (key, name) for name in corridors if key in map(chokepoint_key, (name, *chokepoints_on(name)))
         ]
     mapped = {
         corridor: on_it
