@@ -85,9 +85,11 @@ class Batch:
     def without_huge_limits(self) -> "Batch":
         """A relaxation. The simplex method would park columns on huge bounds, and lose the small digits."""
         relaxed = copy.copy(self)
-        for name, sign in _LIMITS:
+        # A side that is huge only because the point is far away does bind.
+        for (name, sign), stated in zip(_LIMITS, (self.lower, self.upper, *self._sides), strict=True):
             limits = getattr(self, name)
-            setattr(relaxed, name, np.where(sign * limits >= HUGE_BOUND, sign * np.inf, limits))
+            huge = (sign * limits >= HUGE_BOUND) & (sign * stated >= HUGE_BOUND)
+            setattr(relaxed, name, np.where(huge, sign * np.inf, limits))
         return relaxed
 
     def recession_cone(self, position: int) -> "Batch":
@@ -101,16 +103,17 @@ class Batch:
             setattr(cone, name, np.where(unlimited, sign * reach, 0.0)[None])
         return cone
 
-    def infeasibility(self, solutions: Floats) -> Floats:
-        """By how much each solution misses its worst row."""
+    def infeasibility(self, solutions: Floats, rounding: float = 0.0) -> Floats:
+        """By how much each solution misses its worst row, less `rounding` times the size of the row's terms."""
         structure = self.structure
         if self.entries is None:
             activity = solutions @ structure.matrix.T
+            size = abs(solutions) @ abs(structure.matrix.T) if rounding else 0.0
         else:
-            activity = (
-                solutions[:, structure.template.matrix.column] * self.entries
-            ) @ structure.matrix_by_row
-        return np.maximum(self.row_lower - activity, activity - self.row_upper).max(axis=1, initial=0)
+            terms = solutions[:, structure.template.matrix.column] * self.entries
+            activity, size = terms @ structure.matrix_by_row, abs(terms) @ structure.matrix_by_row
+        missed = np.maximum(self.row_lower - activity, activity - self.row_upper) - rounding * size
+        return missed.max(axis=1, initial=0)
 
     def costs_of(self, solutions: Floats) -> Floats:
         """Each scenario's cost in the user's money."""

@@ -10,7 +10,7 @@ from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, SolverError, Stopped
 from mpisppy_models.lp.highs import Program, Status
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.recourse.batch import Batch, Structure, rows
+from mpisppy_models.recourse.batch import Batch, Structure, dot, rows
 from mpisppy_models.recourse.solved import FeasibilityCut, Solved
 from mpisppy_models.recourse.starts import Starts
 from mpisppy_models.recourse.strategy import RecourseStrategy
@@ -174,10 +174,14 @@ class HighsSolver:
         for attempt, options in enumerate((*_RESCUES, None)):
             solutions = np.clip(work.solutions, batch.lower, batch.upper)
             constant, slope = batch.optimality_cuts(work.duals)
-            costs, leniency = batch.costs_of(solutions), 1 if attempt < 2 else 10
-            error = np.abs(costs - constant - slope @ batch.point)
+            costs = batch.costs_of(solutions)
+            # Once HiGHS has done its best, what is left may be the rounding of large terms.
+            leniency, rounding = (1, 0.0) if attempt < 2 else (10, _ROUNDING)
+            terms = np.abs(constant) + np.abs(slope) @ np.abs(batch.point)
+            terms += scaling.cost * dot(np.abs(solutions), np.abs(batch.cost)) if rounding else 0.0
+            error = np.abs(costs - constant - slope @ batch.point) - rounding * np.nan_to_num(terms)
             sound = error <= leniency * _DUALITY_TOLERANCE * (small_cost + np.abs(costs))
-            sound &= batch.infeasibility(solutions) <= leniency * 2 * FEASIBILITY_TOLERANCE
+            sound &= batch.infeasibility(solutions, rounding) <= leniency * 2 * FEASIBILITY_TOLERANCE
             suspects = np.flatnonzero(work.unsettled | (work.exact & ~sound))
             if not len(suspects):
                 solutions, duals = solutions * scaling.columns, work.duals * (scaling.cost / scaling.rows)
