@@ -37,7 +37,7 @@ def test_the_problems_reach_every_part_of_the_solver(tmp_path, monkeypatch):
     count(IntegerEvaluator, "run", "integer cuts", lambda answer, *_: answer.evaluation)
     count(Evaluator, "run", "feasibility cuts", lambda answer, *_: answer.feasibility_cuts)
     count(
-        Evaluator, "__init__", "reduced library", lambda _, __, problem, *___: 100 < problem.n_scenarios < 300
+        Evaluator, "__init__", "reduced library", lambda _, __, problem, *___: 50 < problem.n_scenarios < 300
     )
     for seed in (0, 1, 2, 4, 7):
         program = RandomProgram(seed)

@@ -38,12 +38,17 @@ class RandomProgram:
         self.n_first, self.first_rows = n, k = int(rng.integers(1, 7)), int(rng.integers(0, 3))
         rows = k + int(rng.integers(*{"kernel": (7, 10), "reduced library": (2, 4)}.get(self.kind, (1, 8))))
         own = n + rows - k + int(rng.integers(0, 5)) + 12 * (self.kind == "kernel")
+        # With few and limited recourse columns, most plans leave some scenario infeasible.
+        self._tight = seed % 3 > 0
+        own = n + max((own - n) // 2, 1) if self._tight and self.kind != "kernel" else own
         self.sense = rng.choice(list("LGE"), rows)
         matrix = self._quarters(-3, 3, rows, own) * (rng.random((rows, own)) < rng.uniform(0.25, 0.7))
         matrix[:k, n:], matrix[np.arange(k), rng.integers(n, size=k)] = 0, 1
         matrix[np.arange(k, rows), rng.integers(n, own, rows - k)] = rng.choice([-1, 1, 2], rows - k)
         # A row with a pair of dear slacks can always be met. The others make some plans infeasible.
-        soft = np.eye(rows)[:, k:][:, rng.random(rows - k) < rng.choice([0, 0.5, 1])]
+        soft = np.eye(rows)[:, k:][
+            :, rng.random(rows - k) < rng.choice([0, 0.3] if self._tight else [0.5, 1])
+        ]
         matrix = np.hstack([matrix, soft, -soft])
         self._draw_columns(own, matrix.shape[1])
         moves = (matrix != 0) & (rng.random(matrix.shape) < rng.choice([0, 0, 0.2]))
@@ -70,6 +75,7 @@ class RandomProgram:
     def _draw_columns(self, own, width):
         rng, n, place = self._rng, self.n_first, np.arange(width)
         shape = np.where(place < own, rng.choice(["plus", "plus", "box", "free", "minus"], width), "plus")
+        shape[n:own] = np.where(self._tight & (rng.random(own - n) < 0.6), "box", shape[n:own])
         self.integer = (place < n) & (rng.random(width) < rng.choice([0, 0, 0.5, 1]))
         if self.kind == "reduced library":
             self.integer[2:] = False  # The extensive form would take minutes.
