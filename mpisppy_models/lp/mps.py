@@ -9,17 +9,23 @@ import numpy as np
 from mpisppy_models.lp.builder import LpBuilder
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.,@\[\]()-]+")
-_LONGEST_NAME = 240  # readers take 255, and a repeated name gets a number
+_LONGEST_NAME = 140  # CBC crashes beyond 160, and a repeated name gets a number
+# Some reader takes each of these for a word of the format, even where a name should stand.
+_KEYWORD = re.compile(
+    "NAME|OBJSEN[SC]E?|OBJNAME|(MAX|MIN)(IMIZE)?|ROWS|COLUMNS|RHS|RANGES?|BOUNDS?|MARKER|ENDATA|S[123]|SOS|SETS|-"
+    "|[QC]SECTION|QC?MATRIX|QUADOBJ|DELAYEDROWS|MODELCUTS|USERCUTS|INDICATORS|GENCONS|PWL(OBJ|NAM|CON)",
+    re.IGNORECASE,
+)
 _OBJECTIVE, _CONSTANT = "objective", "constant"
 
 
-def mps_lines(builder: LpBuilder, title: str, maximise: bool = False) -> Iterator[str]:
-    """With `maximise`, the builder holds the negated objective."""
+def mps_lines(builder: LpBuilder, title: str) -> Iterator[str]:
+    """The lines of a minimisation. They have no OBJSENSE, which CBC ignores and GLPK refuses."""
     (lower, upper, _, cost, integer), (row_lower, row_upper, _), (row, column, value) = builder.unscaled()
     columns, rows = _unique(builder.column_names(), _CONSTANT), _unique(builder.row_names(), _OBJECTIVE)
-    sign = -1.0 if maximise else 1.0
-    yield f"NAME {_safe(title)}"
-    yield from ("OBJSENSE", "    MAX") if maximise else ()
+    # GLPK refuses an integer column whose bounds are not whole.
+    lower, upper = np.where(integer, [np.ceil(lower - 1e-9), np.floor(upper + 1e-9)], [lower, upper]) + 0.0
+    yield f"NAME {_safe(title)[:40]} FREE"  # or CBC reads a line in fixed columns whenever it happens to fit them
     yield from ("ROWS", f" N {_OBJECTIVE}")
     kind = np.where(row_lower == row_upper, "E", np.where(row_lower > -np.inf, "G", "L"))
     side = np.where(kind == "L", row_upper, row_lower)
@@ -36,14 +42,14 @@ def mps_lines(builder: LpBuilder, title: str, maximise: bool = False) -> Iterato
             within_markers = not within_markers
             yield f"    MARKER 'MARKER' '{'INTORG' if within_markers else 'INTEND'}'"
         if cost[j] or ends[j] == ends[j + 1]:
-            yield f"    {name} {_OBJECTIVE} {sign * cost[j] + 0.0}"
+            yield f"    {name} {_OBJECTIVE} {cost[j] + 0.0}"
         own = slice(ends[j], ends[j + 1])
         yield from (
             f"    {name} {rows[i]} {v}" for i, v in zip(row[own].tolist(), value[own].tolist(), strict=True)
         )
     yield from ["    MARKER 'MARKER' 'INTEND'"] * within_markers
     # Readers disagree on the sign of a right side in the objective's row.
-    yield from [f"    {_CONSTANT} {_OBJECTIVE} {sign * builder.offset}"] * bool(builder.offset)
+    yield from [f"    {_CONSTANT} {_OBJECTIVE} {builder.offset}"] * bool(builder.offset)
 
     yield "RHS"
     yield from (f"    RHS {rows[i]} {side[i]}" for i in binding[side[binding] != 0].tolist())
@@ -68,11 +74,14 @@ def mps_lines(builder: LpBuilder, title: str, maximise: bool = False) -> Iterato
 def _safe(name: str) -> str:
     if not name.isascii():
         name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return _UNSAFE.sub("_", name)[:_LONGEST_NAME] or "_"
+    name, half = _UNSAFE.sub("_", name), _LONGEST_NAME // 2
+    if len(name) > _LONGEST_NAME:
+        return f"{name[:half]}..{name[2 - half :]}"  # the end names the scenario
+    return name + "_" if not name or _KEYWORD.fullmatch(name) else name
 
 
 def _unique(names: Iterable[str], reserved: str) -> list[str]:
-    times = dict.fromkeys((reserved, "MARKER", "RHS", "RANGE", "BOUND"), 1)
+    times = {reserved: 1}
     unique = []
     for name in map(_safe, names):
         times[name] = times.get(name, 0) + 1

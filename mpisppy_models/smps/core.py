@@ -28,12 +28,14 @@ _IMPLIED_BOUNDS = {
 
 @dataclass
 class Core:
+    """What a core file states. A number that is not in `numbers` has its default."""
+
     objective: str = ""
     maximises: bool = False
     rows: dict[str, str] = field(default_factory=dict)  # each one's type: N, L, G or E
     columns: dict[str, bool] = field(default_factory=dict)  # whether each is an integer
     numbers: dict[Element, float] = field(default_factory=dict)
-    set_names: dict[str, str] = field(default_factory=dict)  # by section: RHS, RANGES and BOUNDS
+    set_names: dict[str, list[str]] = field(default_factory=dict)  # by section: RHS, RANGES and BOUNDS
     notices: list[str] = field(default_factory=list)
 
     def value(self, element: Element) -> float:
@@ -52,7 +54,9 @@ class _CoreReader:
     def __init__(self, records: Records) -> None:
         self._records, self._core = records, Core()
         self._within_markers = False
-        self._skipped_sets: dict[str, None] = {}
+        self._last_column = self._set_name = ""
+        self._set_of: dict[Element, str] = {}
+        self._overruled: dict[str, None] = {}  # sets that give a number which an earlier set gave
 
     def read(self) -> Core:
         records, core = self._records, self._core
@@ -62,16 +66,26 @@ class _CoreReader:
             if records.section in ("OBJSENSE", "OBJNAME"):
                 for word in fields[records.is_header :]:
                     self._objective(word)
-            elif not records.is_header:
-                if records.section not in readers:
-                    raise records.error(f"{quoted(' '.join(fields))} stands before ROWS. Add that header.")
+            elif records.is_header:
+                self._set_name = ""
+            elif records.section in readers:
                 readers[records.section](fields)
+            else:
+                raise records.error(f"{quoted(' '.join(fields))} stands before ROWS. Add that header.")
         if core.rows.get(core.objective) != "N" or not core.columns:
             raise records.error("the file lacks columns, or an objective: a row of type N.")
         self._default_bounds()
-        if self._skipped_sets:
-            skipped = listing(list(map(quoted, self._skipped_sets)))
-            core.notices.append(f"{records.path}: only each section's first set is used, and not {skipped}.")
+        for section, names in core.set_names.items():
+            if len(names) > 1:
+                core.notices.append(
+                    f"{records.path}: the sets {listing(list(map(quoted, names)))} of {section} are read as one, as "
+                    "HiGHS reads them. Some solvers read only the first."
+                )
+        if self._overruled:
+            later = listing(list(map(quoted, self._overruled)))
+            core.notices.append(
+                f"{records.path}: where sets give the same number, the first holds, and not {later}."
+            )
         return core
 
     def _objective(self, word: str) -> None:
@@ -100,6 +114,9 @@ class _CoreReader:
                 raise records.malformed(fields, "a name, 'MARKER', and 'INTORG' or 'INTEND'")
             self._within_markers = marker == "INTORG"
             return
+        if records.blank_name and self._last_column and len(fields) % 2 == 0:
+            fields = [self._last_column, *fields]
+        self._last_column = fields[0]
         if len(fields) < 3 or len(fields) % 2 == 0:
             raise records.malformed(fields, "column, row, value, and perhaps another row and value")
         core.columns.setdefault(fields[0], self._within_markers)
@@ -115,7 +132,7 @@ class _CoreReader:
             element, value = (kind, self._known_row(row)), records.number(text, unlimited=True)
             if kind == "rhs" and not self._core.side_may_be(row, value):
                 raise records.error(f"no plan can meet the right side {quoted(text)}. Use a finite one.")
-            if not named or self._in_first_set(fields[0]):
+            if self._is_first_to_give(element, fields[:named]):
                 self._set(element, value)
 
     def _bound(self, fields: list[str]) -> None:
@@ -135,9 +152,10 @@ class _CoreReader:
             raise records.unknown(names[-1], "a column", core.columns)
         if values.get("lower") == math.inf or values.get("upper") == -math.inf:
             raise records.error(f"no value can meet the bound {quoted(fields[-1])}. Use a finite one.")
-        if len(names) == 1 or self._in_first_set(names[0]):
-            core.numbers |= {(side, names[-1]): value for side, value in values.items()}
-            core.columns[names[-1]] |= kind in ("BV", "LI", "UI")
+        for side, value in values.items():
+            if self._is_first_to_give((side, names[-1]), names[:-1]):
+                core.numbers[side, names[-1]] = value
+        core.columns[names[-1]] |= kind in ("BV", "LI", "UI")
 
     def _default_bounds(self) -> None:
         """The two conventions that solvers share, and that the format leaves unsaid."""
@@ -153,10 +171,14 @@ class _CoreReader:
             if names:
                 core.notices.append(f"{self._records.path}: {meaning}: {listing(list(map(quoted, names)))}.")
 
-    def _in_first_set(self, name: str) -> bool:
-        if self._core.set_names.setdefault(self._records.section, name) != name:
-            self._skipped_sets[name] = None
-        return self._core.set_names[self._records.section] == name
+    def _is_first_to_give(self, element: Element, set_name: list[str]) -> bool:
+        """Whether no other set has given this number. A line without a set's name continues the last set."""
+        if set_name and set_name[0] != self._set_name:
+            self._set_name, names = set_name[0], self._core.set_names.setdefault(self._records.section, [])
+            names += [name for name in set_name if name not in names]
+        if self._set_of.setdefault(element, self._set_name) != self._set_name:
+            self._overruled[self._set_name] = None
+        return self._set_of[element] == self._set_name
 
     def _known_row(self, name: str) -> str:
         if name not in self._core.rows:

@@ -1,11 +1,12 @@
-"""Finds a problem's core, time and stoch files from any one of them, or from their folder."""
+"""Finds a problem's core, time and stoch files from any one of them, a list of them, or their folder."""
 
 import os
 import re
 from pathlib import Path
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.tables.findings import listing
+from mpisppy_models.smps.records import read_lines
+from mpisppy_models.tables.findings import listing, quoted
 
 _KINDS = {"cor": "core", "core": "core", "mps": "core", "tim": "time", "time": "time"}
 _KINDS |= {"sto": "stoch", "stoc": "stoch", "stoch": "stoch"}
@@ -17,6 +18,8 @@ def find_files(path: str | os.PathLike[str]) -> tuple[Path, Path, Path]:
     given = Path(path)
     if not given.exists():
         raise InputError(f"There is no file or folder {given}. Give one of the SMPS files, or their folder.")
+    if given.suffix.lower() == ".smps" and given.is_file():
+        return _listed_in(given)
     folder = given if given.is_dir() else given.parent
     try:
         files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
@@ -26,6 +29,9 @@ def find_files(path: str | os.PathLike[str]) -> tuple[Path, Path, Path]:
     by_kind = {kind: [file for file in files if _parts(file)[1] == kind] for kind in _ENDINGS}
     # An .mps file beside a .cor file is usually the extensive form.
     by_kind["core"] = [f for f in by_kind["core"] if ".mps" not in f.name.lower()] or by_kind["core"]
+    lists = [file for file in files if file.suffix.lower() == ".smps"]
+    if given.is_dir() and len(lists) == 1 and not all(by_kind.values()):
+        return _listed_in(lists[0])
     if given.is_dir():
         given = _only(by_kind["stoch"], "stoch", folder)
     stem, own_kind = _parts(given)
@@ -41,6 +47,25 @@ def find_files(path: str | os.PathLike[str]) -> tuple[Path, Path, Path]:
             unclaimed = [f for f in by_kind[kind] if not any(_leads(other, _parts(f)[0]) for other in others)]
             found[kind] = _only(longest or following or unclaimed, kind, folder)
     return found["core"], found["time"], found["stoch"]
+
+
+def _listed_in(path: Path) -> tuple[Path, Path, Path]:
+    """SCIP's `.smps` file names the three. Their endings tell them apart, or else their order."""
+    names = [name for line in read_lines(path) if (name := line.strip()) and name[0] not in "*#"]
+    names = names[0].split() if len(names) == 1 else names
+    if len(names) != 3:
+        raise InputError(
+            f"{path} must list the core, time and stoch files, one on each line, and nothing else."
+        )
+    files = [path.parent / name for name in names]
+    for name, file in zip(names, files, strict=True):
+        if not os.path.isfile(file):  # noqa: PTH113 (it takes any text for a name)
+            raise InputError(f"{path} lists {quoted(name)}, but there is no file {file}. Mend the list.")
+    by_kind = {_parts(file)[1]: file for file in files}
+    core, time, stoch = (
+        (by_kind[k] for k in ("core", "time", "stoch")) if by_kind.keys() == _ENDINGS.keys() else files
+    )
+    return core, time, stoch
 
 
 def _parts(file: Path) -> tuple[str, str | None]:

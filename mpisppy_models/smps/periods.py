@@ -12,6 +12,8 @@ from mpisppy_models.tables.findings import quoted
 
 @dataclass(frozen=True)
 class Periods:
+    """The two periods' names, and what belongs to the first."""
+
     names: list[str]
     first_rows: set[str]  # constraints only
     first_columns: set[str]
@@ -27,6 +29,8 @@ def _read(records: Records, core: Core) -> Periods:
     starts: dict[str, tuple[str, int]] = {}  # of the second period, in the implicit form
     listed: dict[str, dict[str, tuple[str, int]]] = {section: {} for section in known}  # period and line
 
+    is_explicit = False
+
     def checked(section: str, name: str) -> str:
         if name not in known[section]:
             raise records.unknown(name, f"among the core file's {section.lower()}", known[section])
@@ -34,24 +38,27 @@ def _read(records: Records, core: Core) -> Periods:
 
     for fields in records:
         if records.is_header:
+            is_explicit = is_explicit or "EXPLICIT" in map(str.upper, fields[1:])
             continue
         if records.section in known:
-            if len(fields) != 2:
+            if len(fields) < 2:
                 raise records.malformed(fields, "a name and its period")
-            if fields[1] not in names:
-                raise records.unknown(fields[1], "listed in PERIODS", names)
-            entry = (fields[1], records.line)
-            if listed[records.section].setdefault(checked(records.section, fields[0]), entry)[0] != fields[1]:
+            if (period := " ".join(fields[1:])) not in names:
+                raise records.unknown(period, "listed in PERIODS", names)
+            entry = (period, records.line)
+            if listed[records.section].setdefault(checked(records.section, fields[0]), entry)[0] != period:
                 raise records.error(f"{quoted(fields[0])} is in both periods. Keep it in one.")
             continue
-        if len(fields) not in (1, 3) or fields[-1] in names:
+        # A period's name may hold spaces, and after a column and a row it may be left out.
+        is_start = (len(fields) > 2 and not is_explicit) or (len(fields) > 1 and fields[0] in core.columns)
+        if (period := " ".join(fields[2 * is_start :]) or f"period {len(names) + 1}") in names:
             raise records.malformed(fields, "a period's first column, its first row, and its own name")
-        names.append(fields[-1])
+        names.append(period)
         if len(names) > 2:
             raise records.error(
-                f"{quoted(fields[-1])} is a third period. Straitwise solves problems of two stages only."
+                f"{quoted(period)} is a third period. Straitwise solves problems of two stages only."
             )
-        if len(fields) == 3:
+        if is_start:
             starts = {s: (checked(s, name), records.line) for s, name in zip(known, fields, strict=False)}
     if len(names) < 2:
         raise records.error("the file has fewer than two periods. List both under PERIODS.")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.stopping import poll
 from mpisppy_models.tables.findings import did_you_mean, quoted
 
 T = TypeVar("T")
@@ -20,6 +21,10 @@ INFINITE = 1e20  # and beyond, in a bound or a right side
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_LAYOUT = re.compile(r" .. .{8}  .{8}  .{12}   .{8}  .{12}")
 _WORDY_HEADERS = {"NAME", "TIME", "STOCH", "PERIODS", "INDEP", "BLOCKS", "SCENARIOS", "CSECTION", "DISTRIB"}
+_TITLES = {"NAME", "TIME", "STOCH"}
+_HEADER_OPTION = re.compile(  # the words that may follow a header that is indented like data
+    "DISCRETE|UNIFORM|NORMAL|LOGNORM(AL)?|GAMMA|BETA|REPLACE|ADD|MULTIPLY|LP|M?IP|(IM|EX)PLICIT|(MIN|MAX)(IMIZE)?"
+)
 _REFUSED = {
     header: what
     for what, headers in {
@@ -33,10 +38,17 @@ _REFUSED = {
 
 
 class Records:
-    """Iterates over the fields of each line. `section` is the last header, and `line` the line's number."""
+    """Iterates over the fields of each line.
+
+    Attributes:
+        section: The last header.
+        line: The line's number.
+        blank_name: Whether the line is empty where the fixed format has its first name.
+    """
 
     def __init__(self, path: Path, lines: list[str], sections: Iterable[str], fixed: bool) -> None:
         self.path, self.line, self.section, self.is_header = path, 0, "", False
+        self.blank_name = False
         self._lines, self._sections, self._fixed = lines, set(sections), fixed
 
     def __iter__(self) -> Iterator[list[str]]:
@@ -44,9 +56,13 @@ class Records:
             fields = text.split()
             if not fields or text[0] == "*" or fields[0] == "*":
                 continue
-            if len(fields) == 1 and fields[0].upper() in ("ENDATA", "ENDDATA"):
+            poll()
+            indented, self.blank_name = text[0].isspace(), not text[:12].expandtabs()[:12].strip()
+            if len(fields) <= 2 - indented and fields[0].upper() in ("ENDATA", "ENDDATA"):
                 return
-            self.is_header = not text[0].isspace() and self._opens_section(fields)
+            self.is_header = (not indented or self._is_indented_header(fields)) and self._opens_section(
+                fields
+            )
             if not self.section:
                 raise self.error(f"{quoted(text.strip())} stands before any section. Is this the right file?")
             yield _in_fixed_columns(text) or fields if self._fixed and not self.is_header else fields
@@ -80,6 +96,12 @@ class Records:
             raise self.error(f"{quoted(text)} counts as infinite. Use a number below {INFINITE:g} here.")
         return math.copysign(math.inf, value)
 
+    def _is_indented_header(self, fields: list[str]) -> bool:
+        word = fields[0].upper()
+        if word not in self._sections or word in _TITLES:
+            return not self.section
+        return all(_HEADER_OPTION.fullmatch(field.upper()) for field in fields[1:])
+
     def _opens_section(self, fields: list[str]) -> bool:
         """In the free format, data too may start in the first column."""
         word = fields[0].upper()
@@ -104,7 +126,7 @@ class Records:
 
 def parse(path: Path, sections: Iterable[str], read: Callable[[Records], T]) -> T:
     """Reads the file as free format or, failing that, in fixed columns, where names may hold spaces."""
-    lines, failures = _lines(path), []
+    lines, failures = read_lines(path), []
     for fixed in (False, True):
         records = Records(path, lines, sections, fixed)
         try:
@@ -114,7 +136,8 @@ def parse(path: Path, sections: Iterable[str], read: Callable[[Records], T]) -> 
     raise max(failures, key=lambda failure: failure[0])[1]
 
 
-def _lines(path: Path) -> list[str]:
+def read_lines(path: Path) -> list[str]:
+    """Of a text file, gzipped or not."""
     try:
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content

@@ -1,6 +1,7 @@
 """The stoch file: INDEP, BLOCKS and SCENARIOS sections, each read as independent blocks."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -37,10 +38,14 @@ _CHANGES: dict[str, Callable[[Any, Any], Any]] = {
     "MULTIPLY": lambda core, value: core * value,
 }
 _ROUNDING, _WORST_ROUNDING = 0.0101, 0.05  # in a sum of probabilities; the second where few digits explain it
+# What a stoch file may call a right side to which the core gives no name. Any other name may be a misspelt column.
+_USUAL_RHS_NAME = re.compile(r"(RHS|RIGHT).*|RS\d*|B", re.IGNORECASE)
 
 
 @dataclass
 class Stoch:
+    """What a stoch file states."""
+
     blocks: list[Block] = field(default_factory=list)  # with only the elements that really vary
     certain: dict[Element, float] = field(default_factory=dict)  # replace the core's numbers
     notices: list[str] = field(default_factory=list)
@@ -70,21 +75,23 @@ class _StochReader:
         self._lines: dict[Element, int] = {}  # where each first appears
         self._resolved: dict[tuple[str, ...], list[Element]] = {}
         self._later_periods: set[str] = set()
-        self._rhs_name = core.set_names.get("RHS")
+        self._rhs_names, self._last_name = core.set_names.get("RHS", []), ""
+        self._upper_case_columns = {name.upper() for name in core.columns}
+        self._spaced_periods = [name.upper().split() for name in periods.names if " " in name]
 
     def read(self) -> Stoch:
         records, stoch = self._records, self._stoch
-        for fields in records:
+        for fields in map(self._with_whole_periods, records):
             if records.is_header:
                 self._begin_section([word.upper() for word in fields[1:]])
             elif records.section == "INDEP":
-                self._independent(fields)
+                self._independent(self._with_name(fields))
             elif records.section not in ("BLOCKS", "SCENARIOS"):
                 raise records.error("data stands before INDEP, BLOCKS or SCENARIOS. Add its header.")
             elif fields[0] in ("BL", "SC", "bl", "sc") and not self._is_entry(fields):
                 self._begin_outcome(fields)
             else:
-                self._values(fields)
+                self._values(self._with_name(fields))
         totals = [self._finish(draft) for draft in self._drafts.values() if draft.outcomes]
         if rounded := [f"{total:.9g}" for total in totals if abs(total - 1) > 1e-9]:
             sums = listing(list(dict.fromkeys(rounded)))
@@ -98,6 +105,28 @@ class _StochReader:
                     self._lines[element],
                 )
         return stoch
+
+    def _with_whole_periods(self, fields: list[str]) -> list[str]:
+        """Joins the words of a period's name, such as `Stage 2`, into one field."""
+        for words in self._spaced_periods:
+            for start in range(2, len(fields)):
+                if [field.upper() for field in fields[start : start + len(words)]] == words:
+                    fields[start : start + len(words)] = [" ".join(fields[start : start + len(words)])]
+        return fields
+
+    def _with_name(self, fields: list[str]) -> list[str]:
+        """In the fixed format, a blank name continues the last one."""
+        core, records = self._core, self._records
+        if records.blank_name and len(fields) > 1 and fields[0] in core.rows and fields[1] not in core.rows:
+            if self._last_name in core.columns and not self._rhs_names:
+                raise records.error(
+                    f"the blank name may continue {quoted(self._last_name)}, or be the core's unnamed right side. "
+                    "Write the column's name, or RHS."
+                )
+            fields = [self._last_name or "RHS", *fields]
+        if fields[0].upper() not in SIDES_OF_BOUND or self._is_entry(fields):
+            self._last_name = fields[0]
+        return fields
 
     def _begin_section(self, words: list[str]) -> None:
         records, self._open = self._records, None
@@ -149,9 +178,11 @@ class _StochReader:
             draft = self._draft(fields[1], f"block {quoted(fields[1])}")
             inherited, probability, period = draft.outcomes[:1], fields[-1], fields[2:-1]
         else:
-            if fields[0].upper() != "SC" or len(fields) not in (4, 5):
+            if fields[0].upper() != "SC" or len(fields) not in (4, 5, 6):
                 raise records.malformed(fields, "SC, the scenario's name, its parent, probability, period")
-            draft, (name, parent, probability, *period) = self._draft(None, "the scenarios"), fields[1:]
+            draft, (name, parent, probability, *period) = self._draft(None, "the scenarios"), fields[1:5]
+            for bound in fields[5:]:  # SCIP writes a bound on the scenario's cost, which is not needed
+                records.number(bound, unlimited=True)
             if name in draft.names:
                 raise records.error(f"two scenarios are called {quoted(name)}. Name each differently.")
             if parent not in draft.names and parent.strip("'\"").upper() != "ROOT":
@@ -227,16 +258,24 @@ class _StochReader:
             raise self._records.unknown(row, "a row of the core file", core.rows)
         if name in core.columns:
             element: Element = ("entry", row, name)
-        elif name != self._rhs_name and name in (core.set_names.get("RANGES"), "RANGES"):
+        elif name not in self._rhs_names and name in (*core.set_names.get("RANGES", ()), "RANGES"):
             element = ("range", row)
             if element not in core.numbers:
                 raise self._records.error(f"{quoted(row)} has no range in the core file. Give it one there.")
-        elif name.upper() in ("RHS", (self._rhs_name or name).upper()):
-            element, self._rhs_name = ("rhs", row), self._rhs_name or name
+        elif self._is_right_side(name):
+            element = ("rhs", row)
         else:
-            known = [str(self._rhs_name), *core.columns]
-            raise self._records.unknown(name, "a column of the core file, nor its right side's name", known)
+            known = self._rhs_names or ["RHS"]
+            what = f"a column of the core file, nor its right side {quoted(known[0])}"
+            raise self._records.unknown(name, what, [*known, *core.columns])
         return [element] if core.rows[row] != "N" or row == core.objective else []
+
+    def _is_right_side(self, name: str) -> bool:
+        if name == "RHS" or name in self._rhs_names:
+            return True
+        is_usual = not self._rhs_names and _USUAL_RHS_NAME.fullmatch(name)
+        may_be = is_usual or name.upper() in map(str.upper, ["RHS", *self._rhs_names])
+        return bool(may_be) and name.upper() not in self._upper_case_columns
 
     def _note_period(self, period: list[str]) -> None:
         """Public files do not always spell a period as their time file does, so only a third is refused."""

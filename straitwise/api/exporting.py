@@ -29,6 +29,7 @@ from straitwise.sources.base import Source
 from straitwise.sources.inputs import Input
 
 _ROUGH_GAP = 0.05
+_NEGATED = "The model maximises. Not every solver reads that from MPS, so the file minimises the objective's negative."
 
 
 def export(
@@ -42,6 +43,8 @@ def export(
     **options: Any,
 ) -> Path:
     """Writes the extensive form, with CVaR and exposure, as a free MPS file whose optimum is `solve`'s.
+
+    A model that maximises is written as the minimisation of its objective's negative, with a notice.
 
     Args:
         instance: As in `solve`, as are the objective's settings.
@@ -106,6 +109,9 @@ def _write(builder: LpBuilder, source: Source, settings: Settings, path: Path) -
         f"* Straitwise's extensive form. Risk weight {settings.risk_weight}, alpha {settings.alpha}, "
         f"exposure scale {settings.exposure_scale}.\n* Input hash {source.fingerprint}\n"
     )
+    if source.maximises:
+        heading += f"* {_NEGATED}\n"
+        log_notices([_NEGATED])
     path.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         file: Any = stack.enter_context(atomic_write(path, "wb"))
@@ -113,4 +119,4 @@ def _write(builder: LpBuilder, source: Source, settings: Settings, path: Path) -
             file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
         text = stack.enter_context(io.TextIOWrapper(file, "ascii", newline=""))
         text.write(heading)
-        text.writelines(f"{line}\n" for line in mps_lines(builder, Path(source.name).name, source.maximises))
+        text.writelines(f"{line}\n" for line in mps_lines(builder, Path(source.name).name))

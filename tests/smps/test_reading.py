@@ -35,7 +35,6 @@ def test_every_dialect_gives_the_extensive_forms_optimum(tmp_path, seed):
         (("cor", "100.0", "1.0D+1"), 37, None),
         (("cor", "100.0", "1e30"), 32, None),
         (("cor", "AWNING    COST      2.0", "AWNING    COST      2.0            $ of canvas"), 32, None),
-        (("cor", "BOUNDS", "    OTHER     SPACE     1.0\nBOUNDS"), 32, "not 'OTHER'"),
         (("cor", " BV BND       AWNING", " UP BND AWNING 1\n FX STOCK 10"), 37, None),
         (("cor", " BV BND       AWNING", " UI BND STOCK 10.5"), 37, None),
         (("cor", "ENDATA", " LI BND STOCK 20.5\nENDATA"), 32.4, None),
@@ -52,6 +51,78 @@ def test_every_dialect_gives_the_extensive_forms_optimum(tmp_path, seed):
 def test_conventions(tmp_path, change, objective, notice):
     assert optimum(stall_smps.write(tmp_path, change), method="ef") == pytest.approx(objective)
     assert [notice in found for found in read_smps(tmp_path).notices] == [True] * bool(notice)
+
+
+BLANK = " " * 14
+SPACED = [("tim", "T1", "Stage 1"), ("tim", "T2", "Stage 2")]
+SCENARIOS = "SCENARIOS\n" + "".join(
+    f" SC S{demand} ROOT {chance} {{0}}\n RHS DEMAND {demand}\n"
+    for demand, chance in ((10, 0.5), (20, 0.3), (40, 0.2))
+)
+UNNAMED = ("cor", "    RHS       SPACE", BLANK + "SPACE")
+
+
+@pytest.mark.parametrize(
+    ("changes", "stoch", "objective"),
+    [
+        (
+            [(end, word, " " + word) for end, word in (("cor", "NAME"), ("tim", "TIME"), ("sto", "STOCH"))],
+            None,
+            32,
+        ),
+        (
+            [("cor", "RHS\n", " RHS\n"), ("tim", "PERIODS", "\tPERIODS LP"), ("sto", "INDEP", " INDEP")],
+            None,
+            32,
+        ),
+        ([("cor", "ENDATA", "ENDATA STALL")], None, 32),
+        ([], SCENARIOS.format("T2 -1e+20"), 32),
+        (SPACED, SCENARIOS.format("Stage 2"), 32),
+        (SPACED, SCENARIOS.format("STAGE 2 0.0"), 32),
+        (SPACED, "INDEP\n RHS DEMAND 10 Stage 2 .5\n RHS DEMAND 20 Stage 2 .5", 20),
+        (SPACED, "BLOCKS\n BL B Stage 2 .5\n RHS DEMAND 10\n BL B Stage 2 .5\n RHS DEMAND 20", 20),
+        ([("tim", "T1", ""), ("tim", "T2", "")], None, 32),
+        ([("cor", "    STOCK     DEMAND", BLANK + "DEMAND")], None, 32),
+        ([("cor", "100.0          DEMAND", f"10\n{BLANK}DEMAND")], None, 37),
+        ([("sto", "    RHS       DEMAND    20", BLANK + "DEMAND    20")], None, 32),
+        ([], f"BLOCKS\n BL B T2 1\n    SHORT     COST      6\n{BLANK}DEMAND    12", 7.5),
+        ([UNNAMED], f"INDEP\n{BLANK}DEMAND    10 .5\n{BLANK}DEMAND    20 .5", 20),
+        ([UNNAMED], "INDEP\n RIGHT DEMAND 10 .5\n RIGHT DEMAND 20 .5", 20),
+        ([("cor", "ENDATA", " UP MORE STOCK 10\nENDATA")], None, 37),
+        ([("cor", "ENDATA", " UP BND STOCK 10\n UP MORE STOCK 99\nENDATA")], None, 37),
+        ([("cor", "BOUNDS", "    OTHER     SPACE     1.0\nBOUNDS")], None, 32),
+        ([("cor", "100.0          DEMAND", "100\n TWO DEMAND")], "INDEP", 15),
+        ([("cor", "100.0          DEMAND", "100\n TWO DEMAND")], "INDEP\n TWO DEMAND 7 1", 7),
+    ],
+)
+def test_dialects_of_other_programs(tmp_path, changes, stoch, objective):
+    assert optimum(stall_smps.write(tmp_path, *changes, stoch=stoch), method="ef") == pytest.approx(objective)
+
+
+def test_several_sets_get_a_notice(tmp_path):
+    stall_smps.write(tmp_path, ("cor", "BOUNDS", "    OTHER     SPACE     1.0\nBOUNDS"))
+    merged, overruled = read_smps(tmp_path).notices
+    assert "read as one" in merged and "not 'OTHER'" in overruled
+
+
+@pytest.mark.parametrize(
+    "line", ["short COST 2", "SHORTT DEMAND 2", "Z DEMAND 2", f"SHORT COST 2 1\n{BLANK}DEMAND 2"]
+)
+def test_no_other_name_is_taken_for_an_unnamed_right_side(tmp_path, line):
+    with pytest.raises(InputError, match=r"stall.sto, line \d: .*right side"):
+        read_smps(stall_smps.write(tmp_path, UNNAMED, stoch=f"INDEP\n {line} 1"))
+
+
+def test_a_list_of_the_three_files(tmp_path):
+    listed = stall_smps.write(tmp_path) / "all.smps"
+    listed.write_text("stall.sto\r\nstall.cor\r\nstall.tim\r\n\r\n")
+    assert [file.suffix for file in find_files(listed)] == [".cor", ".tim", ".sto"]
+    for ending in ("cor", "tim", "sto"):
+        (tmp_path / f"stall.{ending}").rename(tmp_path / f"my {ending}")
+    with pytest.raises(InputError, match=r"lists 'stall\.sto', but there is no file"):
+        find_files(listed)
+    listed.write_text("my cor\nmy tim\nmy sto")
+    assert optimum(tmp_path) == pytest.approx(32)
 
 
 def test_a_stoch_file_without_randomness_is_the_core(tmp_path):

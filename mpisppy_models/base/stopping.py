@@ -1,0 +1,27 @@
+"""Lets a time limit or a signal end the reading of an input, which may take longer than its solve."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default=bool)
+
+
+class StoppedReading(InterruptedError):
+    """The input was not read to its end. As an `OSError`, it is raised on every rank by `comm.agreed`."""
+
+
+@contextmanager
+def stoppable(should_stop: Callable[[], bool]) -> Iterator[None]:
+    """Inside it, `poll` raises once `should_stop` is true."""
+    token = _should_stop.set(should_stop)
+    try:
+        yield
+    finally:
+        _should_stop.reset(token)
+
+
+def poll() -> None:
+    """Readers call this between their steps."""
+    if _should_stop.get()():
+        raise StoppedReading("Stopped while the scenarios were being built, so there is no plan.")
