@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from mpisppy_models.base.locks import claimed
+
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[Any]]:
@@ -27,10 +29,10 @@ def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[A
 def staged_write(folder: str | os.PathLike[str], last: str = "") -> Iterator[Path]:
     """A scratch folder whose files move into `folder` only if the block succeeds, so a full disk loses nothing.
 
-    `last` names the file that marks the set as whole.
+    `last` names the file that marks the set as whole. A folder that another run is writing to is refused.
     """
     Path(folder).mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+    with claimed(folder), tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
         yield Path(scratch)
         files = [path.relative_to(scratch) for path in Path(scratch).rglob("*") if path.is_file()]
         for file in sorted(files, key=lambda file: (str(file) == last, file)):

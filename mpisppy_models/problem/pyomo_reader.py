@@ -1,6 +1,6 @@
 """Reads the coefficients out of one Pyomo scenario model."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.stopping import poll
 
 Key = tuple[str, Hashable]  # a component's name and an index into it
 # Left alone, these would be ignored without a word.
@@ -76,13 +77,9 @@ def read_model(
     model: pyo.ConcreteModel,
     first: list[Any],
     parameters: pyo.Param | None = None,
-    poll: Callable[[], None] = lambda: None,
 ) -> LinearModel:
-    """The variables in `first` become the first columns. Uses of `parameters` are kept symbolic.
-
-    `poll` is called for every row, and may raise to abandon a large model.
-    """
-    return _Reader(parameters).read(model, first, poll)
+    """The variables in `first` become the first columns. Uses of `parameters` are kept symbolic."""
+    return _Reader(parameters).read(model, first)
 
 
 class _Reader:
@@ -92,7 +89,7 @@ class _Reader:
         self._names: dict[int, str] = {}
         self._model = LinearModel()
 
-    def read(self, model: pyo.ConcreteModel, first: list[Any], poll: Callable[[], None]) -> LinearModel:
+    def read(self, model: pyo.ConcreteModel, first: list[Any]) -> LinearModel:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"A scenario has {len(objectives)} active objectives. Leave exactly one active.")

@@ -132,9 +132,11 @@ class Evaluator:
         return Pass(costs, evaluation, _most_violated([cut for part in all_violated for cut in part]), cuts)
 
 
-def solutions_of(problem: Problem, point: Floats, scenarios: Ints) -> Iterator[tuple[Ints, Floats]]:
+def solutions_of(
+    problem: Problem, point: Floats, scenarios: Ints, should_stop: Callable[[], bool] = lambda: False
+) -> Iterator[tuple[Ints, Floats]]:
     """Groups of the scenarios with their optimal solutions, [scenario, recourse column]. Not collective."""
-    solver = RecourseSolver(problem)
+    solver = RecourseSolver(problem, should_stop)
     for group, parameters in Share(problem, scenarios, solver.strategy).batches():
         yield group, solver.solve(group, parameters, point).solutions
 

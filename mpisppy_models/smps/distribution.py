@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.memory import LEAST_BYTES_PER_SCENARIO, require_room
+from mpisppy_models.base.stopping import poll
 from mpisppy_models.smps.core import Element
 
 
@@ -56,8 +58,11 @@ class Scenarios:
     @classmethod
     def sampled(cls, blocks: Sequence[Block], count: int, seed: Sequence[int]) -> "Scenarios":
         """Independent draws. Each block has its own stream, so a larger sample extends a smaller one."""
+        sizes = (2 if isinstance(block, DiscreteBlock) else 4 + 16 * len(block.elements) for block in blocks)
+        require_room(count, LEAST_BYTES_PER_SCENARIO + sum(sizes))
         tables, drawn = [], []
         for number, block in enumerate(blocks):
+            poll()
             generator = np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=(*seed[1:], number)))
             if isinstance(block, ContinuousBlock):
                 table, outcomes = block.draw(generator, count), np.arange(count)

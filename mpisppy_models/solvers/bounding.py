@@ -1,19 +1,26 @@
 """Finds the bounds on scenario costs that exposure needs, before a method runs."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, Stopped
-from mpisppy_models.cost_bounds.bounds import CostBounds
+from mpisppy_models.cost_bounds.bounds import CostBounds, padded
 from mpisppy_models.cost_bounds.ceilings import by_convexity, by_one_response
+from mpisppy_models.lp.builder import LpBuilder
+from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.methods import run_method
+from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import Tracker
 from mpisppy_models.tables.findings import quoted
 
 _ROUGH_GAP = 0.05
+_MOST_DECISIONS_TO_LIST = 8  # 256 designs
 
 
 def bounded_problem(problem: Problem, tracker: Tracker, comm: Communicator) -> Problem | None:
@@ -47,11 +54,16 @@ def bounded_problem(problem: Problem, tracker: Tracker, comm: Communicator) -> P
             return None
         bounds.use_plan(objective)
         bounds.lower_ceilings(by_convexity, bounds.ceilings == np.inf)
+        for sign, values in _needed(problem, bounds):
+            if (unknown := ~np.isfinite(values)).any():
+                values[unknown] = sign * _least_in_whole_model(
+                    problem, objective, sign, unknown, tracker, comm
+                )
     except Stopped:
         return None
-    # The L-shaped method branches where it has no ceiling.
-    for side, values in (("low", bounds.floors), *[("high", bounds.ceilings)] * (not problem.suits_lshaped)):
+    for sign, values in _needed(problem, bounds):
         if not np.isfinite(values).all():
+            side = "low" if sign > 0 else "high"
             raise InputError(
                 "Decision-dependent probabilities need bounds on each scenario's cost, and nothing in the model "
                 f"shows how {side} that of {quoted(problem.names[int(np.isfinite(values).argmin())])} can be at an "
@@ -61,9 +73,64 @@ def bounded_problem(problem: Problem, tracker: Tracker, comm: Communicator) -> P
     return bounds.applied()
 
 
+def _needed(problem: Problem, bounds: CostBounds) -> list[tuple[int, Floats]]:
+    """1 with the floors, and -1 with the ceilings. The L-shaped method branches where it has no ceiling."""
+    return [(1, bounds.floors), (-1, bounds.ceilings)][: 1 if problem.suits_lshaped else 2]
+
+
+def _least_in_whole_model(
+    problem: Problem, objective: float, sign: int, wanted: Bools, tracker: Tracker, comm: Communicator
+) -> float:
+    """The least of `sign * Q[s]` over the `wanted` scenarios, among plans whose mean cost is within `objective`.
+
+    It is for a scenario that would gain without limit on its own, and is held back only by the others. The
+    mean is linear in the probabilities, so an optimal plan meets the limit under one of their extreme values.
+    """
+    from mpisppy_models.solvers.equivalent.blocks import add_first_stage, add_scenarios
+
+    builder, money, everyone = LpBuilder(), problem.scaling.cost, np.arange(problem.n_scenarios)
+    first = add_first_stage(builder, problem, problem.first.lower, problem.first.upper)
+    costs = add_scenarios(builder, problem, everyone, first, np.zeros(len(everyone)), money)[1]
+    program = builder.program(np.zeros(builder.n_columns), money, relaxed=True, presolve="off")
+    limit, least = np.array([(padded(objective) - problem.first.offset) / money]), np.inf
+    columns = np.arange(builder.n_columns, dtype=np.int32)
+    extremes = itertools.islice(_extreme_probabilities(problem), comm.rank, None, comm.size)
+    for decisions, values, probability in itertools.takewhile(lambda _: not tracker.should_stop(), extremes):
+        mean = builder.cost * builder.units / money
+        mean[costs] = probability
+        program.set_bounds(first[decisions].astype(np.int32), values, values)
+        program.set_costs(columns, mean)
+        program.start_from(None)
+        if program.proven_bound() > limit[0]:
+            continue
+        program.add_rows(Triplets.of(mean[None]), np.array([-np.inf]), limit)
+        for column in itertools.takewhile(lambda _: not tracker.should_stop(), costs[wanted]):
+            program.set_costs(columns, sign * (columns == column).astype(float))
+            least = min(least, money * program.proven_bound())
+        program.delete_rows(np.array([builder.n_rows], dtype=np.int32))
+    stops, found = zip(*comm.allgather((tracker.should_stop(), least)), strict=True)
+    if any(stops):
+        raise Stopped
+    return float(min(found))
+
+
+def _extreme_probabilities(problem: Problem) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Decisions, their values and the probabilities: of every design, or else the corners of a simplex around all."""
+    exposure, first, least = problem.exposure, problem.first, problem.least_probability
+    decisions = np.unique(exposure.row_decision[exposure.row_delta != 0])
+    if len(decisions) > _MOST_DECISIONS_TO_LIST:
+        for family in np.unique(exposure.row_family):
+            spare = (1 - least.sum()) * exposure.share * (exposure.family == family)
+            yield decisions[:0], np.empty(0), least + spare
+        return
+    for values in itertools.product(*({first.lower[j], first.upper[j]} for j in decisions)):
+        point = np.bincount(decisions, values, len(first.cost)).astype(float)
+        yield decisions, point[decisions], problem.probability_at(point)
+
+
 def _cost_of_some_plan(problem: Problem, tracker: Tracker, comm: Communicator) -> float | None:
     """Solves roughly with fixed probabilities, which needs no bounds, and weighs that plan's costs anew."""
-    rough = tracker.rough(_ROUGH_GAP)
+    rough = Run.of(problem, tracker, comm).preliminary(_ROUGH_GAP).tracker
     outcome = run_method(replace(problem, exposure=problem.exposure.scaled(0)), rough, comm)
     if outcome.best is None:
         if outcome.status == "infeasible":

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import InputError, SolverError
+from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.stopping import poll
 from mpisppy_models.parallel.communicator import Communicator, place
 from mpisppy_models.parallel.layout import share_of
-from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.tables.findings import Findings, quoted
 from mpisppy_models.user_model.compiled import CompiledModel, RandomModel, compile_model
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
@@ -72,8 +72,7 @@ def _built(module: ModelModule, comm: Communicator, progress: Callable[[int, int
     names, share = module.scenario_names, share_of(here.index(comm.rank), len(here))
 
     def built(count: int) -> None:
-        if is_interrupted():
-            raise SolverError("Interrupted while the scenarios were being built, so there is no plan.")
+        poll()
         progress(min(count * len(here), len(names)), len(names))
 
     own = comm.agreed(lambda: read_scenarios(module, names[share], built))

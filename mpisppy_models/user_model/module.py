@@ -23,6 +23,7 @@ import mpisppy_models.base.mpisppy_quiet  # noqa: F401
 from mpisppy.utils.config import Config
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.memory import require_room
 from mpisppy_models.base.rules import require_whole
 from mpisppy_models.tables.findings import did_you_mean, listing, quoted
 from mpisppy_models.user_model.imports import ModelImports, SourceOnly, folders_for
@@ -44,7 +45,9 @@ class ModelModule:
         num_scens: int | None = None,
         options: Mapping[str, Any] | None = None,
         scenario_names: Sequence[str] | None = None,
+        defaults: Mapping[str, Any] | None = None,
     ) -> None:
+        """`defaults` stand in for `options` that are not given, if the module has options of those names."""
         self.module, self.imports = imported(source)
         self.name = os.fspath(source) if isinstance(source, str | os.PathLike) else _name_of(source)
         self._require_creator()
@@ -54,9 +57,11 @@ class ModelModule:
             count = len(scenario_names)
         if count is not None:
             require_whole(count, "The number of scenarios (--num-scens)", 1)
+            require_room(count)
         self.options: dict[str, Any] = {}
+        self.num_scens = count  # as it was given
         with self.imports:
-            self._keywords, count = self._configure(given, count)
+            self._keywords, count = self._configure(given, count, defaults or {})
             self.scenario_names = self._names(count, scenario_names)
 
     @classmethod
@@ -125,7 +130,9 @@ class ModelModule:
             )
         return later
 
-    def _configure(self, given: dict[str, Any], count: int | None) -> tuple[dict[str, Any], int | None]:
+    def _configure(
+        self, given: dict[str, Any], count: int | None, defaults: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], int | None]:
         """An option goes to `kw_creator` if the module declares it, or else straight to `scenario_creator`."""
         config, keywords = Config(), {}
         has_creator = hasattr(self.module, "kw_creator")
@@ -139,13 +146,13 @@ class ModelModule:
         parameters = list(inspect.signature(self.module.scenario_creator).parameters.values())[1:]
         named = [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
         takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
-        for name, value in given.items():
+        for name, value in {**defaults, **given}.items():
             configured = has_creator and name in config
             if configured:
                 self.options[name] = _assigned(config, name, value)
             if name not in declared and (name in named or (takes_any and not configured)):
                 self.options[name] = keywords[name] = _literal(value)
-            if name not in self.options:
+            if name in given and name not in self.options:
                 known = sorted({*declared, *named})
                 raise InputError(
                     f"{self.name} has no option {quoted(name)}.{did_you_mean(name, known)} "

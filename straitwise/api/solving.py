@@ -1,5 +1,7 @@
 """Solving, evaluating and comparing. Under MPI, every rank makes the same call and gets the same result."""
 
+import contextlib
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
@@ -11,17 +13,19 @@ from mpi4py import MPI
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.progress import Progress
+from mpisppy_models.base.stopping import StoppedReading
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.solvers.methods import method_named
 from mpisppy_models.solvers.settings import METHODS, Settings
+from straitwise.presentation.log import log_notices
 from straitwise.results.base import BaseResult
-from straitwise.results.files import Folder, require_writable, summary_path
+from straitwise.results.files import Folder, read_summary, require_writable, summary_path
 from straitwise.results.model_result import ModelResult
 from straitwise.results.result import Result
 from straitwise.results.saved import PlanSource, SavedPlan
 from straitwise.running.comparison import Comparison
-from straitwise.running.job import Job
+from straitwise.running.job import Job, unread_result
 from straitwise.running.session import Session, require_no_more, session
 from straitwise.sources.inputs import Input
 
@@ -105,7 +109,22 @@ def solve(
     given = Input.take(options, instance=instance, sample=sample, seed=seed, sampling=sampling)
     settings = given.settings(**named, **options)
     with session(comm, out) as run:
-        return _delivered(_job(given, settings, run, all_flows).solve(progress, out, resume), run)
+        try:
+            job = _job(
+                given,
+                settings,
+                run,
+                all_flows,
+                run.started + (math.inf if time_limit is None else time_limit),
+            )
+        except StoppedReading:
+            result = unread_result(given.named, settings, run.comm, run.started)
+            run.require_writable()
+            run.save(result, lambda out: _save_unless_solved(result, out))
+            return cast(Result, result)
+        if out is not None:
+            run.on_out(partial(_note_what_is_replaced, job.source.name, job.input_hash, settings))
+        return _delivered(job.solve(progress, out, resume), run)
 
 
 def solve_model(
@@ -172,7 +191,8 @@ def evaluate(
     Args:
         instance: The instance, or None with `model=`.
         plan: A `Plan`, a result or a result's folder. For a model, also a dict of values by variable.
-        risk_weight: This, `alpha` and `exposure_scale` default to those that the plan was solved with.
+        risk_weight: This, `alpha` and `exposure_scale` default to those that the plan was solved with, as do a
+            model's options, number of scenarios, scenario names and deltas.
         **options: The fields of `Sampling`, or the arguments of `solve_model`.
 
     Returns:
@@ -184,6 +204,7 @@ def evaluate(
         if isinstance(plan, str | PathLike):
             run.on_out(partial(_require_apart, plan))
         saved = run.comm.agreed(lambda: SavedPlan.of(plan))
+        given = given.following(saved.settings)
         objective = saved.objective_settings(
             risk_weight=risk_weight, alpha=alpha, exposure_scale=exposure_scale
         )
@@ -240,12 +261,42 @@ def compare(
     return comparison
 
 
-def _job(given: Input, settings: Settings, run: Session, all_flows: bool = False) -> Job:
-    source = given.open(settings.exposure_scale, run.comm)
+def _job(
+    given: Input, settings: Settings, run: Session, all_flows: bool = False, deadline: float = math.inf
+) -> Job:
+    source = given.open(settings.exposure_scale, run.comm, deadline)
     run.note(source.notices)
     job = Job(source, settings, run.comm, run.started, all_flows)
     run.require_writable()
     return job
+
+
+def _earlier_result(out: Folder) -> dict[str, Any]:
+    """The summary in the folder, if it holds a plan."""
+    with contextlib.suppress(InputError):
+        if (summary := read_summary(out)).get("objective") is not None:
+            return summary
+    return {}
+
+
+def _save_unless_solved(result: BaseResult, out: Folder) -> None:
+    if _earlier_result(out):
+        result.notices.append(f"The earlier result in {out} was kept, since this run has no plan.")
+    else:
+        result.save(out)
+
+
+def _note_what_is_replaced(name: str, input_hash: str, settings: Settings, out: Folder) -> None:
+    """Says so before the solve, while there is time to stop it."""
+    earlier, objective = _earlier_result(out), ("risk_weight", "alpha", "exposure_scale")
+    if not isinstance(theirs := earlier.get("settings"), dict):
+        return
+    if earlier.get("input_hash") != input_hash:
+        log_notices([f"{out} holds the result of other data, and that of {name} will replace it."])
+    elif other := [
+        f"{key} {theirs.get(key)}" for key in objective if theirs.get(key) != getattr(settings, key)
+    ]:
+        log_notices([f"{out} holds the result for {', '.join(other)}, and this solve will replace it."])
 
 
 def _delivered(result: BaseResult, run: Session) -> Result:

@@ -14,6 +14,7 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.progress import Progress
 from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.recourse.integer import evaluator_for
 from mpisppy_models.solvers.bounding import bounded_problem
@@ -24,7 +25,8 @@ from mpisppy_models.solvers.tracker import Solution, Tracker, relative_gap
 from straitwise.presentation.log import log_notices
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
-from straitwise.sources.base import Source
+from straitwise.results.model_result import ModelResult
+from straitwise.sources.base import Source, settings_record
 
 Listener = Callable[[Progress], None]
 
@@ -34,6 +36,8 @@ class NegatedProgress(Progress):
 
 
 class Job:
+    """Solves a source's problem, or evaluates a plan on it, and words the outcome as a result."""
+
     def __init__(
         self,
         source: Source,
@@ -49,7 +53,7 @@ class Job:
         self.problem = comm.agreed(lambda: source.problem)
 
     @cached_property
-    def _input_hash(self) -> str:
+    def input_hash(self) -> str:
         """Only the root takes it, since that draws every row of a large sample."""
         return self.comm.broadcast(self.source.fingerprint if self.comm.is_root else None)
 
@@ -70,7 +74,7 @@ class Job:
             checkpointer = Checkpointer(
                 checkpoints,
                 resume,
-                self._input_hash,
+                self.input_hash,
                 straitwise.__version__,
                 lambda n: log_notices([n]),
                 source.draw_hash,
@@ -134,12 +138,29 @@ class Job:
             self._all_flows,
             **known,
             ranks=self.comm.job_size,
-            input_hash=self._input_hash,
+            input_hash=self.input_hash,
             versions=dict(package_versions()),
             notices=[*self.source.notices, *notices],
             seconds=time.perf_counter() - self._started,
         )
         return replace(result, seconds=resumed_seconds + time.perf_counter() - self._started)
+
+
+def unread_result(named: Any, settings: Settings, comm: Communicator, started: float) -> BaseResult:
+    """Collective. The result of a solve that was stopped while its scenarios were being built."""
+    return ModelResult(
+        status="interrupted" if any(comm.allgather(is_interrupted())) else "time_limit",
+        method=settings.method,
+        settings=settings_record(settings),
+        ranks=comm.job_size,
+        iterations=0,
+        seconds=time.perf_counter() - started,
+        input_hash="",
+        versions=dict(package_versions()),
+        notices=["The solve stopped while the scenarios were still being built."],
+        sense="minimize",
+        model=str(getattr(named, "__name__", named)),
+    )
 
 
 @cache

@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
 
 from mpisppy_models.base.errors import SolverError
+from mpisppy_models.base.locks import claimed
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.launcher import require_one_job
 from mpisppy_models.parallel.shared_work import on_root_with_help
@@ -33,11 +34,12 @@ class FailedResult(SolverError):
 
 @dataclass(frozen=True)
 class Session:
-    """Every method is collective."""
+    """The ranks, the clock and the output folder of one call of the API. Every method is collective."""
 
     comm: Communicator
     started: float  # on the clock of `time.perf_counter`
     out: Folder | None
+    _held: ExitStack
 
     def note(self, notices: Iterable[str]) -> None:
         if self.comm.is_root:
@@ -49,7 +51,12 @@ class Session:
             on_root_with_help(self.comm, lambda: action(out))
 
     def require_writable(self) -> None:
+        """Creates the output folder, and keeps other runs out of it until the session ends."""
         self.on_out(require_writable)
+        self.claim()
+
+    def claim(self) -> None:
+        self.on_out(lambda out: self._held.enter_context(claimed(out)))
 
     def save(self, result: Any, write: Callable[[Folder], object] | None = None) -> None:
         try:
@@ -69,8 +76,10 @@ def session(comm: MPI.Intracomm | None, out: Folder | None) -> Iterator[Session]
     communicator = Communicator(comm)
     if out is not None and comm is None:
         require_one_job(communicator.size)
-    with supervised(communicator):
-        yield Session(communicator, command_started.get() or time.perf_counter(), out)
+    with supervised(communicator), ExitStack() as held:
+        run = Session(communicator, command_started.get() or time.perf_counter(), out, held)
+        run.claim()  # if the folder exists, so that a busy one is refused before the input is read
+        yield run
 
 
 def require_no_more(function: str, keywords: Mapping[str, Any]) -> None:

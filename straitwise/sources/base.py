@@ -7,6 +7,8 @@ from math import inf
 from typing import Any, Self
 
 from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.memory import require_room
+from mpisppy_models.base.rules import require_whole
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
@@ -38,6 +40,11 @@ class Draw:
     stream: tuple[int, ...] = ()
     least: int = 1  # draws in each stratum
     at: Floats | None = None  # a plan: draw under its probabilities, and leave exposure out
+
+    def __post_init__(self) -> None:
+        require_whole(self.count, "The number of scenarios to draw", self.least)
+        require_whole(self.seed, "The seed (--seed)", 0)
+        require_room(self.count)
 
 
 class Source(ABC):
@@ -126,6 +133,9 @@ class Source(ABC):
         return {}
 
     def settings_record(self, settings: Settings) -> dict[str, Any]:
-        return storable(
-            {name: v for name, v in vars(settings).items() if name != "strategy"} | dict(self.record)
-        )
+        return settings_record(settings) | storable(dict(self.record))
+
+
+def settings_record(settings: Settings) -> dict[str, Any]:
+    """As a result keeps them. It has the strategy under a key of its own."""
+    return storable({name: value for name, value in vars(settings).items() if name != "strategy"})

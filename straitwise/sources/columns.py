@@ -2,7 +2,8 @@
 
 import copy
 import hashlib
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -10,11 +11,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import InputError
-from mpisppy_models.base.rules import require_whole
+from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.errors import InputError, Stopped
+from mpisppy_models.base.stopping import StoppedReading
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.pyomo_reader import label
 from mpisppy_models.recourse.evaluation import Evaluation, solutions_of
@@ -25,6 +27,8 @@ from straitwise.results.model_result import ModelResult
 from straitwise.sources.base import Draw, Source
 
 _MOST_VALUES = 500_000  # of the second stage, unless all are asked for
+_COLUMNS_WORTH_A_RANK = 1000
+_GRACE = 1.0  # seconds
 _ZERO = 1e-9
 _PLAN_TOLERANCE = 1e-6  # a solver's own plan meets the first stage's rows no closer
 
@@ -53,8 +57,6 @@ class ColumnSource(Source):
 
     def draw(self, draw: Draw) -> Self:
         """Draws with replacement from the listed scenarios, which are taken to be the whole distribution."""
-        require_whole(draw.count, "The number of scenarios to draw", draw.least)
-        require_whole(draw.seed, "The seed (--seed)", 0)
         problem, exposure, unscaled = self.problem, self.problem.exposure, self.exposure
         probability = problem.probability if draw.at is None else problem.probability_at(draw.at)
         if draw.at is not None or not exposure.row_delta.any():
@@ -120,12 +122,18 @@ class ColumnSource(Source):
     ) -> ModelResult:
         if best is not None:
             problem = self.problem
-            with_values = all_flows or problem.n_scenarios * len(problem.recourse.keys) <= _MOST_VALUES
-            fields |= comm.broadcast(self._tables(best, with_values) if comm.is_root else None)
-            if not with_values:
+            fields |= self._tables(best)
+            if not all_flows and problem.n_scenarios * len(problem.recourse.keys) > _MOST_VALUES:
                 fields["notices"].append(
                     "The second stage's values are left out, being so many. --all-flows lists them."
                 )
+            else:
+                try:
+                    fields["second_stage"] = self._second_stage(best, comm, time_is_up(settings, fields))
+                except StoppedReading:
+                    fields["notices"].append(
+                        "There was no time left for the second stage's values. `evaluate` lists them."
+                    )
         result = ModelResult(
             **fields,
             upper_bound=fields.get("objective"),
@@ -135,7 +143,7 @@ class ColumnSource(Source):
         )
         return result.negated() if self.maximises else result
 
-    def _tables(self, best: Evaluation, with_values: bool) -> dict[str, pd.DataFrame]:
+    def _tables(self, best: Evaluation) -> dict[str, pd.DataFrame]:
         problem = self.problem
         scenarios = {
             "scenario": problem.names,
@@ -147,15 +155,18 @@ class ColumnSource(Source):
         return {
             "first_stage": pd.DataFrame({"variable": map(label, problem.first.keys), "value": best.point}),
             "scenarios": pd.DataFrame(scenarios),
-        } | ({"second_stage": self._second_stage(best)} if with_values else {})
+        }
 
-    def _second_stage(self, best: Evaluation) -> pd.DataFrame:
-        problem = self.problem
-        values = best.solutions
-        if values is None:
-            values = np.zeros((problem.n_scenarios, len(problem.recourse.keys)))
-            for group, solutions in solutions_of(problem, best.point, np.arange(problem.n_scenarios)):
-                values[group] = solutions
+    def _second_stage(
+        self, best: Evaluation, comm: Communicator, should_stop: Callable[[], bool]
+    ) -> pd.DataFrame:
+        """Collective. The ranks share the scenarios only if each takes long, so that ties are mostly broken alike."""
+        problem, values = self.problem, np.zeros((self.problem.n_scenarios, len(self.problem.recourse.keys)))
+        ranks = comm.size if values.shape[1] > _COLUMNS_WORTH_A_RANK else 1
+        own = np.flatnonzero(np.arange(len(values)) % ranks == comm.rank)
+        for group, solutions in comm.agreed(lambda: list(second_stages(problem, best, own, should_stop))):
+            values[group] = solutions
+        values = comm.sum(values)
         scenario, column = np.nonzero(np.abs(values) > _ZERO)
         return pd.DataFrame(
             {
@@ -164,3 +175,28 @@ class ColumnSource(Source):
                 "value": values[scenario, column],
             }
         )
+
+
+def time_is_up(settings: Settings, fields: Mapping[str, Any]) -> Callable[[], bool]:
+    """For the work that follows a solve, which may run a little past the time limit or a signal."""
+    left = np.inf if settings.time_limit is None else max(settings.time_limit - fields["seconds"], 0)
+    earliest = time.perf_counter() + _GRACE
+    return lambda: (now := time.perf_counter()) > earliest and (now > earliest + left or is_interrupted())
+
+
+def second_stages(
+    problem: Problem, best: Evaluation, scenarios: Ints, should_stop: Callable[[], bool]
+) -> Iterator[tuple[Ints, Floats]]:
+    """Groups of the scenarios with their solutions under the plan. Raises `StoppedReading` if told to stop."""
+    if best.solutions is not None or not len(scenarios):
+        yield (
+            scenarios,
+            np.empty((0, len(problem.recourse.keys)))
+            if best.solutions is None
+            else best.solutions[scenarios],
+        )
+        return
+    try:
+        yield from solutions_of(problem, best.point, scenarios, should_stop)
+    except Stopped:
+        raise StoppedReading from None

@@ -1,15 +1,22 @@
 """What the user named as input, before it is read."""
 
+import math
+import time
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.stopping import stoppable
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.solvers.settings import Settings
 from straitwise.sources.base import Draw, Given, Source
 from straitwise.sources.kinds import COPULA_KEYWORDS, DEFAULT_INSTANCE, KINDS
+
+_MOMENT = 0.5  # seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,19 +77,30 @@ class Input(Given):
             raise InputError(f"{_flag(idle[0])} shapes a sample. Add sample (--sample N), or leave it out.")
         return None if self.sample is None else Draw(self.sample, self.seed, self.scatter())
 
-    def open(self, exposure_scale: float, comm: Communicator) -> Source:
+    def open(self, exposure_scale: float, comm: Communicator, deadline: float = math.inf) -> Source:
         """Collective. Reads the input, and draws the sample if one was asked for."""
-        draw, source = comm.agreed(self.draw), self.read(exposure_scale, comm)
-        return source if draw is None else comm.agreed(lambda: source.draw(draw))
+        draw, source = comm.agreed(self.draw), self.read(exposure_scale, comm, deadline)
+        with _stopping_at(deadline):
+            return source if draw is None else comm.agreed(lambda: source.draw(draw))
 
-    def read(self, exposure_scale: float, comm: Communicator) -> Source:
-        """Collective. Each rank reads for itself, so all must find the same."""
-        source = self.source_class.read(self, exposure_scale, comm)
+    def read(self, exposure_scale: float, comm: Communicator, deadline: float = math.inf) -> Source:
+        """Collective. Each rank reads for itself, so all must find the same.
+
+        Raises `StoppedReading` on a signal, or at the `deadline`, on the clock of `time.perf_counter`.
+        """
+        with _stopping_at(deadline):
+            source = self.source_class.read(self, exposure_scale, comm)
         if comm.size > 1:
             comm.require_same(
                 source.fingerprint, source.name + " or its deltas" * ("deltas" in self.keywords)
             )
         return source
+
+
+def _stopping_at(deadline: float) -> AbstractContextManager[None]:
+    """An input that is read in a moment is read to its end, so that its result and checkpoint know it."""
+    earliest = time.perf_counter() + _MOMENT
+    return stoppable(lambda: (now := time.perf_counter()) > earliest and (now > deadline or is_interrupted()))
 
 
 def _flag(name: str) -> str:

@@ -5,43 +5,50 @@ import hashlib
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.stopping import StoppedReading, poll, stoppable
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.recourse.evaluation import Evaluation, solutions_of
+from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.user_model.compiling import compile_module
-from mpisppy_models.user_model.deltas import DeltaSource
 from mpisppy_models.user_model.module import ModelModule
 from mpisppy_models.user_model.scenario import load_values, places_among
 from straitwise.presentation.log import logger
 from straitwise.results.model_result import ModelResult
 from straitwise.sources.base import Draw, Given
-from straitwise.sources.columns import ColumnSource
+from straitwise.sources.columns import ColumnSource, second_stages, time_is_up
+from straitwise.sources.remembered import (
+    deltas_for,
+    deltas_record,
+    module_arguments,
+    module_record,
+    options_notice,
+)
 
 _SHORTEST_PAUSE = 2.0  # seconds between lines of progress
 _NAMES_IN_STREAM = 1_000_000
 
 
 class ModuleSource(ColumnSource):
-    def __init__(
-        self,
-        module: ModelModule,
-        deltas: DeltaSource | None,
-        exposure_scale: float,
-        comm: Communicator,
-        new_scenarios: bool = False,
-    ) -> None:
+    """A model module, with its scenarios built and compiled."""
+
+    def __init__(self, given: Given, exposure_scale: float, comm: Communicator) -> None:
         """Collective: each rank builds a share of the scenarios, so first they must have the same module."""
+        arguments = comm.agreed(lambda: module_arguments(given))
+        deltas = comm.agreed(lambda: deltas_for(given, exposure_scale))
+        module = comm.agreed(lambda: ModelModule(given.named, **arguments))
         comm.require_same(_code_hash(module), f"the model {module.name}")
-        self.name, self._module, self._new_scenarios = module.name, module, new_scenarios
-        self._shows_progress = comm.is_root
-        self.hold(compile_module(module, deltas, exposure_scale, comm, self._progress()))
-        self.record = {"num_scens": len(module.scenario_names), "model_options": module.options}
+        self.name, self._module, self._shows_progress = module.name, module, comm.is_root
+        self._new_scenarios = new_scenarios = given.keywords.get("new_scenarios")
+        model = compile_module(module, deltas, exposure_scale, comm, self._progress())
+        self.hold(replace(model, notices=[*options_notice(given, module), *model.notices]))
+        self.record = module_record(module, arguments) | deltas_record(deltas)
         if new_scenarios:
             self.record = {**self.record, "new_scenarios": True}
             if self.problem.exposure.row_delta.any() or np.ptp(self.problem.probability) > 1e-12:
@@ -52,18 +59,13 @@ class ModuleSource(ColumnSource):
 
     @classmethod
     def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
-        own = dict(given.keywords)
-        deltas, new_scenarios = own.pop("deltas", None), own.pop("new_scenarios", False)
-        return cls(
-            comm.agreed(lambda: ModelModule(given.named, **own)), deltas, exposure_scale, comm, new_scenarios
-        )
+        return cls(given, exposure_scale, comm)
 
     @classmethod
     def size_up(cls, given: Given) -> tuple[float, float]:
         """Importing the module here would run the user's code twice."""
-        return given.keywords.get("num_scens") or len(
-            given.keywords.get("scenario_names", ())
-        ) or math.inf, math.inf
+        count = given.keywords.get("num_scens") or len(given.keywords.get("scenario_names", ()))
+        return count or math.inf, math.inf
 
     def draw(self, draw: Draw) -> Self:
         """With `new_scenarios`, draws to check a plan are scenarios that come after the listed ones."""
@@ -91,21 +93,26 @@ class ModuleSource(ColumnSource):
     ) -> ModelResult:
         if best is not None and self._module.has_denouement and fields["status"] != "interrupted":
             try:
-                comm.agreed(lambda: self._denouement(best, comm))
+                comm.agreed(lambda: self._denouement(best, comm, time_is_up(settings, fields)))
             except InputError as error:  # the plan is good all the same
                 fields["notices"].append(str(error))
+            except StoppedReading:
+                fields["notices"].append(
+                    "The run stopped before scenario_denouement had seen every scenario."
+                )
         return super().describe(best, settings, comm, all_flows, **fields)
 
-    def _denouement(self, best: Evaluation, comm: Communicator) -> None:
+    def _denouement(self, best: Evaluation, comm: Communicator, should_stop: Callable[[], bool]) -> None:
         """Builds each scenario again, with the plan and its second stage in its variables."""
         problem, module = self.problem, self._module
         own = np.arange(comm.rank, problem.n_scenarios, comm.size)
-        known = None if best.solutions is None else [(own, best.solutions[own])]
-        for group, solutions in (known or solutions_of(problem, best.point, own)) if len(own) else ():
-            for scenario, solution in zip(group.tolist(), solutions, strict=True):
-                model = module.create(name := problem.names[scenario])
-                load_values(model, name, module.scenario_names[0], problem, best.point, solution)
-                module.denouement(comm.rank, name, model)
+        with stoppable(should_stop):
+            for group, solutions in second_stages(problem, best, own, should_stop):
+                for scenario, solution in zip(group.tolist(), solutions, strict=True):
+                    poll()
+                    model = module.create(name := problem.names[scenario])
+                    load_values(model, name, module.scenario_names[0], problem, best.point, solution)
+                    module.denouement(comm.rank, name, model)
 
     def _progress(self) -> Callable[[int, int], None]:
         started = shown = time.perf_counter()

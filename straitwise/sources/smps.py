@@ -6,7 +6,6 @@ import os
 from typing import Self
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.base.rules import require_whole
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.smps.compiling import read_smps
@@ -16,9 +15,12 @@ from mpisppy_models.tables.findings import Findings
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
 from straitwise.sources.base import Draw, Given
 from straitwise.sources.columns import ColumnSource
+from straitwise.sources.remembered import deltas_for, deltas_record
 
 
 class SmpsSource(ColumnSource):
+    """SMPS files. They state their distribution, so a sample is drawn from that."""
+
     def __init__(
         self, path: str | os.PathLike[str], deltas: DeltaSource | None, exposure_scale: float
     ) -> None:
@@ -28,13 +30,14 @@ class SmpsSource(ColumnSource):
         self._smps.notices.extend(findings.notices)
         if self._is_listed:
             self.hold(self._smps.compile(deltas=self._deltas, exposure_scale=exposure_scale))
-            self.record = {"num_scens": self.problem.n_scenarios}
+            self.record = {"num_scens": self.problem.n_scenarios, **deltas_record(deltas)}
         else:  # one draw shows the first stage
             self.hold(self._smps.compile(sample=1))
+            self.record = deltas_record(deltas)
 
     @classmethod
     def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
-        return comm.agreed(lambda: cls(given.named, given.keywords.get("deltas"), exposure_scale))
+        return comm.agreed(lambda: cls(given.named, deltas_for(given, exposure_scale), exposure_scale))
 
     @classmethod
     def files(cls, given: Given) -> list[str]:
@@ -66,8 +69,6 @@ class SmpsSource(ColumnSource):
         """Deltas name the listed scenarios or, where there are too many to list, those of the sample."""
         if self._deltas is not None and self._is_listed:
             return super().draw(draw)
-        require_whole(draw.count, "The number of scenarios to draw", draw.least)
-        require_whole(draw.seed, "The seed (--seed)", 0)
         if self._deltas is not None and draw.stream:
             raise InputError(
                 f"The deltas name the scenarios of one sample of {self.name}, and say nothing of new draws. "
@@ -76,5 +77,5 @@ class SmpsSource(ColumnSource):
         sample, seed = copy.copy(self), (int(draw.seed), *draw.stream)
         sample.hold(self._smps.compile(int(draw.count), seed, self._deltas, self._exposure_scale))
         sample._is_listed = True
-        sample.record = {"num_scens": draw.count, "sample": draw.count, "seed": draw.seed}
+        sample.record = {**self.record, "num_scens": draw.count, "sample": draw.count, "seed": draw.seed}
         return sample

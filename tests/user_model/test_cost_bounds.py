@@ -10,6 +10,7 @@ import mpisppy_models.base.mpisppy_quiet  # noqa: F401
 from mpisppy.utils import sputils
 
 import straitwise
+from mpisppy_models.solvers import bounding
 
 
 def solve(build, moved, method="lshaped"):
@@ -51,6 +52,16 @@ def test_a_scenario_that_a_decision_rules_out(items, most, method):
     assert result.scenarios["probability"].tolist() == [1, 0]
 
 
+@pytest.mark.parametrize("method", ["lshaped", "ef"])
+@pytest.mark.parametrize("listed", [8, 0])
+def test_a_scenario_that_would_gain_without_limit_on_its_own(method, listed, monkeypatch):
+    """Leftovers sell at 3 in the bad scenario, but it is too unlikely to repay stock at 2."""
+    monkeypatch.setattr(bounding, "_MOST_DECISIONS_TO_LIST", listed)
+    result = solve(lambda model, bad: newsvendor(model, bad, salvage=3 if bad else 0), 0.1, method)
+    assert result.objective == pytest.approx(2 * 30)
+
+
 def test_refuses_when_no_bound_can_be_proven():
+    """With the guard, the good scenario is likely enough to repay any stock: there is no optimum."""
     with pytest.raises(straitwise.InputError, match="need bounds on each scenario's cost"):
-        solve(lambda model, bad: newsvendor(model, bad, salvage=3 if bad else 0), 0.1)
+        solve(lambda model, bad: newsvendor(model, bad, salvage=0 if bad else 3), 0.3)

@@ -99,7 +99,7 @@ def confidence(
         settings = given.settings(**objective, method=method, gap=gap, time_limit=time_limit)
         scatter = given.scatter(saved.settings)
         run.comm.require_same(repr((settings.binding(), scatter, seed)), "the settings")
-        source = given.read(settings.exposure_scale, run.comm)
+        source = given.following(saved.settings).read(settings.exposure_scale, run.comm)
         run.require_writable()
         if plan is None:
             say("Solving for the plan")

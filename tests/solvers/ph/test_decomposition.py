@@ -27,7 +27,7 @@ from tests.support.reference import Reference
 @pytest.fixture
 def always_decomposed(monkeypatch):
     monkeypatch.setattr(bundles, "_pays_to_decompose", lambda problem, _: problem.suits_lshaped)
-    monkeypatch.setattr(ranges, "_MOST_LPS", 0)
+    monkeypatch.setattr("mpisppy_models.cost_bounds.bounds._MOST_LPS", 0)
 
 
 @pytest.mark.parametrize("seed", range(6))
