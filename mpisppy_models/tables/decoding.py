@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.tables.code_pages import cost, is_east_asian, ranked_pages
+from mpisppy_models.tables.code_pages import is_utf8_by_chance, ranked_pages
 from mpisppy_models.tables.findings import Findings, listing, quoted
 from mpisppy_models.tables.limits import MAX_FILE_BYTES
 
@@ -20,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 200_000
-_CLOSE = 2.0  # A reading whose cost is within this of the best is mentioned too.
+_CLOSE = 0.5  # A reading whose cost is within this of the best is mentioned too.
 _JIS_ESCAPE = b"\x1b$B"
 
 
@@ -93,7 +93,7 @@ def _from_code_page(data: bytes, place: str, neighbours: Sequence[Path], finding
     least, page = ranked[0]
     lenient = b" ".join(own).decode(errors="replace")
     broken = lenient.count("\N{REPLACEMENT CHARACTER}")
-    if sum(not letter.isascii() for letter in lenient) >= 3 * broken > 0 and not _reads_better(own, page):
+    if sum(not letter.isascii() for letter in lenient) >= 3 * broken > 0 and not is_utf8_by_chance(own, page):
         raise InputError(f"{place}: a character is not UTF-8, though others are. Type it again. {_SAVE_AS}")
     try:
         text = data.decode(page)
@@ -116,17 +116,10 @@ def _from_code_page(data: bytes, place: str, neighbours: Sequence[Path], finding
 def _unless_utf8_by_chance(data: bytes, neighbours: Sequence[Path]) -> bytes:
     """A short name in an East Asian code page can be valid UTF-8 too. The files around it then tell."""
     legacy, known = _cells_around(neighbours)
-    if legacy and _reads_better(_foreign_cells(data), page := ranked_pages(sorted(legacy), known)[0][1]):
+    if legacy and is_utf8_by_chance(_foreign_cells(data), page := ranked_pages(sorted(legacy), known)[0][1]):
         with suppress(UnicodeDecodeError):
             return data.decode(page).encode()
     return data
-
-
-def _reads_better(cells: list[bytes], page: str) -> bool:
-    """Whether an East Asian `page` makes more sense of the cells than UTF-8 does."""
-    sample = b" ".join(cells[:100])[:3000]
-    ours, unicode = sample.decode(page, errors="replace"), sample.decode(errors="replace")
-    return is_east_asian(page) and cost(ours, page) < cost(unicode)
 
 
 def _cells_around(neighbours: Sequence[Path]) -> tuple[set[bytes], set[str]]:

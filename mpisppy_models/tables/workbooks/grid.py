@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
+from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from mpisppy_models.base.errors import InputError
@@ -70,16 +71,11 @@ def require_compact(n_rows: int, n_columns: int, label: str) -> None:
         )
 
 
-def scan_xml(
-    archive: zipfile.ZipFile,
-    part: str,
-    name: str,
-    start: Callable[[str, dict[str, str]], object],
-    end: Callable[[str], object] | None = None,
-    text: Callable[[str], object] | None = None,
-) -> None:
-    """Stream a part's elements to the handlers, by their names as written, prefix and all."""
-    parser, depth = expat.ParserCreate(), 0
+def parse_xml(
+    archive: zipfile.ZipFile, part: str, name: str, ended: Callable[[Element], object] | None = None
+) -> Element:
+    """A part's tree, with no prefixes on its tags. `ended` sees each element once it is whole."""
+    parser, builder, depth = expat.ParserCreate(), TreeBuilder(), 0
 
     def opened(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth
@@ -87,38 +83,26 @@ def scan_xml(
             raise InputError(
                 f"{name} is nested too deeply: the limit is {limits.MAX_NESTING} levels. Save it again."
             )
-        start(tag, attributes)
+        builder.start(tag.rpartition(":")[2], attributes)
 
     def closed(tag: str) -> None:
         nonlocal depth
-        depth -= 1
-        if end:
-            end(tag)
+        depth, element = depth - 1, builder.end(tag.rpartition(":")[2])
+        if ended:
+            ended(element)
 
     def refuse_entity(*_: object) -> None:
         raise expat.ExpatError  # No spreadsheet writes one, and it could expand without bound.
 
     parser.buffer_text, parser.EntityDeclHandler = True, refuse_entity
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = opened, closed, text
+    parser.StartElementHandler, parser.EndElementHandler = opened, closed
+    parser.CharacterDataHandler = builder.data
     with archive.open(part) as file:
-        while chunk := file.read(1 << 20):
-            parser.Parse(chunk, False)
-    parser.Parse(b"", True)
-
-
-def elements(archive: zipfile.ZipFile, part: str, name: str, tag: str) -> list[dict[str, str]]:
-    """The attributes of each element called `tag`."""
-    found: list[dict[str, str]] = []
-
-    def start(own: str, attributes: dict[str, str]) -> None:
-        if own.rpartition(":")[2] == tag:
-            found.append(attributes)
-
-    scan_xml(archive, part, name, start)
-    return found
+        parser.ParseFile(file)
+    return builder.close()
 
 
 def related_parts(archive: zipfile.ZipFile, part: str, name: str) -> dict[str, str]:
     """The parts that an Excel workbook's main part refers to, by their ids."""
-    relations = elements(archive, f"xl/_rels/{part}.rels", name, "Relationship")
+    relations = (each.attrib for each in parse_xml(archive, f"xl/_rels/{part}.rels", name))
     return {each["Id"]: "xl/" + each["Target"].lstrip("/").removeprefix("xl/") for each in relations}

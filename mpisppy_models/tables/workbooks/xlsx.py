@@ -8,7 +8,6 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
-from itertools import dropwhile
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.tables.workbooks.grid import (
@@ -16,11 +15,10 @@ from mpisppy_models.tables.workbooks.grid import (
     UNSAVED,
     Cell,
     Grid,
-    elements,
+    parse_xml,
     percent_styles,
     related_parts,
     require_compact,
-    scan_xml,
 )
 
 _CELL_ADDRESS = re.compile(rb"""r=["']([A-Za-z]+)(\d+)["']""")
@@ -39,15 +37,18 @@ class Xlsx:
     def __init__(self, archive: zipfile.ZipFile, data: bytes, name: str) -> None:
         from python_calamine import CalamineWorkbook
 
-        targets = related_parts(archive, "workbook.xml", name)
+        targets, book = (
+            related_parts(archive, "workbook.xml", name),
+            parse_xml(archive, "xl/workbook.xml", name),
+        )
         self._parts = {
-            sheet["name"]: targets[next(value for key, value in sheet.items() if key.endswith(":id"))]
-            for sheet in elements(archive, "xl/workbook.xml", name, "sheet")
+            sheet.attrib["name"]: targets[next(value for key, value in sheet.items() if key.endswith(":id"))]
+            for sheet in book.iter("sheet")
         }
         self._archive, self.sheet_names = archive, list(self._parts)
         self._book = CalamineWorkbook.from_filelike(_without_odd_dimensions(archive, data))
         self._percent = _percent_styles(archive, name)
-        (calculation, *_) = *elements(archive, "xl/workbook.xml", name, "calcPr"), {}
+        calculation = next((each.attrib for each in book.iter("calcPr")), {})
         self._computed = calculation.get("fullCalcOnLoad", "0") in _NO and not any(
             calculation.get(key) in _NO for key in ("calcOnSave", "calcCompleted")
         )
@@ -92,14 +93,9 @@ def _without_odd_dimensions(archive: zipfile.ZipFile, data: bytes) -> io.BytesIO
 def _percent_styles(archive: zipfile.ZipFile, name: str) -> set[int]:
     if "xl/styles.xml" not in archive.namelist():
         return set()
-    found: list[tuple[str, dict[str, str]]] = []
-    scan_xml(archive, "xl/styles.xml", name, lambda tag, given: found.append((tag.rpartition(":")[2], given)))
-    formats = (given for tag, given in reversed(found) if tag == "numFmt")  # Conditional formats come last.
-    of_cells = dropwhile(lambda element: element[0] != "cellXfs", found)
-    return percent_styles(
-        (int(given.get("numFmtId", 0)) for tag, given in of_cells if tag == "xf"),
-        {int(given["numFmtId"]): given.get("formatCode", "") for given in formats},
-    )
+    styles = parse_xml(archive, "xl/styles.xml", name)
+    codes = {int(each.attrib["numFmtId"]): each.get("formatCode", "") for each in styles.findall("numFmts/*")}
+    return percent_styles((int(each.get("numFmtId", 0)) for each in styles.findall("cellXfs/xf")), codes)
 
 
 def _column_position(letters: bytes) -> int:
