@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     meanings = "; ".join(f"{name}: {title.lower()}" for name, title in TITLES.items())
     add("name", metavar="NAME", choices=NAMES, help=f"{meanings}; or all, for every one but odds")
-    options.add_instance(parser)
+    options.add_sources(parser)
     add("--out", metavar="DIR", help="write the tables, the figure and the finding to this folder")
     add("--gap", type=float, help=f"relative gap to prove in each solve (default: {GAP})")
     add(
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sizes", type=counts, metavar="N,N,...", help=f"of scaling's libraries (default: 9 to {SIZES[-1]})")
     options.add_objective(parser)
     parser.epilog = (
+        "vmc, sensitivity and odds need an instance; the others take any source. "
         "--risk-weight, --alpha and --exposure-scale apply to frontier, sensitivity, odds and scaling. Scaling is "
         "risk-neutral and without exposure unless they are given. --seed also seeds the libraries that "
         "scaling and vmc draw."

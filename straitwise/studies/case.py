@@ -32,23 +32,49 @@ class Case:
     def problem(self) -> Problem:
         return self.derived or self.source.problem
 
+    @property
+    def outcomes(self) -> Problem:
+        """What an evaluation has a cost for: the problem's scenarios, or with crises their endings."""
+        return self.problem
+
+    @property
+    def has_crises(self) -> bool:
+        return False
+
+    @property
+    def n_decisions(self) -> int:
+        """With crises, the first stage has one more column after these: VaR, which is no part of a plan."""
+        return len(self.problem.first.keys) - self.has_crises
+
+    def at_scale(self, exposure_scale: float) -> "Case":
+        return Case(self.source.at_scale(exposure_scale), self.risk, exposure_scale)
+
+    def fitted(self, point: Floats) -> Floats:
+        """The plan of a case with the same decisions, as a point of this one."""
+        width = len(self.problem.first.keys)
+        return np.pad(point[:width], (0, max(width - len(point), 0)))
+
     @cached_property
     def evaluator(self) -> Evaluator:
         return evaluator_for(self.problem, self.risk, Communicator.alone())
 
     def evaluate(self, point: Floats) -> Evaluation | None:
         """The plan's true cost here, or None if it is infeasible in some scenario."""
-        return self.evaluator.run(point, keep_cuts=False).evaluation
+        return self.evaluator.run(self.fitted(point), keep_cuts=False).evaluation
 
     def reweigh(self, plan: Evaluation) -> float:
         """The objective of a plan that was evaluated on the same scenarios, under other odds or another risk."""
-        probability = self.problem.probability_at(plan.point)
+        probability = self.outcomes.probability_at(plan.point)
         return self.problem.first.cost_of(plan.point) + self.risk.measure(plan.costs, probability)
 
     def best_of(self, plans: Sequence[Evaluation]) -> Evaluation:
         """The best here, of some plans that were evaluated on the same scenarios."""
         plan = min(plans, key=self.reweigh)
         return replace(plan, objective=self.reweigh(plan))
+
+    @property
+    def is_maritime(self) -> bool:
+        return isinstance(self.source, MaritimeSource)
 
     # The rest is for cases whose source is a maritime instance.
 

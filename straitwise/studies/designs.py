@@ -1,76 +1,170 @@
-"""Describes and compares designs: the arcs and the stock of first-stage plans."""
+"""Describes and compares first-stage plans, in the words of their source."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Bools, Floats
-from mpisppy_models.maritime.instance.model import Network
+from mpisppy_models.problem.pyomo_reader import label
+from mpisppy_models.problem.scaling import TYPICAL_QUANTITY
 from mpisppy_models.recourse.evaluation import Evaluation
-from straitwise.presentation.formatting import amount, quantity
+from straitwise.presentation.formatting import amount, counted, listed, quantity
 from straitwise.studies.case import Case
 
-
-def active(network: Network, plan: Evaluation) -> Bools:
-    return plan.point[: len(network.arcs)] > 0.5
+Tables = dict[str, tuple[str, pd.DataFrame]]  # by the name of the file, with a title
 
 
-def arc_count(network: Network, plan: Evaluation) -> int:
-    return int(active(network, plan).sum())
+def designs_of(case: Case) -> "Designs":
+    return NetworkDesigns(case) if case.is_maritime else Designs(case)
 
 
-def total_stock(network: Network, plan: Evaluation) -> float:
-    return _total(network, plan.point)
+class Designs:
+    """Plans of any model, by the names of its first-stage variables."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, first = case, case.problem.first
+        self._names = np.array([label(key) for key in first.keys[: case.n_decisions]], dtype=object)
+        self._size = np.where(first.integer, 1, TYPICAL_QUANTITY * case.problem.scaling.first)
+
+    def differ(self, one: Floats, other: Floats) -> Bools:
+        """[decision]: by more than a millionth of its value, or of its usual size."""
+        count = len(self._names)
+        return ~np.isclose(one[:count], other[:count], 1e-6, 1e-6 * self._size[:count])
+
+    def distinct(self, points: list[Floats]) -> list[Floats]:
+        """Without those that repeat an earlier one."""
+        kept: list[Floats] = []
+        for point in points:
+            if all(self.differ(point, other).any() for other in kept):
+                kept.append(point)
+        return kept
+
+    def sizes(self, point: Floats) -> dict[str, Any]:
+        """Columns for a table that has a row for each plan."""
+        return {}
+
+    def change(self, before: Floats, after: Floats) -> str:
+        """In a few words."""
+        moved = np.flatnonzero(self.differ(before, after))
+        return listed([f"{self._names[i]} from {amount(before[i])} to {amount(after[i])}" for i in moved], 3)
+
+    def differences(self, points: list[Floats]) -> pd.DataFrame:
+        """A row for each plan, which says how it differs from the first."""
+        moved = (np.flatnonzero(self.differ(points[0], point)) for point in points)
+        texts = [
+            "; ".join(f"{self._names[i]} = {point[i]:.10g}" for i in changed)
+            for point, changed in zip(points, moved, strict=True)
+        ]
+        return pd.DataFrame({"changes": pd.Series(texts, dtype=object)})
+
+    def contrast(self, stochastic: Floats, average: Floats) -> tuple[str, Tables]:
+        """How the stochastic plan differs from that for the average scenario, in words and in tables."""
+        change = self.change(average, stochastic)
+        text = f"Against the plan for the average scenario, the stochastic plan takes {change}."
+        table = pd.DataFrame({"variable": self._names, "sp_value": stochastic, "ev_value": average})
+        return text if change else "The two plans are the same.", {"vss_plans": ("The two plans", table)}
 
 
-def _total(network: Network, point: Floats) -> float:
-    """Of the stock, without the solver's rounding noise. NaN where the commodities' units differ."""
-    return float(f"{point[len(network.arcs) :].sum():.12g}") if len(set(network.units)) == 1 else np.nan
+class NetworkDesigns(Designs):
+    """Plans of a maritime instance: its arcs, its stock and its new storage."""
 
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self.network = case.instance.network
+        self.arcs = np.array(self.network.arcs, dtype=object)
 
-def stock_changes(case: Case, before: Floats, after: Floats) -> list[str]:
-    """Such as "90 kt of crude instead of 60", for each commodity whose total differs."""
-    network = case.instance.network
-    totals = (stock_of(case, point).sum(axis=0) for point in (before, after))
-    return [
-        f"{quantity(new, unit)} of {name} instead of {amount(old)}"
-        for name, unit, old, new in zip(network.commodities, network.units, *totals, strict=True)
-        if amount(old) != amount(new)
-    ]
+    def active(self, point: Floats) -> Bools:
+        """[arc]"""
+        return point[: len(self.arcs)] > 0.5
 
+    def idle(self, plan: Evaluation) -> Bools:
+        """[arc]: active, but without cargo in any scenario."""
+        flow = self.case.columns.flow
+        carrying = plan.peak_solution[flow.column] > self.case.problem.negligible[flow.column]
+        return self.active(plan.point) & (np.bincount(flow.place, carrying, len(self.arcs)) == 0)
 
-def stock_of(case: Case, point: Floats) -> Floats:
-    """[node, commodity]"""
-    stock, held = case.columns.stock, np.zeros(case.instance.network.storage.shape)
-    held[stock.place, stock.commodity] = point[stock.column]
-    return held
+    def by_site(self, point: Floats, variable: str = "stock") -> Floats:
+        """[node, commodity]: the plan's `stock`, or what it has `built`."""
+        at, values = getattr(self.case.columns, variable), np.zeros(self.network.storage.shape)
+        values[at.place, at.commodity] = point[at.column]
+        return values
 
+    def _total(self, point: Floats, variable: str = "stock") -> float:
+        """Without the solver's rounding noise. NaN where the commodities' units differ."""
+        return (
+            float(f"{self.by_site(point, variable).sum():.12g}")
+            if len(set(self.network.units)) == 1
+            else np.nan
+        )
 
-def idle(case: Case, plan: Evaluation) -> Bools:
-    """[arc]: active, but without cargo in any scenario."""
-    flow, network = case.columns.flow, case.instance.network
-    carrying = plan.peak_solution[flow.column] > case.problem.negligible[flow.column]
-    return active(network, plan) & (np.bincount(flow.place, carrying, len(network.arcs)) == 0)
+    def sizes(self, point: Floats) -> dict[str, Any]:
+        built = {"built": self._total(point, "built")} if self.network.max_build.any() else {}
+        return {"arcs": int(self.active(point).sum()), "stock": self._total(point), **built}
 
+    def change(self, before: Floats, after: Floats) -> str:
+        old, new = (int(self.active(point).sum()) for point in (before, after))
+        return f"still {counted(new, 'arc')}" if old == new else f"{old} to {new} arcs"
 
-def same_design(case: Case, one: Floats, other: Floats) -> bool:
-    """The same arcs, and the same stock to a millionth of the storage."""
-    return bool((np.abs(one - other) <= 1e-6 * case.problem.first.upper).all())
+    def quantity_changes(self, before: Floats, after: Floats, variable: str = "stock") -> list[str]:
+        """Such as "90 kt of crude instead of 60", for each commodity whose total differs."""
+        if variable == "built" and not self.network.max_build.any():
+            return []
+        totals = (self.by_site(point, variable).sum(axis=0) for point in (before, after))
+        return [
+            f"{quantity(new, unit)} of {name} instead of {amount(old)}"
+            for name, unit, old, new in zip(
+                self.network.commodities, self.network.units, *totals, strict=True
+            )
+            if amount(old) != amount(new)
+        ]
 
+    def differences(self, points: list[Floats]) -> pd.DataFrame:
+        first = self.active(points[0])
+        return pd.DataFrame(
+            self.sizes(point)
+            | {
+                "stock_changed": round(self._total(np.abs(point - points[0])), 6),
+                "arcs_added": "; ".join(self.arcs[self.active(point) & ~first]),
+                "arcs_dropped": "; ".join(self.arcs[first & ~self.active(point)]),
+            }
+            for point in points
+        )
 
-def differences(case: Case, points: list[Floats]) -> pd.DataFrame:
-    """Each plan's size, and how it differs from the first."""
-    names, rows = np.array(case.instance.network.arcs, dtype=object), []
-    first = points[0][: len(names)] > 0.5
-    for point in points:
-        chosen, stock = point[: len(names)] > 0.5, _total(case.instance.network, point)
-        moved = round(_total(case.instance.network, np.abs(point - points[0])), 6)
-        added, dropped = "; ".join(names[chosen & ~first]), "; ".join(names[first & ~chosen])
-        rows.append((int(chosen.sum()), stock, moved, added, dropped))
-    return pd.DataFrame(rows, columns=["arcs", "stock", "stock_changed", "arcs_added", "arcs_dropped"])
+    def contrast(self, stochastic: Floats, average: Floats) -> tuple[str, Tables]:
+        network, sp, ev = self.network, self.active(stochastic), self.active(average)
+        members = np.column_stack([network.crosses, ~network.crosses.any(axis=1)])
+        corridors = pd.DataFrame(
+            [
+                (name, *(int((arcs & chosen).sum()) for chosen in (arcs, sp, ev, sp & ~ev, ev & ~sp)))
+                for name, arcs in zip((*network.corridors, ""), members.T, strict=True)
+                if arcs.any()
+            ],
+            columns=["corridor", "arcs", "sp_arcs", "ev_arcs", "only_sp", "only_ev"],
+        )
+        crossed = ["|".join(np.array(network.corridors, dtype=object)[row]) for row in network.crosses]
+        arcs = pd.DataFrame({"arc": network.arcs, "corridor": crossed, "in_sp": sp, "in_ev": ev})
+        stock = pd.DataFrame({"commodity": network.commodities})
+        for variable in ["stock", "built"] if network.max_build.any() else ["stock"]:
+            for name, point in (("sp", stochastic), ("ev", average)):
+                stock[f"{name}_{variable}"] = self.by_site(point, variable).sum(axis=0)
 
-
-def corridor_groups(network: Network) -> list[tuple[str, Bools]]:
-    """Each corridor's arcs, and under "" those in none."""
-    members = np.column_stack([network.crosses, ~network.crosses.any(axis=1)])
-    groups = zip((*network.corridors, ""), members.T, strict=True)
-    return [(name, arcs) for name, arcs in groups if arcs.any()]
+        sentences = [
+            f"The stochastic plan contracts {counted(int(sp.sum()), 'arc')}, and the plan for the average "
+            f"scenario {int(ev.sum())}."
+        ]
+        for verb, column in (("adds", "only_sp"), ("does without", "only_ev")):
+            counts = zip(corridors.corridor, corridors[column], strict=True)
+            if places := [f"{count} in {name or 'no corridor'}" for name, count in counts if count]:
+                sentences.append(f"The stochastic plan {verb} {listed(places)}.")
+        held = listed(self.quantity_changes(average, stochastic))
+        sentences.append(
+            f"It stocks {held}." if held else "Both hold the same total of each commodity in stock."
+        )
+        if built := listed(self.quantity_changes(average, stochastic, "built")):
+            sentences.append(f"It builds storage for {built}.")
+        return " ".join(sentences), {
+            "vss_corridors": ("Arcs contracted in each corridor", corridors),
+            "vss_arcs": ("Arcs that either plan contracts", arcs[sp | ev].reset_index(drop=True)),
+            "vss_stock": ("Stock of each commodity", stock),
+        }

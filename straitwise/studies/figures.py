@@ -45,33 +45,42 @@ def _from_zero(axes: "Axes", values: pd.Series, if_zero: str) -> None:
 
 def _bars(axes: "Axes", names: list[str], values: Any, colours: Any) -> None:
     finite = np.isfinite(values)
-    bars = axes.barh(range(len(names)), np.where(finite, values, 0), 0.6, color=colours)
+    lengths = np.where(finite, values, 0)
+    bars = axes.barh(range(len(names)), lengths, 0.6, color=colours)
     labels = [number(value) if known else "infeasible" for value, known in zip(values, finite, strict=True)]
     axes.bar_label(bars, labels, padding=4)
     axes.set_yticks(range(len(names)), names)
-    axes.set(
-        ylim=(max(len(names), 3) - 0.4, -0.6), xlim=(0, 1.3 * np.max(values, where=finite, initial=0) or 1)
-    )
+    low, high = lengths.min(initial=0), lengths.max(initial=0)
+    axes.set(ylim=(max(len(names), 3) - 0.4, -0.6), xlim=(1.45 * low, 1.3 * high or (0 if low else 1)))
     axes.grid(axis="y", visible=False)
     axes.locator_params(axis="x", nbins=4)
     _thousands(axes.xaxis)
 
 
 def draw_vss(figure: "Figure", tables: Tables) -> None:
-    row, corridors = tables["vss"].iloc[0], tables["vss_corridors"]
-    shown = corridors.loc[(corridors.only_sp + corridors.only_ev).nlargest(_MOST_BARS).index].sort_index()
+    row, title = tables["vss"].iloc[0], "First-stage variables"
+    sizes = pd.DataFrame({"name": [], "sp": [], "ev": [], "apart": []})
+    if (table := tables.get("vss_corridors")) is not None:
+        title, columns = "Arcs by corridor", (table.corridor.map(corridor_name), table.sp_arcs, table.ev_arcs)
+        sizes = pd.concat([*columns, table.only_sp + table.only_ev], axis=1, keys=sizes.columns)
+    elif (table := tables.get("vss_plans")) is not None:
+        sizes = table.assign(apart=(table.sp_value - table.ev_value).abs()).set_axis(sizes.columns, axis=1)
+    shown = sizes.loc[sizes.apart.nlargest(_MOST_BARS).index].sort_index()
     figure.set_size_inches(10, max(3.6, 1.4 + 0.42 * len(shown)))
     costs, arcs = figure.subplots(1, 2)
     names = ["Perfect\ninformation", "Stochastic\nplan", "Plan for the\naverage"]
     _bars(costs, names, np.array([row.ws, row.sp, row.eev]), [MUTED, BLUE, RED])
-    vss = number(row.vss) if np.isfinite(row.vss) else "infinite"
+    vss = number(row.vss) if np.isfinite(row.vss) else "infinite" if row.vss > 0 else "undefined"
     costs.set(title="Expected cost", xlabel=f"VSS {vss}, EVPI {number(row.evpi)}")
     places = np.arange(len(shown))
-    arcs.barh(places - 0.19, shown.sp_arcs, 0.36, color=BLUE, label="Stochastic plan")
-    arcs.barh(places + 0.19, shown.ev_arcs, 0.36, color=RED, label="Plan for the average")
-    arcs.set_yticks(places, [label(corridor_name(name)) for name in shown.corridor])
-    title = "Arcs by corridor" if len(shown) == len(corridors) else "Arcs, in the corridors that differ most"
-    arcs.set(title=title, ylim=(max(len(shown), 2) - 0.4, -0.6), xlim=(0, max(arcs.get_xlim()[1], 1)))
+    arcs.barh(places - 0.19, shown.sp, 0.36, color=BLUE, label="Stochastic plan")
+    arcs.barh(places + 0.19, shown.ev, 0.36, color=RED, label="Plan for the average")
+    arcs.set_yticks(places, list(map(label, shown.name)))
+    arcs.set(
+        title=title + ", where they differ most" * (len(shown) < len(sizes)),
+        ylim=(max(len(shown), 2) - 0.4, -0.6),
+    )
+    arcs.set_xlim(right=max(arcs.get_xlim()[1], 1))
     arcs.grid(axis="y", visible=False)
     _counts(arcs.xaxis)
     legend(arcs, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.08))
@@ -114,12 +123,19 @@ def draw_vep(figure: "Figure", tables: Tables) -> None:
     figure.set_size_inches(10, 3.8)
     value, arcs = figure.subplots(1, 2)
     value.plot(table.k, table.vep, "o-", color=BLUE, label="In all")
-    value.fill_between(
-        table.k, table.vep_from_idle_arcs, color=AMBER, alpha=0.45, lw=0, label="From arcs that carry nothing"
-    )
     _from_zero(value, table.vep, "Zero throughout")
     _thousands(value.yaxis)
     value.set(title="Cost of ignoring exposure (VEP)", xlabel="exposure scale k")
+    if "idle_arcs" not in table:
+        arcs.plot(table.k, table.aware, "o-", color=BLUE, label="Allowing for exposure")
+        arcs.plot(table.k, table.unaware, "x--", color=RED, label="Ignoring it")
+        arcs.set(title="Expected cost", xlabel="exposure scale k")
+        _thousands(arcs.yaxis)
+        legend(arcs)
+        return
+    value.fill_between(
+        table.k, table.vep_from_idle_arcs, color=AMBER, alpha=0.45, lw=0, label="From arcs that carry nothing"
+    )
     legend(value, loc="upper left")
     arcs.plot(table.k, table.aware_arcs, "o-", color=BLUE, label="Allowing for exposure")
     arcs.plot(table.k, table.idle_arcs, "s-", color=AMBER, label="Of which idle")
@@ -171,7 +187,7 @@ def _grid(axes: "Axes", table: pd.DataFrame) -> None:
         table.pivot(index="alpha", columns="lambda", values=v) for v in ("objective", "design")
     )
     values, numbers = objective.to_numpy(), design.to_numpy()
-    low, span = values.min(), max(np.ptp(values), 1e-6 * values.max(), 1e-9)
+    low, span = values.min(), max(np.ptp(values), 1e-6 * abs(values.max()), 1e-9)
     image = axes.imshow(values, cmap="Blues", origin="lower", aspect="auto", vmin=low, vmax=low + span)
     for (row, column), own in np.ndenumerate(numbers):
         ink = "white" if values[row, column] > low + 0.55 * span else INK
@@ -192,6 +208,8 @@ def draw_scaling(figure: "Figure", tables: Tables) -> None:
     figure.set_size_inches(10, 3.9)
     seconds, iterations = figure.subplots(1, 2)
     for (method, text), colour in zip(METHOD_LABELS.items(), (RED, BLUE, GREEN), strict=True):
+        if method not in set(table.method):
+            continue
         rows = table[(table.method == method) & (table.status != "skipped")]
         done = rows.status.isin(["optimal", "infeasible"])
         seconds.plot(rows.scenarios[done], rows.seconds[done], "o-", color=colour, label=text)

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.objective.risk import Risk, tail_of
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import counted, listed, number, with_share
-from straitwise.studies import designs
 from straitwise.studies.case import Case
+from straitwise.studies.designs import designs_of
 from straitwise.studies.figures import draw_frontier
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
@@ -21,7 +23,7 @@ ALPHAS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
 GRID_WEIGHTS, GRID_ALPHAS = WEIGHTS[::2], (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 COLUMNS = [
     *("lambda", "alpha", "objective", "first_stage_cost", "expected_recourse", "var", "cvar"),
-    *("total_expected", "total_cvar", "tail_scenarios", "arcs", "stock", "design", "design_changes"),
+    *("total_expected", "total_cvar", "tail_scenarios", "design", "design_changes"),
 ]
 # A weight of 1 is blind to the mean and 0 to the tail, so plans tie there. Solving this close finds the
 # tied plan that is best by the other measure.
@@ -30,25 +32,25 @@ _ROUNDING = 1e-11
 
 
 class _Plans:
-    """Every plan found. Scenario costs do not depend on the risk settings, so each is a candidate for all."""
+    """Every plan found, with its cost in each scenario. Each is a candidate under every risk setting."""
 
     def __init__(self, case: Case, found: list[Evaluation]) -> None:
-        self._case = case
-        self._found = list({plan.point.tobytes(): plan for plan in found}.values())
-        self._probability = [case.problem.probability_at(plan.point) for plan in self._found]
+        self.designs = designs_of(case)
+        self._found = list({plan.point.tobytes() + plan.costs.tobytes(): plan for plan in found}.values())
+        self._probability = [case.outcomes.probability_at(plan.point) for plan in self._found]
         self._first = np.array([case.problem.first.cost_of(plan.point) for plan in self._found])
         self._mean = np.array(
             [p @ plan.costs for p, plan in zip(self._probability, self._found, strict=True)]
         )
         self._tails: dict[float, np.ndarray] = {}
-        self.numbered: list[Evaluation] = []
+        self.numbered: list[Floats] = []
 
     def table(self, risks: list[Risk], row_length: int) -> pd.DataFrame:
-        table = pd.DataFrame([self._row(risk) for risk in risks], columns=COLUMNS[:-1])
+        table = pd.DataFrame([self._row(risk) for risk in risks])
         table["design_changes"] = (table.design != table.design.shift()) & (table.index % row_length > 0)
         return table
 
-    def _row(self, risk: Risk) -> list[float]:
+    def _row(self, risk: Risk) -> dict[str, Any]:
         if risk.alpha not in self._tails:
             pairs = zip(self._found, self._probability, strict=True)
             self._tails[risk.alpha] = np.array([tail_of(plan.costs, p, risk.alpha) for plan, p in pairs])
@@ -57,22 +59,29 @@ class _Plans:
         objective = first + (1 - risk.weight) * mean + risk.weight * cvar
         tied = np.ones(len(first), dtype=bool)
         for measure in (objective, first + mean, first + cvar):
-            tied &= measure <= measure[tied].min() * (1 + _ROUNDING)
+            tied &= measure <= measure[tied].min() + _ROUNDING * abs(measure[tied].min())
         at = int(tied.argmax())
-        plan, network = self._found[at], self._case.instance.network
-        in_tail = (plan.costs > var[at] * (1 + 1e-9)) & (self._probability[at] > 0)
-        return [
-            *(risk.weight, risk.alpha, objective[at], first[at], mean[at], var[at], cvar[at]),
-            *(first[at] + mean[at], first[at] + cvar[at], int(in_tail.sum())),
-            *(designs.arc_count(network, plan), designs.total_stock(network, plan), self._number(plan)),
-        ]
+        plan = self._found[at]
+        in_tail = (plan.costs > var[at] + 1e-9 * abs(var[at])) & (self._probability[at] > 0)
+        figures = [risk.weight, risk.alpha, objective[at], first[at], mean[at], var[at], cvar[at]]
+        figures += [first[at] + mean[at], first[at] + cvar[at], int(in_tail.sum())]
+        self.numbered = self.designs.distinct([*self.numbered, plan.point])
+        same = [not self.designs.differ(plan.point, known).any() for known in self.numbered]
+        return dict(
+            zip(COLUMNS, figures, strict=False), **self.designs.sizes(plan.point), design=same.index(True) + 1
+        )
 
-    def _number(self, plan: Evaluation) -> int:
-        for place, known in enumerate(self.numbered, start=1):
-            if designs.same_design(self._case, plan.point, known.point):
-                return place
-        self.numbered.append(plan)
-        return len(self.numbered)
+    def changes(self, table: pd.DataFrame, setting: str) -> str:
+        """Where along a table the design changes, and how."""
+        steps = [
+            f"between {before[setting]:g} and {after[setting]:g} "
+            f"({self.designs.change(*(self.numbered[row['design'] - 1] for row in (before, after)))})"
+            for before, after in pairwise(table.to_dict("records"))
+            if after["design_changes"]
+        ]
+        if not steps:
+            return f"One design is best at every {setting} tried."
+        return f"The design changes with {setting} {listed(steps, most=4)}."
 
 
 def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
@@ -100,11 +109,11 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     both = plans.table(grid, len(GRID_WEIGHTS))
     return StudySolution(
         finding=[
-            _verdict(weights, runner),
-            _about_alpha(alphas),
+            _verdict(weights, runner, plans.changes(weights, "lambda")),
+            _about_alpha(alphas, plans.changes(alphas, "alpha")),
             f"Over the grid of both settings the objective runs from {number(both.objective.min())} to "
-            f"{number(both.objective.max())}, with {counted(both.design.nunique(), 'design')}. A design is a set "
-            "of arcs with its stock. Where designs tie, the one with the lower expected cost is shown.",
+            f"{number(both.objective.max())}, with {counted(both.design.nunique(), 'design')}. A design is "
+            "all that is decided beforehand. Where designs tie, the one with the lower expected cost is shown.",
         ],
         tables={
             "frontier": (f"The risk weight lambda, at alpha {alpha:g}", weights),
@@ -113,7 +122,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
             "frontier_designs": (
                 "How each design differs from design 1",
                 pd.DataFrame({"design": range(1, len(plans.numbered) + 1)}).join(
-                    designs.differences(neutral, [plan.point for plan in plans.numbered])
+                    plans.designs.differences(plans.numbered)
                 ),
             ),
         },
@@ -123,20 +132,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     )
 
 
-def _changes(table: pd.DataFrame, setting: str) -> str:
-    steps = []
-    for before, after in pairwise(table.to_dict("records")):
-        if after["design_changes"]:
-            what = f"{before['arcs']} to {after['arcs']} arcs"
-            if before["arcs"] == after["arcs"]:
-                what = f"still {counted(after['arcs'], 'arc')}"
-            steps.append(f"between {before[setting]:g} and {after[setting]:g} ({what})")
-    if not steps:
-        return f"One design is best at every {setting} tried."
-    return f"The design changes with {setting} {listed(steps, most=4)}."
-
-
-def _verdict(table: pd.DataFrame, runner: StudyRunner) -> str:
+def _verdict(table: pd.DataFrame, runner: StudyRunner, changes: str) -> str:
     neutral, averse = table.iloc[0], table.iloc[-1]
     gain, price = neutral.total_cvar - averse.total_cvar, averse.total_expected - neutral.total_expected
     tail = f"the worst {100 * (1 - neutral.alpha):.4g}% of outcomes"
@@ -147,16 +143,16 @@ def _verdict(table: pd.DataFrame, runner: StudyRunner) -> str:
         )
     return (
         f"Going from risk-neutral (lambda 0) to fully cautious (lambda 1) lowers the mean total cost of {tail} "
-        f"by {with_share(gain, neutral.total_cvar)}, and raises the expected total cost by "
-        f"{with_share(price, neutral.total_expected)}. {_changes(table, 'lambda')}"
+        f"by {with_share(gain, abs(neutral.total_cvar))}, and raises the expected total cost by "
+        f"{with_share(price, abs(neutral.total_expected))}. {changes}"
     )
 
 
-def _about_alpha(table: pd.DataFrame) -> str:
+def _about_alpha(table: pd.DataFrame, changes: str) -> str:
     low, high = table.iloc[0], table.iloc[-1]
     text = (
         f"At lambda {low['lambda']:g}, the CVaR of the scenario costs goes from {number(low.cvar)} at alpha "
-        f"{low.alpha:g} to {number(high.cvar)} at {high.alpha:g}. {_changes(table, 'alpha')}"
+        f"{low.alpha:g} to {number(high.cvar)} at {high.alpha:g}. {changes}"
     )
     if high.tail_scenarios == 0:
         start = table.alpha[

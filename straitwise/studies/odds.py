@@ -25,8 +25,8 @@ from straitwise.presentation.formatting import (
     share,
     with_share,
 )
-from straitwise.studies import designs
 from straitwise.studies.case import Case
+from straitwise.studies.designs import NetworkDesigns
 from straitwise.studies.figures import draw_odds
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
@@ -53,7 +53,7 @@ class _Doubt:
 
 
 def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
-    instance = base.instance
+    instance, designs = base.instance, NetworkDesigns(base)
     advice = runner.optimum("the advice at the stated odds", base)
     families = _costliest_families(base, advice)
     doubts = [doubt for family in families for doubt in _doubts(base, family)]
@@ -64,11 +64,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
         return runner.solve(case, start=start)
 
     points = [advice.point, *(plan.point for plan in runner.each("other odds", doubts, solve) if plan)]
-    points = [
-        point
-        for i, point in enumerate(points)
-        if not any(designs.same_design(base, point, p) for p in points[:i])
-    ]
+    points = designs.distinct(points)
     doubts = [_Doubt(-1, 1, 1, base), *doubts]
     costs = np.array(runner.each("each plan in each case", doubts, lambda d: _costs(d.case, points))).T
     optimum = costs.min(axis=0)
@@ -85,19 +81,19 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
             "extra_cost": regret[:, 0],
             "least_worst_regret": np.arange(len(points)) == safest,
         }
-    ).join(designs.differences(base, points))
+    ).join(designs.differences(points))
     cases = _cases(instance, families, doubts, optimum, regret, safest)
     summary = _by_family(cases)
     stock = pd.MultiIndex.from_product([instance.network.nodes, instance.network.commodities]).to_frame(
         index=False, name=["node", "commodity"]
     )
     for name, point in (("advice", advice.point), ("least_worst_regret", points[safest])):
-        stock[name] = designs.stock_of(base, point).ravel()
+        stock[name] = designs.by_site(point).ravel()
     arcs = pd.DataFrame({"arc": instance.network.arcs})
     arcs["advice"], arcs["least_worst_regret"] = (
         p[: len(arcs)] > 0.5 for p in (advice.point, points[safest])
     )
-    changes = designs.stock_changes(base, points[0], points[safest])
+    changes = designs.quantity_changes(points[0], points[safest])
     verdict = _verdict(cases, plans.iloc[safest], advice.objective, changes)
     return StudySolution(
         finding=[
@@ -228,15 +224,13 @@ def _if(case: pd.Series) -> str:
 
 
 def _restated(base: Case, advice: Evaluation) -> str:
-    network = base.instance.network
-    chosen = designs.active(network, advice)
+    network, designs = base.instance.network, NetworkDesigns(base)
+    chosen = designs.active(advice.point)
     new = [arc for arc, is_new in zip(network.arcs, chosen & ~network.contracted, strict=True) if is_new]
     routes = f"contract {counted(len(new), 'route')} ({listed(new)})" if new else "contract no new route"
     if kept := int(network.contracted.sum()):
         routes += f" beside today's {kept:,}"
-    held = zip(
-        network.commodities, network.units, designs.stock_of(base, advice.point).sum(axis=0), strict=True
-    )
+    held = zip(network.commodities, network.units, designs.by_site(advice.point).sum(axis=0), strict=True)
     stock = [f"{quantity(total, unit)} of {name}" for name, unit, total in held if amount(total) != "0"]
     return f"At the stated odds, the advice is to {routes}, and to hold {listed(stock) or 'no stock'}."
 

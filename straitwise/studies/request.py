@@ -12,6 +12,7 @@ TITLES = {
     "odds": "Doubt about the odds",
 }
 PARTS_OF_ALL = tuple(name for name in TITLES if name != "odds")
+FOR_ANY_SOURCE = ("vss", "vep", "frontier", "scaling")
 NAMES = (*TITLES, "all")
 GAP = 1e-7
 SIZES = (9, 27, 81, 243, 729, 2187, 6561)

@@ -12,31 +12,39 @@ from mpi4py import MPI
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.rules import require_whole
-from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.solvers.settings import Settings
 from straitwise.presentation.formatting import counted
 from straitwise.presentation.log import logger
-from straitwise.results.files import Folder
+from straitwise.results.files import Folder, storable
 from straitwise.running.session import require_no_more, session
 from straitwise.sources.inputs import Input
-from straitwise.sources.maritime import MaritimeSource
+from straitwise.sources.kinds import DEFAULT_INSTANCE, KINDS
 from straitwise.studies.case import Case
-from straitwise.studies.request import GAP, NAMES, PARTS_OF_ALL, SCALING_SECONDS, SIZES, TITLES, Request
+from straitwise.studies.request import (
+    FOR_ANY_SOURCE,
+    GAP,
+    NAMES,
+    PARTS_OF_ALL,
+    SCALING_SECONDS,
+    SIZES,
+    TITLES,
+    Request,
+)
 from straitwise.studies.result import Study, StudySolution, save_own_files
 from straitwise.studies.runner import Listener, NoPlanError, StudyRunner
 
+_KEEPS_DELTAS = 1e-12  # an exposure scale; a model that is sampled at 0 would lose its families
 _NEUTRAL = ("vss", "vmc", "vep")  # these set their own objective
 _WITHOUT_PLAN = {
-    "infeasible": "There is nothing to study: no plan keeps every shortage within its max_shortage_share in "
-    "every scenario. `straitwise solve` shows which demand cannot be met.",
+    "infeasible": "There is nothing to study: no plan is feasible in every scenario. `straitwise solve` says more.",
     "time_limit": "The study could not finish: one of its solves found no plan in time. Raise --time-limit.",
 }
 
 
 def study(
     name: str,
-    instance: InstanceSource = "india",
+    instance: InstanceSource | None = "india",
     *,
     risk_weight: float | None = None,
     alpha: float | None = None,
@@ -54,6 +62,7 @@ def study(
 
     Args:
         name: `vss`, `vmc`, `vep`, `frontier`, `scaling`, `sensitivity`, `all` (those six) or `odds`.
+            `vmc`, `sensitivity` and `odds` need a maritime instance; `all` leaves them out for a model.
         instance: As in `solve`.
         risk_weight: This, `alpha` and `exposure_scale` do not apply to `vss`, `vmc` and `vep`.
         gap: The relative gap to prove in each solve.
@@ -62,8 +71,15 @@ def study(
         seed: Of every sample.
         out: A folder for the tables, the figure and the finding. Each part of `all` is saved when it is done.
         progress: Called on rank 0 with the step, and how many of its tasks are done out of how many.
-        **sample: `sample`, `sampling` or its fields, to study a drawn library, as in `solve`.
+        **sample: Other inputs, as in `solve`: `sample` and `sampling` to study a drawn library, `extension`, or
+            in place of an instance `model`, `smps` or `mps_files_directory` with their options.
     """
+    if (
+        isinstance(instance, str)
+        and instance == DEFAULT_INSTANCE
+        and any(sample.get(kind) is not None for kind in KINDS)
+    ):
+        instance = None
     given = Input.take(sample, instance=instance, seed=seed)
     require_no_more("study", sample)
     if name not in NAMES:
@@ -71,20 +87,36 @@ def study(
     request = _request(sizes, seed)
     asked = {"risk_weight": risk_weight, "alpha": alpha, "exposure_scale": exposure_scale}
     limits = {"gap": gap, "time_limit": time_limit}
-    wanted = {part: _settings(part, asked | limits) for part in (PARTS_OF_ALL if name == "all" else [name])}
+    names = [
+        part
+        for part in (PARTS_OF_ALL if name == "all" else [name])
+        if given.kind == "instance" or part in FOR_ANY_SOURCE
+    ]
+    if not names:
+        raise InputError(
+            f"The study {name} needs the corridors, stock and families of a maritime instance. With "
+            f"{KINDS[given.kind].flag}, use one of {', '.join(FOR_ANY_SOURCE)}."
+        )
+    wanted = {part: _settings(part, given, asked | limits) for part in names}
     with session(comm, out) as run:
         if name in _NEUTRAL and set(asked.values()) != {None}:
             run.note([f"{name} sets its own risk weight, alpha and exposure scale, and ignores yours."])
         run.comm.require_same(repr((name, asked, gap, request)), "the settings")
-        source = given.open(0.0, run.comm)
+        if name == "all" and len(names) < len(PARTS_OF_ALL):
+            run.note(
+                ["vmc and sensitivity need the corridors and stock of a maritime instance, and are left out."]
+            )
+        scale = max(settings.exposure_scale for settings in wanted.values())
+        source = given.open(scale or _KEEPS_DELTAS * ("vep" in wanted), run.comm)
         run.note(source.notices)
-        exposure_of(source.instance, valid_at=max(settings.exposure_scale for settings in wanted.values()))
+        if name != "scaling":  # which draws its own scenarios, where there may be too many to list
+            run.comm.agreed(lambda: source.problem)
         run.require_writable()
         parts = {}
         for part, settings in wanted.items():
             runner = StudyRunner(run.comm, settings, _labelled(part, progress))
             scale = settings.exposure_scale
-            base = Case(MaritimeSource(source.instance, scale), settings.risk, scale)
+            base = Case(source.at_scale(scale), settings.risk, scale)
             parts[part] = result = _run_one(part, base, request, runner)
             run.save(result, partial(save_own_files, result))
             if run.comm.is_root:
@@ -103,11 +135,11 @@ def _request(sizes: Sequence[int], seed: int) -> Request:
     return Request(sorted(set(map(int, counts))), int(seed))
 
 
-def _settings(name: str, asked: dict[str, Any]) -> Settings:
+def _settings(name: str, given: Input, asked: dict[str, Any]) -> Settings:
     """Of each solve in one study. None in `asked` leaves the choice to the study."""
     neutral: dict[str, Any] = {"risk_weight": 0.0, "exposure_scale": 0.0}
     usual = neutral | {"time_limit": SCALING_SECONDS} if name == "scaling" else {}
-    settings = Settings(**usual | {key: value for key, value in asked.items() if value is not None})
+    settings = given.settings(**usual | {key: value for key, value in asked.items() if value is not None})
     return replace(settings, **neutral) if name in _NEUTRAL else settings
 
 
@@ -129,15 +161,21 @@ def _run_one(name: str, base: Case, request: Request, runner: StudyRunner) -> St
         status = "approximate" if open_gaps else "complete"
         finding = _with_accuracy(answer.finding, solves, open_gaps, runner.limits.target_gap)
         answer = replace(answer, finding=finding)
+    source, network = base.source, base.instance.network if base.is_maritime else None
+    warnings = [*base.instance.warnings] if base.is_maritime else []
+    warnings += [
+        "The model maximises, so these costs are its objective with the sign changed."
+    ] * source.maximises
+    answer = replace(answer, finding=[" ".join([*warnings, answer.finding[0]]), *answer.finding[1:]])
     return Study(
         name=name,
         title=TITLES[name],
-        instance=base.source.name,
-        basis=base.instance.network.basis,
-        currency=base.instance.network.currency,
+        instance=source.name,
+        basis=network.basis if network else "",
+        currency=network.currency if network else "",
         status=status,
         tolerance=float(runner.limits.target_gap),
-        settings=_record(name, runner.limits, request),
+        settings=storable(dict(source.record)) | _record(name, runner.limits, request),
         _answer=answer,
     )
 

@@ -16,7 +16,8 @@ from mpisppy_models.base.errors import InputError, SolverError
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.recourse.evaluation import Evaluation
-from mpisppy_models.solvers.methods import run_method
+from mpisppy_models.solvers.bounding import bounded_problem
+from mpisppy_models.solvers.methods import conclude, run_method
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Solution, Tracker, relative_gap
 from straitwise.studies.case import Case
@@ -78,7 +79,8 @@ class StudyRunner:
         if self._pseudocosts is not None:
             tracker.pseudocosts = np.zeros((2, 2, len(case.problem.first.cost)))
             tracker.pseudocosts[..., : self._pseudocosts.shape[-1]] = self._pseudocosts
-        outcome = run_method(case.problem, tracker, comm)
+        problem = bounded_problem(case.problem, tracker, comm)
+        outcome = conclude(tracker, comm) if problem is None else run_method(problem, tracker, comm)
         if outcome.status == "interrupted":
             raise SolverError(_INTERRUPTED)
         return outcome

@@ -1,16 +1,17 @@
-"""The extensive form against Benders decomposition, on sampled libraries of growing size."""
+"""The extensive form against Benders decomposition, on samples of growing size."""
 
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.maritime.instance.model import Instance
-from mpisppy_models.maritime.scenarios.sampling.library import sample_instance
+from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.tracker import Solution, relative_gap
 from straitwise.presentation.formatting import counted
+from straitwise.sources.base import Draw
 from straitwise.studies.case import Case
 from straitwise.studies.figures import METHOD_LABELS, draw_scaling
 from straitwise.studies.request import Request
@@ -35,24 +36,30 @@ _WARM_UP_SECONDS = 1.0
 
 def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
     """Solves run one after another, each with every rank, so that they do not disturb each other's times."""
-    instance, limits, rows = base.instance, runner.limits, list[list[object]]()
-    settings = {name: replace(limits, method=m, corridor_cuts=cuts) for name, (m, cuts) in _METHODS.items()}
-    for untimed in settings.values():  # the first solve of a method pays for its imports
-        runner.announce("methods and sizes", 0, len(request.sizes) * len(settings))
-        runner.run(
-            base.on(sample_instance(instance, 1)), replace(untimed, time_limit=_WARM_UP_SECONDS), runner.comm
-        )
+    limits, rows, source = runner.limits, list[list[object]](), base.source
+    has_corridors = base.is_maritime and bool(base.instance.network.crosses.any())
+    settings = {
+        name: replace(limits, method=method, corridor_cuts=cuts)
+        for name, (method, cuts) in _METHODS.items()
+        if base.is_maritime or not cuts
+    }
     running = set(settings)
     for size in request.sizes:
-        sampled = sample_instance(instance, size, request.seed)
-        distinct = np.unique(base.on(sampled).problem.parameters(np.arange(size)), axis=1).shape[1]
+        # A module gives new scenarios only on a stream other than that of a solve's own sample.
+        draw = Draw(size, request.seed, stream=() if base.is_maritime else (1,))
+        distinct = math.nan
+        if running:
+            case = replace(base, source=runner.comm.agreed(partial(source.draw, draw)))
+            distinct = _count_distinct(runner.comm.agreed(partial(getattr, case, "problem")))
+        for untimed in () if rows else settings.values():  # the first solve of a method pays for its imports
+            runner.run(case, replace(untimed, time_limit=_WARM_UP_SECONDS), runner.comm)
         for name in settings:
             runner.announce("methods and sizes", len(rows), len(request.sizes) * len(settings))
             if name not in running:
                 rows.append([size, distinct, name, "skipped", *[math.nan] * 5])
                 continue
             started = time.perf_counter()
-            outcome = runner.run(base.on(sampled), settings[name], runner.comm)
+            outcome = runner.run(case, settings[name], runner.comm)
             seconds = runner.comm.broadcast(time.perf_counter() - started)
             rows.append(
                 [size, distinct, name, outcome.status, seconds, outcome.iterations, *_bounds(outcome)]
@@ -64,12 +71,17 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     if (table.status == "infeasible").any() and table.objective.isna().all():
         raise NoPlanError("infeasible")
     return StudySolution(
-        finding=[_verdict(table), *_comparisons(table, instance), _conditions(table, runner)],
+        finding=[_verdict(table), *_comparisons(table, has_corridors), _conditions(table, runner, base)],
         tables={"scaling": ("Each method on each library", table)},
         caption="Time to a proven optimum, and Benders iterations, as the library grows. A cross marks a solve "
         "that was stopped.",
         draw=draw_scaling,
     )
+
+
+def _count_distinct(problem: Problem) -> int:
+    batches = np.array_split(np.arange(problem.n_scenarios), problem.n_scenarios // 1000 + 1)
+    return len({hash(column.tobytes()) for batch in batches for column in problem.parameters(batch).T})
 
 
 def _bounds(outcome: Solution) -> tuple[float, float, float]:
@@ -93,7 +105,7 @@ def _verdict(table: pd.DataFrame) -> str:
     return " ".join(sentences).replace("Extensive", "The extensive")
 
 
-def _comparisons(table: pd.DataFrame, instance: Instance) -> list[str]:
+def _comparisons(table: pd.DataFrame, has_corridors: bool) -> list[str]:
     solved = table[table.status == "optimal"]
     seconds, objective, iterations = (
         solved.pivot(index="scenarios", columns="method", values=column).reindex(columns=list(_METHODS))
@@ -102,16 +114,14 @@ def _comparisons(table: pd.DataFrame, instance: Instance) -> list[str]:
     sentences = []
     if len(both := seconds[["ef", "benders"]].dropna()):
         ef, benders = both.iloc[-1]
-        spread = (objective.max(axis=1) - objective.min(axis=1)) / objective.max(axis=1).clip(lower=1)
+        spread = (objective.max(axis=1) - objective.min(axis=1)) / objective.abs().max(axis=1).clip(lower=1)
         sentences.append(
             f"At {counted(both.index[-1], 'scenario')}, the most that both solved, Benders was "
             f"{max(ef / benders, benders / ef):.1f} times as {'fast' if benders <= ef else 'slow'}. The methods' "
             f"optima differ by a relative {spread.max():.1g} at most."
         )
     pair = ["benders", "benders_corridor_cuts"]
-    if not instance.network.crosses.any():
-        sentences.append("The instance has no corridors, so corridor cuts change nothing.")
-    elif len(both := seconds[pair].dropna()):
+    if has_corridors and len(both := seconds[pair].dropna()):
         without, with_cuts = iterations[pair].dropna().sum()
         sentences.append(
             f"Over all sizes, Benders took {with_cuts:,.0f} iterations and {both[pair[1]].sum():.2f} s with "
@@ -120,14 +130,16 @@ def _comparisons(table: pd.DataFrame, instance: Instance) -> list[str]:
     return [" ".join(sentences)] if sentences else []
 
 
-def _conditions(table: pd.DataFrame, runner: StudyRunner) -> str:
+def _conditions(table: pd.DataFrame, runner: StudyRunner, base: Case) -> str:
     limits = runner.limits
-    repeats = (table.distinct < table.scenarios).any()
+    origin = "around the instance's own scenarios" if base.is_maritime else "from the model"
+    repeats = "no two scenarios are the same"
+    if (table.distinct < table.scenarios).any():
+        repeats = "some draws coincide, so the column distinct gives the true size"
     return (
-        f"The libraries are drawn around the instance's own scenarios, and "
-        f"{'some draws coincide' if repeats else 'no two scenarios are the same'}. The risk weight is "
+        f"The libraries are drawn {origin}, and {repeats}. The risk weight is "
         f"{limits.risk_weight:g} and the exposure scale {limits.exposure_scale:g}. Tolerance: each solve had "
-        f"{limits.time_limit:g} s, building the model included, to prove a relative gap of {limits.target_gap:g}. "
+        f"{limits.time_limit:g} s to prove a relative gap of {limits.target_gap:g}. "
         f"Benders ran on {counted(runner.comm.size, 'rank')}, and the extensive form on one. A method that does not "
         "finish skips the larger libraries. Times are single runs on this machine."
     )

@@ -10,8 +10,8 @@ from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import listed, number, with_share
-from straitwise.studies import designs
 from straitwise.studies.case import Case
+from straitwise.studies.designs import NetworkDesigns
 from straitwise.studies.figures import draw_sensitivity
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
@@ -69,7 +69,7 @@ def _storage(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFrame:
         False
     )
     table["value"], table["storage"] = value.ravel(), network.storage.ravel()
-    table["stock"], table["demand"] = designs.stock_of(base, best.point).ravel(), demand.ravel()
+    table["stock"], table["demand"] = NetworkDesigns(base).by_site(best.point).ravel(), demand.ravel()
     table["step"] = step
     # Rounded, so that sites of equal worth keep the instance's order.
     rank = np.argsort(-np.round(value.ravel() / (value.max() or 1), 7), kind="stable")
@@ -93,7 +93,7 @@ def _savings(base: Case, best: Evaluation, sites: list[Site], step: float, runne
         found = runner.solve(case, start=start)
         if found is None or found.objective >= best.objective - runner.tolerance(best.objective):
             return 0.0, []
-        stock = designs.stock_of(case, found.point)
+        stock = NetworkDesigns(case).by_site(found.point)
         return best.objective - found.objective, [
             site for site in group if stock[site] > storage[site]
         ] or group
@@ -119,11 +119,11 @@ def _replanned(case: Case, best: Evaluation, runner: StudyRunner, floor: float) 
 def _effects(base: Case, best: Evaluation, plan: Evaluation | None, runner: StudyRunner) -> list[object]:
     if plan is None:
         return [math.inf, math.inf, math.nan, math.nan, True, "infeasible"]
-    network, change = base.instance.network, plan.objective - best.objective
+    designs, change = NetworkDesigns(base), plan.objective - best.objective
     return [
         *(plan.objective, change if abs(change) > runner.tolerance(best.objective) else 0.0),
-        *(designs.arc_count(network, plan), designs.total_stock(network, plan)),
-        *(not designs.same_design(base, plan.point, best.point), "feasible"),
+        *(designs.sizes(plan.point)[name] for name in ("arcs", "stock")),
+        *(bool(designs.differ(plan.point, best.point).any()), "feasible"),
     ]
 
 
@@ -138,7 +138,9 @@ def _penalties(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFram
             floor = runner.bound if factor > 1 else -math.inf
             plan = _replanned(base.changed("shortage_penalty", commodity, penalty), best, runner, floor)
         short = (
-            math.nan if plan is None else base.problem.probability_at(plan.point) @ plan.tallies[:, commodity]
+            math.nan
+            if plan is None
+            else base.outcomes.probability_at(plan.point) @ plan.tallies[:, commodity]
         )
         return [network.commodities[commodity], factor, penalty, short, *_effects(base, best, plan, runner)]
 

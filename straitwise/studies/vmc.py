@@ -18,7 +18,6 @@ from mpisppy_models.maritime.scenarios.counterfactual.states import CorridorStat
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import counted, listed, number, per_cent, with_share
 from straitwise.studies.case import Case
-from straitwise.studies.designs import arc_count
 from straitwise.studies.figures import draw_vmc
 from straitwise.studies.regret import Misled, misled_plan
 from straitwise.studies.request import Request
@@ -129,13 +128,17 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     )
 
 
+def _arc_count(world: _World, plan: Evaluation) -> int:
+    return int(plan.point[: len(world.truth.instance.network.arcs)].round().sum())
+
+
 def _row(kind: str, world: _World, found: Misled | None, divergence: float) -> Row:
-    network, optimum = world.truth.instance.network, world.best.objective
+    optimum = world.best.objective
     row: Row = {
         "counterfactual": kind,
         "correlated": optimum,
         "kl": divergence,
-        "correlated_arcs": arc_count(network, world.best),
+        "correlated_arcs": _arc_count(world, world.best),
     }
     if found is None:
         return row | {"vmc": math.nan, "independent_design": "none exists"}
@@ -147,7 +150,7 @@ def _row(kind: str, world: _World, found: Misled | None, divergence: float) -> R
         "independent_design_cost": found.true_cost,
         "vmc": found.true_cost - optimum,
         "vmc_percent": per_cent(found.true_cost - optimum, optimum),
-        "independent_arcs": arc_count(network, found.planned),
+        "independent_arcs": _arc_count(world, found.planned),
         "independent_design": "infeasible" if found.actual is None else "feasible",
     }
 
