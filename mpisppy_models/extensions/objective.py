@@ -14,19 +14,20 @@ from typing import Any
 import pyomo.environ as pyo
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.objective.risk import Risk
+from mpisppy_models.objective.mccormick import mccormick_rows
+from mpisppy_models.objective.risk import Risk, RiskMeasure
 
 Range = tuple[float, float]
 
 
 @dataclass
 class ObjectiveParts:
-    """In the sense of a minimisation."""
+    """What a scenario's objective is built from, as costs to be minimised."""
 
     sign: int  # -1 if the model maximises
     first_stage_cost: Any
     term_range: Range
-    risk: Risk = field(default_factory=lambda: Risk(0.0, 0.0))
+    risk: RiskMeasure = field(default_factory=lambda: Risk(0.0, 0.0))
     probability: float = 1.0  # this and the deltas are divided by `q`
     deltas: list[tuple[Any, float]] = field(default_factory=list)
 
@@ -55,8 +56,11 @@ def restate(model: pyo.ConcreteModel) -> None:
     """Rebuilds the objective from its parts."""
     block, parts = model.straitwise, model.straitwise.parts
     certain, term = parts.first_stage_cost, block.cost
-    if parts.risk.weight > 0:
-        certain, term = certain + parts.risk.weight * block.var, parts.risk.term(block.cost, block.excess)
+    if parts.risk.has_tail:
+        certain, term = (
+            certain + parts.risk.threshold_weight * block.var,
+            parts.risk.term(block.cost, block.excess),
+        )
     weighted = parts.probability * term
     if parts.deltas:
         block.del_component("exposure")
@@ -71,9 +75,9 @@ def _shift(block: pyo.Block, deltas: list[tuple[Any, float]], term: Any, low: fl
         raise unbounded_cost_error()
     block.product, block.mccormick = pyo.Var(range(len(deltas))), pyo.ConstraintList()
     for product, (binary, delta) in zip(block.product.values(), deltas, strict=True):
-        sign, near, far = (1, low, high) if delta > 0 else (-1, high, low)
-        block.mccormick.add(sign * (product - near * binary) >= 0)
-        block.mccormick.add(sign * (product - term + far * (1 - binary)) >= 0)
+        sign, ends = (1, (low, high)) if delta > 0 else (-1, (high, low))
+        for row in mccormick_rows(*ends):
+            block.mccormick.add(sign * (product - row.at(binary, term)) >= 0)
     return pyo.quicksum(delta * block.product[i] for i, (_, delta) in enumerate(deltas))
 
 

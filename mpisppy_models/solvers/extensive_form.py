@@ -7,15 +7,14 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError, Stopped
-from mpisppy_models.cost_bounds.bounds import scenario_ranges
-from mpisppy_models.cost_bounds.intervals import cost_range_of
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.highs import MipOutcome, Program, Status
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.recourse.integer import IntegerEvaluator, evaluator_for
+from mpisppy_models.recourse.integer import IntegerEvaluator
 from mpisppy_models.solvers.equivalent.model import Equivalent
-from mpisppy_models.solvers.equivalent.ranges import Ranges
+from mpisppy_models.solvers.equivalent.ranges import proven_ranges
+from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import Tracker
 
 # HiGHS's default first. A nearly closed arc can leak flow, so a gap that stays open gets a second try.
@@ -23,38 +22,28 @@ from mpisppy_models.solvers.tracker import Tracker
 _INTEGRALITY_TOLERANCES = (1e-6, 1e-9)
 
 
-def solve_extensive_form(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
-    """The root does all the work."""
-    if comm.is_root:
+def solve_extensive_form(run: Run) -> None:
+    """The root rank does all the work. It leaves the gap open if the numbers are too far apart for a MIP."""
+    if run.comm.is_root:
         with contextlib.suppress(Stopped):
-            _ExtensiveForm(problem, tracker).solve()
+            _ExtensiveForm(run).solve()
 
 
 def whole_equivalent(problem: Problem, tracker: Tracker) -> Equivalent | None:
-    """None if some scenario is infeasible whatever the plan. Only exposure needs an LP for each floor."""
-    everyone = np.arange(problem.n_scenarios)
-    if problem.exposure.row_delta.any():
-        floors, ceilings = scenario_ranges(problem, Communicator.alone(), tracker.pulse)
-    else:
-        floors, ceilings = np.broadcast_arrays(*cost_range_of(problem, everyone), everyone)[:2]
-    if (floors == np.inf).any():
-        tracker.infeasible_scenarios = np.flatnonzero(floors == np.inf)[:30].tolist()
-        return None
-    return Equivalent(problem, Ranges(problem, tracker.settings.risk, floors, ceilings), everyone, 1.0)
+    """The model of all scenarios, or None if one of them is infeasible whatever the plan."""
+    ranges = proven_ranges(problem, tracker, Communicator.alone(), tight=problem.exposure.row_delta.any())
+    return ranges and Equivalent(problem, ranges, np.arange(problem.n_scenarios), 1.0)
 
 
 class _ExtensiveForm:
-    def __init__(self, problem: Problem, tracker: Tracker) -> None:
-        self._problem, self._tracker, alone = problem, tracker, Communicator.alone()
-        self._evaluator = evaluator_for(
-            problem, tracker.settings.risk, alone, tracker.pulse, tracker.deadline
-        )
+    def __init__(self, run: Run) -> None:
+        self._problem, self._tracker = run.problem, run.tracker
+        self._evaluator = run.evaluator(Communicator.alone(), run.tracker.pulse)
 
     def solve(self) -> None:
         problem, tracker = self._problem, self._tracker
         equivalent = whole_equivalent(problem, tracker)
         if equivalent is None:
-            tracker.offer_bound(np.inf)
             return
         if problem.exposure.row_delta.any() and not problem.recourse.integer.any():
             self._evaluate(problem.all_open())  # any plan's cost narrows McCormick's ranges
@@ -64,8 +53,7 @@ class _ExtensiveForm:
             tracker.phase = "search"
             tracker.iterations += 1
             equivalent.narrow(tracker.objective)
-            tracker.distrusts_mips = not equivalent.is_well_scaled()
-            if tracker.distrusts_mips:
+            if not equivalent.is_well_scaled():
                 break
             self._search(equivalent, tolerance)
         if tracker.best is not None and not tracker.best.exact and not tracker.should_stop():

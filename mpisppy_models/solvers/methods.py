@@ -1,5 +1,8 @@
 """Runs the chosen method on the ranks of a communicator, and settles how the solve ended."""
 
+import contextlib
+import math
+import pkgutil
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,77 +12,97 @@ from mpisppy_models.parallel.supervisor import interrupt, is_interrupted
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.scaling import WIDEST_REQUIREMENTS
 from mpisppy_models.solvers.checkpointer import Checkpointer
-from mpisppy_models.solvers.tracker import Solution, Tracker
+from mpisppy_models.solvers.equivalent.model import BadlyScaled
+from mpisppy_models.solvers.run import Run
+from mpisppy_models.solvers.tracker import Memory, Solution, Tracker
 
-Method = Callable[[Problem, Tracker, Communicator], None]
+Method = Callable[[Run], None]
+
+# Each is imported only when it is used, since every rank pays for every import.
+_METHODS = {
+    "lshaped": "lshaped.cylinders:run_lshaped",
+    "ph": "ph.cylinders:solve_ph",
+    "ef": "extensive_form:solve_extensive_form",
+    "stock-lshaped": "native.cylinders:solve_native",
+    "stock-ph": "native.cylinders:solve_native",
+}
+
+
+def method_named(name: str) -> Method:
+    return pkgutil.resolve_name(f"{__package__}.{_METHODS[name]}")
 
 
 def run_method(
-    problem: Problem, tracker: Tracker, comm: Communicator, checkpointer: Checkpointer | None = None
+    problem: Problem,
+    tracker: Tracker,
+    comm: Communicator,
+    checkpointer: Checkpointer | None = None,
+    memory: Memory | None = None,
 ) -> Solution:
-    """Collective. Every rank gets the root's solution. A `checkpointer` must have begun."""
+    """Collective. Solves by the settings' method, and gives every rank the root's solution.
+
+    A `checkpointer` must have begun. `memory` is what an earlier, related solve has learnt.
+    """
     if problem.scaling.requirement_range > WIDEST_REQUIREMENTS:
         raise problem.failure("The smallest requirements would be lost in the rounding of the largest.")
+    run = Run.of(problem, tracker, comm, memory or getattr(checkpointer, "memory", None))
     try:
-        _solve(problem, tracker, comm)
+        method = _solve(run)
     except SolverError as error:
         raise problem.failure(str(error)) from None
-    return conclude(tracker, comm, checkpointer)
+    return replace(conclude(tracker, comm, checkpointer), method=method, strategy=run.strategy.record())
 
 
-def _solve(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
-    """The L-shaped method proves each bound by duals, so it takes over where a MIP solver cannot be trusted."""
-
-    def is_open() -> bool:
-        """Whether there is a gap that no limit excuses."""
-        stopped = any(comm.allgather(tracker.should_stop()))
-        return not comm.broadcast(stopped or tracker.finished or tracker.out_of_iterations())
-
-    def settle_for_stated_gap() -> None:
-        if tracker.baseline is not None and tracker.gap <= tracker.settings.target_gap:
-            tracker.notices.append(
-                f"The bound stalled {tracker.objective - tracker.lower_bound:,.6g} below this plan's cost. That "
-                "is within the gap, but the advice is settled only to that amount."
-            )
-        tracker.baseline = None
-
-    def run_lshaped_afresh() -> None:
-        tracker.resumed_state = None
-        method_named("lshaped")(problem, tracker, comm)
-        tracker.method_state = None  # a resumed solve starts with the chosen method again
-
-    name = tracker.settings.method
+def _solve(run: Run) -> str:
+    """Returns the name of the method that did the work."""
+    problem, tracker, name = run.problem, run.tracker, run.tracker.settings.method
     if name == "lshaped" and not problem.suits_lshaped:
         name = "ef"
         tracker.notices.append(
             "The L-shaped method needs a binary first stage when the second has integers, so the extensive "
             "form was solved in its place. For many scenarios, try --method ph."
         )
-    tracker.method = name
-    if not is_open():
-        return
-    method_named(name)(problem, tracker, comm)
-    if not is_open():
-        return
-    if name.endswith("ph") and not comm.broadcast(tracker.distrusts_mips):
-        settle_for_stated_gap()
-        return  # a Lagrangian bound may stall below the optimum
-    if name != "lshaped" and problem.suits_lshaped:
+    if not _is_open(run):
+        return name
+    may_stall = False  # a Lagrangian bound can lie below the optimum however long hedging runs
+    with contextlib.suppress(BadlyScaled):
+        method_named(name)(run)
+        may_stall = name.endswith("ph") and run.comm.broadcast(tracker.gap < math.inf)
+    if name != "lshaped" and not may_stall and problem.suits_lshaped and _is_open(run):
+        # The L-shaped method proves each bound by duals, so it takes over where a MIP solver cannot be trusted.
         tracker.notices.append(
             f"The method {name} could not prove a bound on this input within a MIP solver's tolerances, so the "
             "L-shaped method finished the solve."
         )
-        run_lshaped_afresh()
-    if is_open() and problem.suits_lshaped and comm.broadcast(tracker.best is not None):
-        # The first plan's cost set the master's scale, and penalties can make that far too coarse.
-        tracker.objective_size = max(abs(tracker.objective), 1.0)
-        run_lshaped_afresh()
-    if is_open():
-        settle_for_stated_gap()
-    if is_open():
-        gap = comm.broadcast(tracker.gap)
-        ending = "found no plan" if gap == float("inf") else f"could not close a gap of {gap:.3g}"
+        _finish(run, "lshaped")
+    if _is_open(run):
+        _settle_for_stated_gap(tracker)
+    if not may_stall and _is_open(run):
+        gap = run.comm.broadcast(tracker.gap)
+        ending = "found no plan" if gap == math.inf else f"could not close a gap of {gap:.3g}"
         raise SolverError(f"The solve {ending} within the tolerances of its linear programs.")
+    return name
+
+
+def _is_open(run: Run) -> bool:
+    """Collective. Whether there is a gap that no limit excuses."""
+    stopped = any(run.comm.allgather(run.tracker.should_stop()))
+    return not run.comm.broadcast(stopped or run.tracker.finished or run.tracker.out_of_iterations())
+
+
+def _finish(run: Run, name: str) -> None:
+    """Goes on by another method. Its state is not saved, since a resumed solve starts with the chosen one."""
+    method_named(name)(replace(run, memory=Memory()))
+
+
+def _settle_for_stated_gap(tracker: Tracker) -> None:
+    """Gives up the tighter gap that a baseline asks for."""
+    if tracker.baseline is not None and tracker.gap <= tracker.settings.target_gap:
+        tracker.notices.append(
+            f"The bound stalled {tracker.objective - tracker.lower_bound:,.6g} below this plan's cost. That "
+            "is within the gap, but the advice is settled only to that amount."
+        )
+    tracker.baseline = None
 
 
 def conclude(tracker: Tracker, comm: Communicator, checkpointer: Checkpointer | None = None) -> Solution:
@@ -98,22 +121,3 @@ def conclude(tracker: Tracker, comm: Communicator, checkpointer: Checkpointer | 
         checkpointer.save(tracker)
         outcome = replace(outcome, notices=(*checkpointer.notices, *outcome.notices))
     return comm.broadcast(outcome)
-
-
-def method_named(name: str) -> Method:
-    """Imports only what is used, since every rank pays for every import."""
-    if name == "ef":
-        from mpisppy_models.solvers.extensive_form import solve_extensive_form
-
-        return solve_extensive_form
-    if name.startswith("stock-"):
-        from mpisppy_models.solvers.native.cylinders import solve_native
-
-        return solve_native
-    if name == "ph":
-        from mpisppy_models.solvers.ph.cylinders import solve_ph
-
-        return solve_ph
-    from mpisppy_models.solvers.lshaped.cylinders import solve_lshaped
-
-    return solve_lshaped

@@ -1,35 +1,16 @@
 """Lays scenarios side by side in one sparse program, from the compiled template."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.lp.builder import LpBuilder, Names
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.pyomo_reader import label
-from mpisppy_models.problem.scaling import power_of_two
 from mpisppy_models.problem.stages import Slots
-from mpisppy_models.recourse.solver import RecourseSolver
-
-_TYPICAL_SIZE = 64.0
-_LARGEST_COST = 32768.0
-
-
-@lru_cache(maxsize=1)
-def cost_scale_of(problem: Problem) -> float:
-    """Makes an ordinary unit cost a comfortable number, unless the scenarios' costs would then be huge."""
-    scaling = problem.scaling
-    if scaling.ordinary_cost:
-        sample = problem.spread_sample(32)
-        solved = RecourseSolver(problem).solve(sample, problem.parameters(sample), problem.all_open())
-        dearest = float(np.abs(solved.costs[solved.exact]).max(initial=0))
-        return power_of_two(max(scaling.ordinary_cost, dearest / _LARGEST_COST))
-    first = np.abs(problem.first.cost * scaling.first)
-    return power_of_two(float(np.median(first[first > 0])) / _TYPICAL_SIZE) if first.any() else 1.0
 
 
 def add_first_stage(builder: LpBuilder, problem: Problem, lower: Floats, upper: Floats) -> Ints:
+    """Adds the first stage's columns, between the given bounds, and its rows. Returns the columns."""
     first, scaling = problem.first, problem.scaling
     columns = builder.columns(lower, upper, scaling.first, first.cost, first.integer)
     # Rows are never shrunk: a plan has to meet them in the user's units.

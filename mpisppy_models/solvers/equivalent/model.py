@@ -2,27 +2,25 @@
 
     min  c z + lambda VaR + sum_s probability[s] term[s] + sum_a y[a] D[a],    D[a] = sum_s delta[s,a] term[s],
 
-with `term[s]` as in `objective.risk`. McCormick's rows for `low <= D[a] <= high`,
-
-    product[a] >= low y[a]        product[a] >= D[a] - high (1 - y[a]),
-
+with `term[s]` as in `objective.risk`. The rows of `objective.mccormick`, for `low <= D[a] <= high`,
 stand for `y[a] D[a]`. They are exact while `D[a]` stays in that range, as it does at an optimal plan, so the
 model is a relaxation with the same optimum. The first stage and VaR together are its `point`.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.lp.builder import LpBuilder
+from mpisppy_models.objective.mccormick import ProductRow, mccormick_rows
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.pyomo_reader import label
 from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.solvers.equivalent.blocks import (
     add_first_stage,
     add_scenarios,
-    cost_scale_of,
     in_scenarios,
 )
 from mpisppy_models.solvers.equivalent.ranges import Ranges
@@ -33,19 +31,25 @@ _FARTHEST_END = 1e6
 _TRUSTED, _TOLERATED = (1e-7, 1e6), (1e-9, 1e9)
 
 
+class BadlyScaled(Exception):
+    """Raised on every rank by a method whose MIPs have numbers too far apart for their bounds to be trusted."""
+
+
 @dataclass(frozen=True)
 class Columns:
+    """Where the parts of the model are among the program's columns."""
+
     first: Ints
     recourse: Ints  # [recourse column, scenario]
     terms: Ints  # [family], if there is exposure
 
 
 class Equivalent:
-    """Its objective is the scenarios' part of the whole, divided by their `weight`."""
+    """Builds that model. Its objective is the scenarios' part of the whole, divided by their `weight`."""
 
     def __init__(self, problem: Problem, ranges: Ranges, scenarios: Ints, weight: float) -> None:
         self._problem, self._ranges, self._scenarios, self._weight = problem, ranges, scenarios, weight
-        self.cost_scale, self._width = cost_scale_of(problem), len(problem.first.cost) + 1
+        self.cost_scale, self._width = ranges.cost_scale, len(problem.first.cost) + 1
         exposure = problem.exposure
         families, self._family = np.unique(exposure.family[scenarios], return_inverse=True)
         own = np.isin(exposure.row_family, families) & (exposure.row_delta != 0)
@@ -70,7 +74,7 @@ class Equivalent:
         if not len(self._exposed):
             return
         floors = ranges.term_floors[scenarios]
-        room = np.maximum(ranges.term_ceilings()[scenarios] - floors, 0)
+        room = np.maximum(ranges.term_ceilings[scenarios] - floors, 0)
         delta, least = self._delta[:, self._family] * self._share, ranges.least_probability[scenarios]
         slack = ranges.slack(best_objective)
         self._low = np.maximum(self._low, delta @ floors - _largest_rise(-delta, room, least, slack))
@@ -79,11 +83,15 @@ class Equivalent:
     def _by_family(self, terms: Floats) -> Floats:
         return (terms * self._share) @ (self._family[:, None] == np.arange(self._delta.shape[1]))
 
+    def _usable_ends(self) -> Bools:
+        """[low or high, product]. An end too far out would be a big-M that a MIP's tolerances turn into a leak."""
+        unit = self.cost_scale * np.abs(self._delta).max(axis=1, initial=0)
+        return np.abs([self._low, self._high]) < _FARTHEST_END * unit
+
     @property
     def is_exact(self) -> bool:
         """Whether every product has both of McCormick's rows."""
-        unit = self.cost_scale * np.abs(self._delta).max(axis=1, initial=0)
-        return bool((np.abs([self._low, self._high]) < _FARTHEST_END * unit).all())
+        return bool(self._usable_ends().all())
 
     def is_well_scaled(self) -> bool:
         """Whether a MIP solver's bound on this model can be trusted."""
@@ -92,24 +100,24 @@ class Equivalent:
         return least <= smallest and largest <= most
 
     def build(self) -> tuple[LpBuilder, Columns]:
-        """Built afresh for each solve, which costs little and keeps memory flat."""
+        """The model within its present ranges. Building it for each solve costs little, and saves memory."""
         problem, risk, cost_scale, builder = self._problem, self._ranges.risk, self.cost_scale, LpBuilder()
         probability = problem.probability[self._scenarios] / self._weight
         first = add_first_stage(builder, problem, self.lower[:-1], self.upper[:-1])
-        var = builder.columns(self.lower[-1], self.upper[-1], cost_scale, risk.weight)
+        var = builder.columns(self.lower[-1], self.upper[-1], cost_scale, risk.threshold_weight)
         builder.name_columns(var, lambda: ["value_at_risk"])
-        needs_costs = risk.weight > 0 or len(self._exposed) > 0
+        needs_costs = risk.has_tail or len(self._exposed) > 0
         weights = risk.term(probability, 0)
         recourse, costs = add_scenarios(
             builder, problem, self._scenarios, first, weights, cost_scale if needs_costs else None
         )
         builder.offset += problem.first.offset
         parts = [(costs, risk.term(1, 0))]
-        if risk.weight > 0:
+        if risk.has_tail:
             excess = builder.columns(0, np.inf, cost_scale, risk.term(0, probability))
             rows = builder.rows(np.zeros(len(costs)), np.inf, cost_scale)
-            for columns, sign in ((excess, 1), (var, 1), (costs, -1)):
-                builder.put(rows, columns, sign)
+            for columns, entry in zip((costs, var, excess), risk.excess_row(*np.eye(3)), strict=True):
+                builder.put(rows, columns, entry)
             builder.name_columns(excess, in_scenarios(problem, self._scenarios, lambda: ["excess"]))
             builder.name_rows(rows, in_scenarios(problem, self._scenarios, lambda: ["excess_definition"]))
             parts.append((excess, risk.term(0, 1)))
@@ -131,24 +139,20 @@ class Equivalent:
         keys = [self._problem.first.keys[j] for j in self._exposed]
         builder.name_columns(products, lambda: (f"exposure({label(key)})" for key in keys))
 
-        def at_least(which: Ints, constant: Floats, on: Floats, of_terms: Floats) -> None:
-            """product >= constant + on * y + of_terms @ terms"""
-            rows = builder.rows(constant[which], np.inf, unit[which])
-            builder.name_rows(rows, lambda: (f"mccormick({label(keys[j])})" for j in which))
+        def add(which: Bools, row: ProductRow, delta: Floats) -> None:
+            """For the chosen products, with `delta @ terms` as the form."""
+            rows = builder.rows(np.broadcast_to(row.constant, which.shape)[which], np.inf, unit[which])
+            builder.name_rows(rows, lambda: (f"mccormick({label(key)})" for key in compress(keys, which)))
             builder.put(rows, products[which], 1)
-            builder.put(rows, binaries[which], -on[which])
-            builder.put(rows[:, None], terms, -of_terms[which])
+            builder.put(rows, binaries[which], -row.on_binary[which])
+            builder.put(rows[:, None], terms, -row.on_form * delta[which])
 
-        delta, low, high = self._delta, self._low, self._high
-        # An end too far out would be a big-M that the MIP's tolerances turn into a leak.
-        low, high = (
-            np.where(np.abs(end) < _FARTHEST_END * unit, end, np.inf * s) for end, s in ((low, -1), (high, 1))
-        )
-        at_least(np.flatnonzero(np.isfinite(low)), np.zeros(len(low)), low, 0 * delta)
-        at_least(np.flatnonzero(np.isfinite(high)), -high, high, delta)
-        # Without both ends of a range, the floors alone still give a valid, looser, estimate.
-        losses, open_ended = np.minimum(delta, 0), np.flatnonzero(~np.isfinite(high - low))
-        at_least(open_ended, -losses @ self._term_low, delta @ self._term_low, losses)
+        usable, floors = self._usable_ends(), self._term_low
+        for which, row in zip(usable, mccormick_rows(self._low, self._high), strict=True):
+            add(which, row, self._delta)
+        # Without both ends of a range, the terms' floors alone still give a valid, looser, estimate.
+        losses = np.minimum(self._delta, 0)
+        add(~usable.all(axis=0), ProductRow(-losses @ floors, self._delta @ floors, 1.0), losses)
 
 
 def _largest_rise(delta: Floats, room: Floats, probability: Floats, slack: float) -> Floats:

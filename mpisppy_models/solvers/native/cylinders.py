@@ -1,6 +1,9 @@
 """The methods `stock-lshaped` and `stock-ph`: mpi-sppy's own hubs and spokes, as a baseline for ours.
 
-The subclasses here only watch. Each plan is evaluated exactly, and each bound is held against known plans.
+Their iterations and cuts are mpi-sppy's. Around them, Straitwise proves the ranges that CVaR and exposure need by
+a rough solve of its own, chooses rho, evaluates each plan exactly, holds each bound against the known plans, and
+decides when to stop. Hedging's hub also tries the mean and one scenario's point as plans, and computes the
+Lagrangian bound itself where there is no rank for that spoke.
 """
 
 import contextlib
@@ -22,11 +25,13 @@ from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.wheel import Cylinder, spin
-from mpisppy_models.problem.problem import Problem, first_stage_variables
-from mpisppy_models.recourse.integer import evaluator_for
+from mpisppy_models.problem.problem import first_stage_variables
+from mpisppy_models.solvers.equivalent.model import BadlyScaled
 from mpisppy_models.solvers.native.hooks import QUIET_HIGHS, NoStaleBound, without_old_objective
 from mpisppy_models.solvers.native.polling import PolledEvaluator, PolledLagrangian, PolledLShaped, PolledPH
 from mpisppy_models.solvers.native.scenarios import ExtendedScenarios, extended_scenarios
+from mpisppy_models.solvers.plan_search import PlanSearch
+from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import (
     CROSSING_TOLERANCE,
     HUB,
@@ -39,7 +44,9 @@ from mpisppy_models.solvers.tracker import (
 _STALLED_ITERATIONS = 100  # of hedging, in which the gap has not shrunk by a hundredth
 
 
-def solve_native(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
+def solve_native(run: Run) -> None:
+    """Collective. Runs the hub that the settings name, with as many spokes as the ranks allow."""
+    problem, tracker, comm = run.problem, run.tracker, run.comm
     settings, count = tracker.settings, problem.n_scenarios
     hedges = settings.method == "stock-ph"
     if not hedges and problem.recourse.integer.any():
@@ -53,9 +60,8 @@ def solve_native(problem: Problem, tracker: Tracker, comm: Communicator) -> None
     if scenarios is None:
         tracker.offer_bound(np.inf)
         return
-    tracker.distrusts_mips = not scenarios.is_well_scaled()
-    if tracker.distrusts_mips:
-        return
+    if not scenarios.is_well_scaled():
+        raise BadlyScaled
 
     plans = settings.spokes in ("both", "incumbent") and comm.size >= 3
     bounds = hedges and settings.spokes in ("both", "lagrangian") and comm.size >= 2
@@ -65,14 +71,25 @@ def solve_native(problem: Problem, tracker: Tracker, comm: Communicator) -> None
         Cylinder(_HedgingHub, PolledPH, each, {}, rho)
         if hedges
         else Cylinder(_CuttingHub, PolledLShaped, each),
-        Cylinder(_Lagrangian, PolledLagrangian, each * bounds, {}, {"extensions": NoStaleBound}),
-        Cylinder(_Shuffler if hedges else _Trier, PolledEvaluator, each * plans),
+        Cylinder(
+            _stoppable(LagrangianOuterBound),
+            PolledLagrangian,
+            each * bounds,
+            {},
+            {"extensions": NoStaleBound},
+        ),
+        Cylinder(
+            _stoppable(XhatShuffleInnerBound if hedges else XhatLShapedInnerBound),
+            PolledEvaluator,
+            each * plans,
+        ),
     ]
     place = comm.rank % each if comm.rank < each * (1 + plans + bounds) else each
     built = _built(scenarios, range(count)[place * count // each : (place + 1) * count // each], tracker)
     if any(comm.allgather(tracker.should_stop())):
         return
     tracker.phase = "hedging" if hedges else "cuts"
+    watcher = _Watcher(scenarios, run) if comm.is_root else None
     spin(
         comm,
         cylinders,
@@ -80,8 +97,10 @@ def solve_native(problem: Problem, tracker: Tracker, comm: Communicator) -> None
         lambda name: without_old_objective(
             built.pop(name, None) or scenarios.create(sputils.extract_num(name))
         ),
-        _options(tracker) | {"watcher": _Watcher(scenarios, tracker) if comm.is_root else None},
+        _options(tracker) | {"watcher": watcher},
     )
+    if comm.broadcast(watcher and watcher.saw_false_bound):
+        raise BadlyScaled
 
 
 def _built(scenarios: ExtendedScenarios, numbers: range, tracker: Tracker) -> dict[str, pyo.ConcreteModel]:
@@ -129,33 +148,30 @@ def _rho(scenarios: ExtendedScenarios, tracker: Tracker, model: Any) -> list[tup
 class _Watcher:
     """On the root: takes the hub's plans and bounds to the tracker."""
 
-    def __init__(self, scenarios: ExtendedScenarios, tracker: Tracker) -> None:
-        self._problem, self._known_cost, self._tracker = scenarios.problem, scenarios.known_cost, tracker
-        self._evaluator = evaluator_for(
-            self._problem, tracker.settings.risk, Communicator.alone(), tracker.should_stop, tracker.deadline
-        )
-        self._tried: set[bytes] = set()
+    def __init__(self, scenarios: ExtendedScenarios, run: Run) -> None:
+        self._known_cost, self._tracker = scenarios.known_cost, run.tracker
+        self._plans = PlanSearch(run.problem, run.evaluator(Communicator.alone()).evaluate)
+        self._width, self.saw_false_bound = len(run.problem.first.cost), False
         self._gaps: list[float] = []
 
-    def is_over(self, bound: tuple[float, str], points: list[tuple[Floats, str]], may_stall: bool) -> bool:
-        """The bound and each point come with their cylinder."""
-        problem, tracker = self._problem, self._tracker
+    def is_over(self, bound: tuple[float, str], points: list[tuple[Floats, str]], residuals: Any) -> bool:
+        """The bound and each point come with their cylinder. Only hedging has `residuals`, and only it may stall."""
+        tracker = self._tracker
         tracker.iterations += 1
         for values, cylinder in points:
-            point = problem.rounded(values[: len(problem.first.cost)])
-            if point.tobytes() not in self._tried and problem.first.admits(point):
-                self._tried.add(point.tobytes())
-                with contextlib.suppress(Stopped):
-                    tracker.offer_plan(self._evaluator.evaluate(point), cylinder)
-        tracker.distrusts_mips = (
+            with contextlib.suppress(Stopped):
+                tracker.offer_plan(self._plans.offer(values[: self._width]), cylinder)
+        self.saw_false_bound = (
             relative_gap(min(self._known_cost, tracker.objective), bound[0]) < -CROSSING_TOLERANCE
         )
-        if not tracker.distrusts_mips:
+        if not self.saw_false_bound:
             tracker.offer_bound(*bound)
-        tracker.report()
+        tracker.report(residuals)
         self._gaps = [*self._gaps[-_STALLED_ITERATIONS:], tracker.gap]
-        stalled = may_stall and len(self._gaps) > _STALLED_ITERATIONS and tracker.gap >= 0.99 * self._gaps[0]
-        return stalled or tracker.distrusts_mips or tracker.finished or tracker.out_of_iterations()
+        stalled = (
+            bool(residuals) and len(self._gaps) > _STALLED_ITERATIONS and tracker.gap >= 0.99 * self._gaps[0]
+        )
+        return stalled or self.saw_false_bound or tracker.finished or tracker.out_of_iterations()
 
 
 class _Stoppable:
@@ -167,16 +183,22 @@ class _Stoppable:
         """The tracker has the result already."""
 
 
+def _stoppable(spoke: type) -> type:
+    return type(spoke.__name__, (_Stoppable, spoke), {})
+
+
 class _Watched(_Stoppable):
+    _residuals: tuple[float, float | None] | None = None
+
     def setup_hub(self) -> None:
         """mpi-sppy's only warns that it cannot stop without spokes."""
 
-    def ask(self: Any, points: list[tuple[Floats, str]], may_stall: bool) -> bool:
+    def ask(self: Any, points: list[tuple[Floats, str]]) -> bool:
         """Collective: whether the solve is over."""
         watcher, tracker = self.opt.options["watcher"], self.opt.options["tracker"]
         # mpi-sppy numbers the cylinder behind its bound, and the hub is 0.
         bound = self.BestOuterBound, LAGRANGIAN_SPOKE if self.last_ob_idx else HUB
-        over = watcher is not None and watcher.is_over(bound, points, may_stall)
+        over = watcher is not None and watcher.is_over(bound, points, self._residuals)
         return any(Communicator(self.cylinder_comm).allgather(over or tracker.should_stop()))
 
 
@@ -188,7 +210,7 @@ class _CuttingHub(_Watched, LShapedHub):
         if self._asked_at == self.opt.iter:
             return False
         self._asked_at, self.BestOuterBound = self.opt.iter, self.OuterBoundUpdate(self.opt._LShaped_bound)
-        return self.ask([(_values(self.opt.root_vars), HUB)], may_stall=False)
+        return self.ask([(_values(self.opt.root_vars), HUB)])
 
 
 class _HedgingHub(_Watched, PHHub):
@@ -209,14 +231,14 @@ class _HedgingHub(_Watched, PHHub):
         rho = np.array([pyo.value(value) for value in models[0]._mpisppy_model.rho.values()])
         scatter = float(comm.sum(np.array([weights @ np.square(points - mean).sum(axis=1)]))[0])
         moved = None if self._mean is None else float(np.linalg.norm(rho * (mean - self._mean)))
-        opt.options["tracker"].residuals, self._mean = (scatter**0.5, moved), mean
+        self._residuals, self._mean = (scatter**0.5, moved), mean
         candidates = [(mean, HUB), (points[opt._PHIter % len(points)], HUB)]
         candidates += [
             (buffer.value_array().copy(), INCUMBENT_SPOKE)
             for origin, _, buffer in self.receive_field_spcomms[Field.BEST_XHAT]
             if self.get_receive_buffer(buffer, Field.BEST_XHAT, origin, synchronize=False)
         ]
-        return self.ask(candidates, may_stall=True)
+        return self.ask(candidates)
 
     def _lagrangian_bound(self) -> float:
         """What the Lagrangian spoke would do, where there is no rank for it."""
@@ -238,18 +260,6 @@ class _HedgingHub(_Watched, PHHub):
         )
         other.solve_loop(solver_options=opt._effective_solver_options(1), need_solution=False)
         return other.Ebound()
-
-
-class _Lagrangian(_Stoppable, LagrangianOuterBound):
-    pass
-
-
-class _Shuffler(_Stoppable, XhatShuffleInnerBound):
-    pass
-
-
-class _Trier(_Stoppable, XhatLShapedInnerBound):
-    pass
 
 
 def _values(variables: list[Any]) -> Floats:

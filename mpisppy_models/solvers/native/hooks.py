@@ -12,7 +12,6 @@ from mpisppy.extensions.extension import Extension
 from mpisppy.utils import cfg_vanilla, sputils
 from mpisppy.utils.xhat_eval import Xhat_Eval
 
-from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import first_stage_variables
 from mpisppy_models.recourse.evaluation import Evaluator
@@ -41,7 +40,7 @@ class BestValueAtRisk(Extension):
         if not np.array_equal(point, self._point):
             self._point, self._var = point, np.nan
             if (found := self._evaluator.evaluate(point)) is not None:
-                self._var = tail_of(found.costs, problem.probability_at(point), self.scenarios.risk.alpha)[0]
+                self._var = self.scenarios.risk.threshold(found.costs, problem.probability_at(point))
         if not np.isnan(self._var):
             var.fix(float(np.clip(self._var + problem.first.offset, var.lb, var.ub)), skip_validation=True)
             if sputils.is_persistent(subproblem._solver_plugin):
@@ -62,7 +61,7 @@ class NoStaleBound(Extension):
 
 def value_at_risk_extension(scenarios: ExtendedScenarios) -> type[Extension]:
     """One that does nothing where there is no VaR, or where finding it would take a MIP for each scenario."""
-    if scenarios.risk.weight == 0 or scenarios.problem.recourse.integer.any():
+    if not scenarios.risk.has_tail or scenarios.problem.recourse.integer.any():
         return Extension
     return type(BestValueAtRisk.__name__, (BestValueAtRisk,), {"scenarios": scenarios})
 

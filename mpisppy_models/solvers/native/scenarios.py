@@ -12,16 +12,16 @@ import pyomo.environ as pyo
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import Stopped
-from mpisppy_models.cost_bounds.bounds import scenario_ranges
 from mpisppy_models.extensions.cvar import add_cvar
 from mpisppy_models.extensions.objective import parts_of, restate
 from mpisppy_models.extensions.probabilities import add_exposure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem, first_stage_variables
 from mpisppy_models.solvers.equivalent.model import Equivalent
-from mpisppy_models.solvers.equivalent.ranges import Ranges
+from mpisppy_models.solvers.equivalent.ranges import Ranges, proven_ranges
 from mpisppy_models.solvers.extensive_form import solve_extensive_form
-from mpisppy_models.solvers.lshaped.cylinders import solve_lshaped
+from mpisppy_models.solvers.lshaped.cylinders import run_lshaped
+from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import Tracker
 
 _ROUGH_GAP = 0.02
@@ -29,12 +29,14 @@ _SMALLEST_ENTRY, _LARGEST_NUMBER = 1e-9, 1e10  # that HiGHS is trusted with, uns
 
 
 class ExtendedScenarios:
+    """Creates a problem's Pyomo scenarios with the full objective, for mpi-sppy's own hubs."""
+
     def __init__(self, problem: Problem, ranges: Ranges, plan: Floats | None, objective: float) -> None:
         """`objective` is that of `plan`, or infinite."""
         self.problem, self._ranges, self._plan, self.risk = problem, ranges, plan, ranges.risk
         self.known_cost, self._start = objective, problem.first.rounded(np.zeros(len(problem.first.cost)))
         self._var, slack, least = ranges.var(objective), ranges.slack(objective), ranges.least_probability
-        self._term_ceilings = ranges.term_ceilings()
+        self._term_ceilings = ranges.term_ceilings
         if np.isfinite(slack):
             rise = np.divide(max(slack, 0), least, out=np.full(len(least), np.inf), where=least > 0)
             self._term_ceilings = np.minimum(self._term_ceilings, ranges.term_floors + rise)
@@ -52,7 +54,7 @@ class ExtendedScenarios:
         return self.extend(self.problem.create_scenario(scenario), scenario)
 
     def extend(self, model: pyo.ConcreteModel, scenario: int) -> pyo.ConcreteModel:
-        """The model's first stage must be in the problem's order."""
+        """Gives a scenario's model the full objective. Its first stage must be in the problem's order."""
         problem, exposure, variables = self.problem, self.problem.exposure, first_stage_variables(model)
         # A constant goes with the scenario's cost: mpi-sppy's L-shaped method would count it many times.
         offset, costs = problem.first.offset, problem.first.cost.tolist()
@@ -66,7 +68,7 @@ class ExtendedScenarios:
         parts = parts_of(
             model, cost_range, pyo.quicksum(c * v for c, v in zip(costs, variables, strict=False) if c)
         )
-        if self.risk.weight > 0:
+        if self.risk.has_tail:
             add_cvar(model, self.risk, cost_range, (self._var[0] + offset, self._var[1] + offset))
         shift = self.risk.term(offset, 0)
         low, high = self._ranges.term_floors[scenario], self._term_ceilings[scenario]
@@ -89,7 +91,7 @@ class ExtendedScenarios:
         (rho, spare, of_var), variables = self._rho, first_stage_variables(model)
         rho = rho + [spare] * (len(variables) - len(rho))  # for surrogates, which follow from the others
         chosen = {} if var_only else dict(zip(map(id, variables), rho, strict=True))
-        if self.risk.weight > 0:
+        if self.risk.has_tail:
             chosen[id(variables[-1])] = of_var
         return list(chosen.items())
 
@@ -116,7 +118,7 @@ class ExtendedScenarios:
         if (own := self.problem.rho()) is not None:
             rho = np.where(np.isnan(own), rho, own)
         reach = max(self._var[1] - self._var[0], stake)
-        return rho.tolist(), _typical(rho), self.risk.weight / (reach if reach < np.inf else stake)
+        return rho.tolist(), _typical(rho), self.risk.threshold_weight / (reach if reach < np.inf else stake)
 
 
 def _typical(sizes: Floats) -> float:
@@ -125,14 +127,13 @@ def _typical(sizes: Floats) -> float:
 
 def extended_scenarios(problem: Problem, tracker: Tracker, comm: Communicator) -> ExtendedScenarios | None:
     """Collective. None if no plan is feasible. A rough solve finds the plan that narrows the ranges."""
-    floors, ceilings = scenario_ranges(problem, comm, tracker.pulse)
-    if (floors == np.inf).any():
+    if (ranges := proven_ranges(problem, tracker, comm)) is None:
         return None
-    ranges = Ranges(problem, tracker.settings.risk, floors, ceilings)
-    if ranges.risk.weight == 0 and not problem.exposure.row_delta.any() and problem.recourse.integer.any():
-        return ExtendedScenarios(problem, ranges, None, np.inf)  # only rho would gain, and a plan is dear
-    rough = tracker.rough(_ROUGH_GAP)
-    (solve_lshaped if problem.suits_lshaped else solve_extensive_form)(problem, rough, comm)
+    if not (ranges.risk.has_tail or problem.exposure.row_delta.any()) and problem.recourse.integer.any():
+        return ExtendedScenarios(problem, ranges, None, np.inf)  # only rho would gain, and a plan takes long
+    run = Run.of(problem, tracker, comm).preliminary(_ROUGH_GAP)
+    (run_lshaped if problem.suits_lshaped else solve_extensive_form)(run)
+    rough = run.tracker
     point, objective, bound = comm.broadcast(
         (rough.best and rough.best.point, rough.objective, rough.lower_bound)
     )

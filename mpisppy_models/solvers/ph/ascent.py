@@ -1,4 +1,4 @@
-"""Raises the Lagrangian bound: with the hub's multipliers when they promise more, and else with its own."""
+"""Raises the Lagrangian bound: with the hub's multipliers when they look better, and else with its own."""
 
 import numpy as np
 
@@ -7,33 +7,28 @@ from mpisppy_models.solvers.ph.multipliers import DualModel, levelling
 from mpisppy_models.solvers.ph.plans import Plans
 from mpisppy_models.solvers.ph.rounds import Round, Rounds
 
-_PATIENCE = 12  # steps in which the gap has to shrink by a tenth; a time limit buys more
-_SHARE = 0.5  # of the way to the model's peak, that a step aims for
-_TOLERANCE = 0.05  # of what a step may add, for its MIPs
-_LARGEST_HOPE = 0.01  # of the objective
-_RELAXED_ROUNDS = 3
-_MODEL_ENTRIES = 300_000
-_EVALUATIONS_PER_STEP = 120
+_MODEL_ENTRIES = 300_000  # in the dual model's LP, which has to stay far cheaper than a round
+_LEAST_GAIN = 0.02  # of the gap: the bound has stalled when no multipliers can add this much
 
 
 class Ascent:
-    """Every method is collective."""
+    """Takes level-method steps on the Lagrangian dual, with one round for each. Every method is collective."""
 
     def __init__(self, rounds: Rounds, plans: Plans) -> None:
         self._rounds, self._plans, self._setup = rounds, plans, rounds.setup
-        self.exhausted = False
+        self.stalled = False
         self._resumed = self._setup.resumed.get("bound_weights")
-        self._share = _SHARE
+        self._level = self._setup.strategy.level
         self._reach = 0.0  # stands in for the gap while there is no plan
         self._steps = self._idle = 0
         self._gap_to_beat = self._levelled_at = np.inf
 
     def step(self, offered: Floats | None = None) -> None:
         """One round of Lagrangian subproblems. `offered` are the hub's multipliers."""
-        rounds, plans = self._rounds, self._plans
-        if self._setup.tracker.settings.textbook:
+        rounds, plans, strategy = self._rounds, self._plans, self._setup.strategy
+        if not strategy.ascent_steps:
             if offered is not None:
-                rounds.solve(offered, 0.1 * self._setup.wanted_gap(plans.objective), plans.start)
+                rounds.solve(offered, self._setup.mip_tolerance(0, plans.objective), plans.start)
                 rounds.tighten(plans.objective)
             return
         before = rounds.bound
@@ -41,25 +36,22 @@ class Ascent:
         if choice is None:
             rounds.check()
             # Tighter ranges can lift the peak itself.
-            self.exhausted = not rounds.tighten(plans.objective, shrinkage=0.98)
+            self.stalled = not rounds.tighten(plans.objective, shrinkage=1 - _LEAST_GAIN)
             return
-        multipliers, hoped = choice
-        # A loose bound says little of how far the bundles really are from the best plan.
-        reach = min(hoped, _LARGEST_HOPE * abs(plans.objective))
-        tolerance = max(_TOLERANCE * reach, 0.1 * self._setup.wanted_gap(plans.objective))
-        found = rounds.solve(multipliers, tolerance, plans.start)
+        multipliers, predicted = choice
+        found = rounds.solve(multipliers, self._setup.mip_tolerance(predicted, plans.objective), plans.start)
         # A step into multipliers where a bundle has no lowest cost is retried shorter.
-        self._share = self._share / 4 if found.bound == -np.inf else min(2 * self._share, _SHARE)
+        self._level = self._level / 4 if found.bound == -np.inf else min(2 * self._level, strategy.level)
         plans.consider(found.points)
-        plans.improve(_EVALUATIONS_PER_STEP)
+        plans.improve()
         if plans.best is None:
-            self._reach *= 4 if found.bound > before + 0.2 * hoped else 1
-            rounds.disprove(found.multipliers)
+            self._reach *= 4 if found.bound > before + 0.2 * predicted else 1
+            rounds.prove_infeasibility(found.multipliers)
         rounds.tighten(plans.objective)
         self._count(found)
 
     def _choose(self, offered: Floats | None) -> tuple[Floats, float] | None:
-        """Multipliers, and the most that they may add to the bound. None if no others can add much."""
+        """Multipliers, and the increase of the bound that is predicted. None if no multipliers can add much."""
         rounds, objective = self._rounds, self._plans.objective
         if rounds.best is None:
             return (np.zeros(rounds.shape), 0.0) if self._steps < 3 else None
@@ -74,22 +66,25 @@ class Ascent:
         model, levelled = self._model(gap)
         if (
             levelled is not None
+            and self._setup.strategy.levelled
             and gap < 0.5 * self._levelled_at
-            and model.promise(levelled) > bound + 0.5 * gap
+            and model.value(levelled) > bound + 0.5 * gap
         ):
             self._levelled_at = gap
             return levelled, gap if self._steps else 0.2 * gap
         if not all(len(rows) for rows in model.solutions) or not self._steps:
             return model.centre, 0.2 * gap
         found = rounds.comm.broadcast(
-            model.step(bound, bound + gap, self._share, rounds.should_stop) if rounds.comm.is_root else None
+            model.step(bound, bound + gap, self._level, rounds.should_stop) if rounds.comm.is_root else None
         )
-        if found is None or found[0] - bound < max(0.02 * gap, 0.2 * self._setup.wanted_gap(objective)):
+        if found is None or found[0] - bound < max(
+            _LEAST_GAIN * gap, 0.2 * self._setup.wanted_gap(objective)
+        ):
             return None
         peak, multipliers = found
-        if offered is not None and self._steps % 2 == 0:
+        if offered is not None and self._steps % 2 == 0 and self._setup.strategy.offered:
             offered = self._setup.bundles.balanced(offered)
-            if model.promise(offered) > bound + 0.25 * (peak - bound):
+            if model.value(offered) > bound + 0.25 * (peak - bound):
                 return offered, peak - bound
         return multipliers, peak - bound
 
@@ -111,7 +106,9 @@ class Ascent:
         for bundle, subproblem in rounds.own.items():
             rounds.solutions[bundle] = subproblem.in_range(rounds.solutions[bundle])[-keep:]
             rows = subproblem.in_range(evaluated[bundle])[:, : 1 + width]
-            rows = rows[np.argsort(rows[:, 0] + rows[:, 1:] @ centre[bundle])[:keep]]
+            rows = rows[
+                np.argsort(rows[:, 0] + rows[:, 1:] @ centre[bundle])[: keep * self._setup.strategy.sampled]
+            ]
             fitted = levelling(points, whole, evaluated[bundle][:, 0], gap) if len(points) else None
             mine[bundle] = np.vstack([rounds.solutions[bundle][:, : 1 + width], rows]), fitted
         parts = {b: part for found in rounds.comm.allgather(mine) for b, part in found.items()}
@@ -125,20 +122,17 @@ class Ascent:
         gap = self._plans.objective - self._rounds.bound
         if gap < self._gap_to_beat:
             self._gap_to_beat, self._idle = 0.9 * gap, 0
-        generous = self._setup.tracker.settings.time_limit is not None or self._plans.best is None
-        self.exhausted = self._idle >= _PATIENCE * (4 if generous else 1)
+        patience = self._setup.strategy.ascent_patience
+        self.stalled = self._idle >= (patience if self._plans.best else 4 * patience)
 
     def warm_up(self) -> None:
         """A quick bound from the bundles' LP relaxations, and plans that shrink the ranges for the MIPs."""
-        rounds, plans = self._rounds, self._plans
-        if self._setup.tracker.settings.textbook:
-            return
-        if not self._setup.bundles.decomposed:  # their relaxations give plans more cheaply than a search does
-            plans.improve(_EVALUATIONS_PER_STEP)
+        rounds, plans, decomposed = self._rounds, self._plans, self._setup.bundles.decomposed
+        if not decomposed:  # their relaxations give plans more cheaply than a search does
+            plans.improve()
         rounds.tighten(plans.objective)
-        for _ in range(_RELAXED_ROUNDS):
-            relaxed = rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True)
-            plans.consider(relaxed.points)
-            plans.improve((1 if self._setup.bundles.decomposed else 3) * _EVALUATIONS_PER_STEP)
+        for _ in range(self._setup.strategy.warm_up_rounds):
+            plans.consider(rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True).points)
+            plans.improve(1 if decomposed else 3)
             if not rounds.tighten(plans.objective, shrinkage=0.85):
                 return

@@ -1,6 +1,5 @@
 """Groups scenarios into bundles that each resemble the whole library, so that they nearly agree."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +7,15 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.problem.problem import Problem
 
-# Larger bundles give tighter bounds and slower MIPs.
-_MOST_COLUMNS = 4500
-_FEWEST_TO_DECOMPOSE = 12  # scenarios in a bundle
-_LEAST_MASS = 0.1  # of a bundle's weight
+# A bundle needs some probability: cuts on CVaR are taken at its quantiles, and its costs are divided by its weight.
+_LEAST_MASS = 0.1  # of its weight, under any design
 _LEAST_WEIGHT = 1e-3  # of an equal share
 
 
 @dataclass(frozen=True)
 class Bundles:
+    """A partition of the scenarios."""
+
     bundle_of: Ints  # [scenario]
     members: list[Ints]
     weight: Floats  # fixed and positive, summing to 1: the probabilities that mpi-sppy sees
@@ -30,21 +29,6 @@ class Bundles:
         return multipliers - self.weight @ multipliers
 
 
-def bundle_count(problem: Problem, wanted: int | None) -> int:
-    """It does not depend on the number of ranks, so neither does a checkpoint."""
-    if wanted is None and _pays_to_decompose(problem, 2):
-        wanted = 2 * math.ceil(math.sqrt(problem.n_scenarios) / 80)  # 4 for 10,000 and 8 for 100,000
-    elif wanted is None:
-        wanted = 2 * math.ceil(problem.n_scenarios * max(len(problem.recourse.keys), 1) / _MOST_COLUMNS / 2)
-    return min(wanted, problem.n_scenarios)
-
-
-def _pays_to_decompose(problem: Problem, count: int) -> bool:
-    size = problem.n_scenarios / count
-    large = size >= _FEWEST_TO_DECOMPOSE and size * len(problem.recourse.keys) > _MOST_COLUMNS
-    return large and problem.suits_lshaped
-
-
 def _least_mass(problem: Problem, scenarios: Ints) -> float:
     """The scenarios' probability under the design that leaves them least."""
     exposure = problem.exposure
@@ -53,7 +37,7 @@ def _least_mass(problem: Problem, scenarios: Ints) -> float:
     return float(problem.probability[scenarios].sum() + np.minimum(shifts, 0).sum())
 
 
-def stratified(problem: Problem, costs: Floats, count: int) -> Bundles:
+def stratified(problem: Problem, costs: Floats, count: int, decomposes: bool = False) -> Bundles:
     """Deals the scenarios out back and forth, family by family and from dear to cheap."""
     family, costs = problem.exposure.family, np.where(np.isfinite(costs), costs, 0.0)
     family_cost = np.bincount(family, costs)[family] / np.bincount(family)[family]
@@ -63,8 +47,7 @@ def stratified(problem: Problem, costs: Floats, count: int) -> Bundles:
     members = [np.sort(order[seat == bundle]) for bundle in range(count)]
     probability = problem.probability_at(np.full(len(problem.first.cost), 0.5))
     weight = np.maximum([probability[scenarios].sum() for scenarios in members], _LEAST_WEIGHT / count)
-    # The cuts on CVaR are taken at a bundle's quantiles, which a bundle without probability lacks.
-    decomposed = _pays_to_decompose(problem, count) and all(
+    decomposed = decomposes and all(
         _least_mass(problem, own) > _LEAST_MASS * share for own, share in zip(members, weight, strict=True)
     )
     return Bundles(seat[np.argsort(order)], members, weight / weight.sum(), decomposed)

@@ -1,5 +1,6 @@
 """Progressive hedging as mpi-sppy cylinders: a hub, a Lagrangian spoke and an incumbent spoke."""
 
+import contextlib
 import sys
 
 import numpy as np
@@ -11,21 +12,18 @@ from mpisppy.spbase import SPBase
 from mpisppy.utils import sputils
 
 from mpisppy_models.base.errors import Stopped
-from mpisppy_models.cost_bounds.bounds import scenario_ranges
-from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import ph_layout, share_of
 from mpisppy_models.parallel.wheel import Cylinder, spin, stand_in
-from mpisppy_models.problem.problem import Problem
-from mpisppy_models.solvers.equivalent.model import Equivalent
-from mpisppy_models.solvers.equivalent.ranges import Ranges
-from mpisppy_models.solvers.ph.bundles import bundle_count, stratified
+from mpisppy_models.solvers.equivalent.model import BadlyScaled, Equivalent
+from mpisppy_models.solvers.equivalent.ranges import proven_ranges
+from mpisppy_models.solvers.ph.bundles import stratified
 from mpisppy_models.solvers.ph.hedging import BundledPH
 from mpisppy_models.solvers.ph.hub import HedgingHub
 from mpisppy_models.solvers.ph.rounds import Setup
 from mpisppy_models.solvers.ph.spokes import IncumbentSpoke, LagrangianSpoke
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.run import Run
 
-_BUNDLES_TO_INSPECT = 64
+_BUNDLES_TO_INSPECT = 64  # on each rank, for their scaling
 # The hub decides when to stop, and rho is set after the first iteration.
 _OPTIONS = {
     "solver_name": "highs",
@@ -37,11 +35,15 @@ _OPTIONS = {
 }
 
 
-def solve_ph(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
-    setup = _prepare(problem, tracker, comm)
-    if setup is None:
-        return
-    bundles = setup.bundles
+def solve_ph(run: Run) -> None:
+    """Collective. Hedges until the gap is closed, a limit is reached or the bound stalls."""
+    with contextlib.suppress(Stopped):
+        if (setup := _prepare(run)) is not None:
+            _hedge(setup)
+
+
+def _hedge(setup: Setup) -> None:
+    problem, tracker, comm, bundles = setup.problem, setup.tracker, setup.run.comm, setup.bundles
     layout = ph_layout(comm.size, len(bundles), tracker.settings.spokes)
     width = len(problem.first.cost) + 1  # the first stage, then VaR
 
@@ -62,37 +64,22 @@ def solve_ph(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
     )
 
 
-def _prepare(problem: Problem, tracker: Tracker, comm: Communicator) -> Setup | None:
-    """None if the solve is already over. Collective."""
+def _prepare(run: Run) -> Setup | None:
+    """None if no plan is feasible."""
+    problem, tracker, comm, strategy = run.problem, run.tracker, run.comm, run.strategy.hedging
     tracker.phase = "ranges"
-    known = None if tracker.best is None else tracker.best.point
-    finished, known, resumed = comm.broadcast((tracker.finished, known, tracker.resumed_state or {}))
-    if comm.is_root and resumed:
-        tracker.method_state = lambda: resumed
-    if finished:
+    known, resumed = comm.broadcast((tracker.best and tracker.best.point, run.memory.resumed_state or {}))
+    if (ranges := proven_ranges(problem, tracker, comm)) is None:
         return None
-    try:
-        floors, ceilings = scenario_ranges(problem, comm, tracker.pulse)
-    except Stopped:
-        return None
-    if (floors == np.inf).any():
-        tracker.infeasible_scenarios = np.flatnonzero(floors == np.inf)[:30].tolist()
-        tracker.offer_bound(np.inf)
-        return None
-    ranges = Ranges(problem, tracker.settings.risk, floors, ceilings)
-    wanted = tracker.settings.bundles or (problem.n_scenarios if tracker.settings.textbook else None)
-    bundles = stratified(problem, floors, bundle_count(problem, wanted))
     tracker.offer_bound(ranges.objective_floor)
-    own = range(len(bundles))[share_of(comm.rank, comm.size)][
-        : 0 if bundles.decomposed else _BUNDLES_TO_INSPECT
+    bundles = stratified(problem, ranges.floors, strategy.bundles, strategy.decomposes)
+    own = range(0 if bundles.decomposed else len(bundles))[share_of(comm.rank, comm.size)][
+        :_BUNDLES_TO_INSPECT
     ]
-    scaled = (
-        Equivalent(problem, ranges, bundles.members[b], bundles.weight[b]).is_well_scaled() for b in own
-    )
-    tracker.distrusts_mips = not all(comm.allgather(all(scaled)))
-    if tracker.distrusts_mips:
-        return None
+    models = (Equivalent(problem, ranges, bundles.members[b], bundles.weight[b]) for b in own)
+    if not all(comm.allgather(all(tracker.should_stop() or model.is_well_scaled() for model in models))):
+        raise BadlyScaled
     if not np.array_equal(resumed.get("bundle_of", []), bundles.bundle_of):
         resumed = {}  # multipliers mean nothing for other bundles
     rho = comm.agreed(problem.rho) if tracker.settings.rho is None else None
-    return Setup(problem, tracker, ranges, bundles, known, resumed, rho)
+    return Setup(run, ranges, bundles, known, resumed, rho)

@@ -19,11 +19,10 @@ from mpisppy_models.solvers.ph.rounds import Rounds
 from mpisppy_models.solvers.tracker import MethodState
 
 _AGREEMENT = 1e-6  # of each variable's size
-_TOLERANCE = 0.1  # of the gap, for a MIP that only has to steer
 
 
 class BundledPH(PH):
-    """Its hub, `spcomm`, holds the subproblems and the bounds."""
+    """mpi-sppy's PH iteration on our subproblems, which its hub, `spcomm`, holds with the bounds."""
 
     agreed = False  # whether the bundles have reached the same point
     state: MethodState
@@ -37,6 +36,7 @@ class BundledPH(PH):
         self._prox_approx = True  # the subproblems add the terms themselves, linearised
 
     def solve_loop(self, *_: Any, **__: Any) -> None:
+        """Solves every bundle with its W and the proximal term, and writes its point into its stand-in."""
         hub = self.spcomm
         rounds: Rounds = hub.rounds
         setup, first_time = rounds.setup, self._PHIter == 0
@@ -45,7 +45,7 @@ class BundledPH(PH):
             self._points = np.tile(setup.resumed.get("xbar", self._any_point()), (rounds.shape[0], 1))
             self._rho = setup.resumed.get("rho")
         gap, objective = hub.gap_and_objective()
-        tolerance = max(_TOLERANCE * min(gap, 0.01 * abs(objective)), 0.1 * setup.wanted_gap(objective))
+        tolerance = 2 * setup.mip_tolerance(gap, objective)  # these MIPs only have to steer
         proximal = None
         if self._rho is not None:
             centre = self._points[0] if first_time else self._read("xbars")[0]
@@ -53,9 +53,8 @@ class BundledPH(PH):
             reach = np.maximum(np.ptp(self._points, axis=0), least)
             proximal = Proximal(self._rho, centre, reach)
         multipliers = exchange.whole_table(hub, rounds.comm, self._read("W"))
-        # The first iteration only has to give a centre, and its MIPs would repeat the Lagrangian ones.
-        relaxed = proximal is None and not setup.tracker.settings.textbook
-        found = rounds.solve(multipliers, tolerance, hub.start_point(), proximal, relaxed)
+        relaxed = proximal is None and setup.strategy.relaxed_start
+        found = rounds.solve(multipliers, tolerance, hub.plans.start, proximal, relaxed)
 
         # A bundle whose solve failed keeps its last point.
         self._points = np.where(np.isnan(found.points), self._points, found.points)
@@ -79,7 +78,11 @@ class BundledPH(PH):
         rounds.comm.barrier()  # mpi-sppy's reductions spin, so the ranks should reach them together
 
     def _choose_rho(self) -> Floats:
-        """The model's own. Or else disagreeing by a variable's spread costs its price, or its part of the gap."""
+        """The user's or the model's, or else `max(|cost| / spread, stake / spread^2)` for each variable.
+
+        The first is Watson and Woodruff's (2011) rule, with `spread` the range of the bundles' values. The second
+        serves a variable with no cost: `stake` is the gap, shared among the variables that are in dispute.
+        """
         setup = self.spcomm.rounds.setup
         first, settings = setup.problem.first, setup.tracker.settings
         if settings.rho is not None:
@@ -89,7 +92,7 @@ class BundledPH(PH):
         spread = np.maximum(spread, np.where(np.append(first.integer, False), 1, 0.05 * self._sizes()))
         gap, objective = self.spcomm.gap_and_objective()
         stake = max(min(gap, 0.05 * abs(objective)), setup.wanted_gap(objective)) / disputed
-        price = np.abs(np.append(first.cost, settings.risk_weight))
+        price = np.abs(np.append(first.cost, setup.ranges.risk.threshold_weight))
         rho = np.maximum(price / spread, stake / spread**2)
         if (own := setup.rho) is not None:
             rho[:-1] = np.where(np.isnan(own), rho[:-1], own)

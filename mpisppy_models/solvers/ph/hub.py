@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +15,21 @@ from mpisppy_models.base.errors import Stopped
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.polling import PollingInterval
 from mpisppy_models.recourse.evaluation import Evaluation
-from mpisppy_models.recourse.integer import evaluator_for
 from mpisppy_models.solvers.ph import exchange
 from mpisppy_models.solvers.ph.ascent import Ascent
 from mpisppy_models.solvers.ph.plans import Plans
 from mpisppy_models.solvers.ph.rounds import Round, Rounds, Setup
 from mpisppy_models.solvers.tracker import HUB, LAGRANGIAN_SPOKE, MethodState, relative_gap
 
-_PATIENCE = 8  # iterations without a better plan, after which only the bound is worked on
-_TEXTBOOK_PATIENCE = 50  # iterations in which the gap has to shrink by a hundredth
-_ASCENT_STEPS = 2  # for each iteration
-_EVALUATIONS_PER_ROUND = 120
-_LAST_EVALUATION_SECONDS = 0.5
+_AFTER_AGREEMENT = 8  # iterations of textbook hedging, so that the spoke gets the last multipliers
+_LAST_EVALUATION_SECONDS = 0.5  # past a stop, for a plan that a spoke has only just sent
 
 
 class HedgingHub(PHHub):
-    """Each rank follows the spokes for itself, so that all can leave a MIP as soon as the gap closes."""
+    """The hub of progressive hedging.
+
+    Each rank follows the spokes for itself, so that all can leave a MIP as soon as the gap closes.
+    """
 
     BestInnerBound: float
     BestOuterBound: float
@@ -39,104 +39,74 @@ class HedgingHub(PHHub):
     receive_fields = (*PHHub.receive_fields, Field.BEST_XHAT, Field.DUALS, Field.SHUTDOWN)
 
     def setup_hub(self) -> None:
+        """Builds this rank's bundles, and takes on the work of the spokes that are missing."""
         self._setup: Setup = self.opt.options["setup"]
         self._tracker, self._comm = self._setup.tracker, Communicator(self.cylinder_comm)
-        self._spoke_polling, self._bound_polling = (
-            PollingInterval(exchange.POLL_SECONDS),
-            PollingInterval(exchange.POLL_SECONDS),
-        )
+        self._strategy, self._polling = self._setup.strategy, PollingInterval(exchange.POLL_SECONDS)
         self._evaluation_deadline, self._spoke_stalled = 0.0, False
-        self._idle, self._to_beat, self._iterations = (
-            0,
-            np.inf,
-            self._comm.broadcast(self._tracker.iterations),
-        )
-        self._best_point: Floats | None = None
+        self._idle, self._to_beat = 0, np.inf
+        self._best_point: Any = None
         self._bound_weights = self._setup.resumed.get("bound_weights")
-        self.BestOuterBound = self._comm.broadcast(self._tracker.lower_bound)
-        self.opt.state, self._textbook = {}, self._tracker.settings.textbook
-
-        self.rounds = Rounds(self._setup, self._comm, exchange.own_bundles(self.opt), self._should_stop)
-        self.rounds.on_bound = self._take_bound
-        self._plans = Plans(self._setup, self._comm, self._should_stop, self._take_own_plan)
+        self.BestOuterBound, self._tracker.iterations = self._comm.broadcast(
+            (self._tracker.lower_bound, self._tracker.iterations)
+        )
+        self.opt.state = {}
+        own = exchange.own_bundles(self.opt)
+        self.rounds = Rounds(self._setup, self._comm, own, self._should_stop, self._take_bound)
+        self.plans = Plans(self._setup, self._comm, self._should_stop, self._take_own_plan)
         self._finds_plans = not self.receive_field_spcomms[Field.OBJECTIVE_INNER_BOUND]
         has_bounder = bool(self.receive_field_spcomms[Field.OBJECTIVE_OUTER_BOUND])
-        self._ascent = None if has_bounder else Ascent(self.rounds, self._plans)
+        self._ascent = None if has_bounder else Ascent(self.rounds, self.plans)
         if self._comm.is_root:
-            self._tracker.method_state = self._state
+            self._setup.run.memory.method_state = self._state
             if self.n_spokes:
-                risk = self._setup.ranges.risk
-                self._evaluator = evaluator_for(
-                    self._setup.problem,
-                    risk,
-                    Communicator.alone(),
-                    self._too_late_to_evaluate,
-                    self._tracker.deadline,
-                )
+                self._evaluator = self._setup.run.evaluator(Communicator.alone(), self._too_late_to_evaluate)
 
     def main(self) -> None:
+        """Warms up, hedges, and then works on the bound alone, or waits for the spoke that does."""
         with contextlib.suppress(Stopped):
-            self._tracker.phase = "hedging" if self._textbook else "warm-up"
-            self._plans.seed()
+            self._tracker.phase = "warm-up" if self._strategy.warm_up_rounds else "hedging"
+            self.plans.seed()
             # Decomposed bundles gather their cuts as they hedge, while the spoke warms up the bound.
             if self._ascent or not self._setup.bundles.decomposed:
-                (self._ascent or Ascent(self.rounds, self._plans)).warm_up()
+                (self._ascent or Ascent(self.rounds, self.plans)).warm_up()
             self._tracker.phase = "hedging"
             super().main()
             self._tracker.phase, self.opt.residuals = "bounding", (None, None)
-            while not self._textbook and not self._bound_has_stalled():
-                self._work_on_bound()
-
-    def _work_on_bound(self) -> None:
-        if self._ascent is None:
-            time.sleep(exchange.POLL_SECONDS)
-            stepped = False
-            if self._comm.broadcast(self._bound_polling.due):
-                with self._bound_polling.reading():
-                    stepped = self._read_multipliers()
-        else:
-            self._climb(None)
-            stepped = True
-        if stepped:
-            self._count_iteration()
-        self.rounds.check()
+            while self._strategy.ascent_steps and not self._bound_has_stalled():
+                if self._ascent is None:
+                    time.sleep(2 * exchange.POLL_SECONDS)
+                self._climb(None)
+                if self._ascent is not None or self._read_multipliers():
+                    self._count_iteration()
+                self.rounds.check()
 
     def _bound_has_stalled(self) -> bool:
-        return (
-            any(self._comm.allgather(self._spoke_stalled)) if self._ascent is None else self._ascent.exhausted
-        )
+        return self._ascent.stalled if self._ascent else any(self._comm.allgather(self._spoke_stalled))
 
     def _climb(self, offered: Floats | None) -> None:
-        if self._ascent is not None and not self._ascent.exhausted:
+        if self._ascent is not None and not self._ascent.stalled:
             self._ascent.step(offered)
             self._bound_weights = None if self.rounds.best is None else self.rounds.best.multipliers
 
     def after_round(self, found: Round) -> None:
         """Called with the bundles' points in each PH iteration."""
-        self._adopt_best_plan()
+        self.plans.adopt(*self._comm.broadcast((self.BestInnerBound, self._best_point)))
         if self._finds_plans:
-            self._plans.consider(found.points)
-            self._plans.improve(_EVALUATIONS_PER_ROUND)
-        self.rounds.tighten(self._plans.objective)
+            self.plans.consider(found.points)
+            self.plans.improve()
+        self.rounds.tighten(self.plans.objective)
         self._idle += 4 if found.cut_short else 1
-        if self._textbook:
+        if not self._strategy.evaluations:  # with no search, better plans come too seldom to show progress
             gap = self.gap_and_objective()[0]
             if gap < 0.99 * self._to_beat:
                 self._idle, self._to_beat = 0, gap
-        elif self._plans.objective < self._to_beat:
-            objective = self._plans.objective
+        elif self.plans.objective < self._to_beat:
+            objective = self.plans.objective
             self._idle, self._to_beat = 0, objective - self._setup.wanted_gap(objective)
 
-    def _adopt_best_plan(self) -> None:
-        objective, point = self._comm.broadcast((self.BestInnerBound, self._best_point))
-        if objective < self._plans.objective:
-            self._plans.adopt(point)
-
-    def start_point(self) -> Floats | None:
-        return self._plans.start
-
     def gap_and_objective(self) -> tuple[float, float]:
-        """On the root rank. The objective is finite: a bound stands in for it while there is no plan."""
+        """The root's absolute gap and best cost. While there is no plan, the bound stands in for the cost."""
         lower, upper = self._comm.broadcast((self.BestOuterBound, self.BestInnerBound))
         return upper - lower, next((value for value in (upper, lower) if np.isfinite(value)), 0.0)
 
@@ -147,18 +117,17 @@ class HedgingHub(PHHub):
 
     def is_converged(self, screen_trace: bool = False) -> bool:
         """Ends the PH iterations. mpi-sppy asks after each, the first included."""
-        for _ in range(1 if self._textbook else _ASCENT_STEPS):
+        for _ in range(max(self._strategy.ascent_steps, 1)):
             self._climb(self.opt.state["weights"] if self.opt._PHIter else None)
         self._count_iteration()
         self.rounds.check()
-        if self._textbook:  # after an agreement the spoke still needs the last multipliers
-            return self._idle >= (_PATIENCE if self.opt.agreed else _TEXTBOOK_PATIENCE)
-        return self.opt.agreed or self._idle >= _PATIENCE
+        if self.opt.agreed:
+            return self._strategy.ascent_steps > 0 or self._idle >= _AFTER_AGREEMENT
+        return self._idle >= self._strategy.patience
 
     def _count_iteration(self) -> None:
-        self._iterations += 1
-        self._tracker.iterations, self._tracker.residuals = self._iterations, self.opt.residuals
-        self._tracker.report()
+        self._tracker.iterations += 1
+        self._tracker.report(self.opt.residuals)
         if self._tracker.out_of_iterations():
             raise Stopped
 
@@ -177,8 +146,8 @@ class HedgingHub(PHHub):
         return state if self._bound_weights is None else {**state, "bound_weights": self._bound_weights}
 
     def _should_stop(self) -> bool:
-        if self._spoke_polling.due:
-            with self._spoke_polling.reading():
+        if self._polling.due:
+            with self._polling.reading():
                 self._look()
         lower, upper = self.BestOuterBound, self.BestInnerBound
         closed = upper < np.inf and relative_gap(upper, lower) <= self._tracker.target_gap(upper)

@@ -18,6 +18,8 @@ _LONGEST_STEP = 1e4  # in gaps, for each variable across its spread
 
 @dataclass(frozen=True)
 class DualModel:
+    """The cutting-plane model of the Lagrangian dual, which is never below it."""
+
     weight: Floats  # [bundle]
     solutions: list[Floats]  # for each bundle, rows of a cost and then a point
     centre: Floats  # [bundle, variable]: the best multipliers so far
@@ -26,19 +28,19 @@ class DualModel:
         caps = (rows[:, 0] + rows[:, 1:] @ w for rows, w in zip(self.solutions, multipliers, strict=True))
         return np.array([cap.min(initial=np.inf) for cap in caps])
 
-    def promise(self, multipliers: Floats) -> float:
+    def value(self, multipliers: Floats) -> float:
         """The most that these multipliers could prove."""
         return float(self.weight @ self.by_bundle(multipliers))
 
     def step(
         self, bound: float, ceiling: float, share: float, should_stop: Callable[[], bool]
     ) -> tuple[float, Floats] | None:
-        """The model's peak, at most `ceiling`, and the nearest multipliers that promise `share` of the way there."""
+        """The model's peak, at most `ceiling`, and the nearest multipliers whose value is `share` of the way."""
         points = np.vstack(self.solutions)[:, 1:]
         if not all(len(rows) for rows in self.solutions):
             return None
         spread, origin, gap = np.ptp(points, axis=0), np.median(points, axis=0), ceiling - bound
-        free = np.flatnonzero(spread > 1e-9 * np.abs(origin))
+        free = np.flatnonzero(spread > 1e-9 * np.maximum(np.abs(origin), 1))
         at_centre, count = self.by_bundle(self.centre), len(self.weight)
 
         # In gaps: each bundle's change of bound, and each multiplier's rise and fall times the spread.

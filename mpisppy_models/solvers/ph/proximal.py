@@ -21,12 +21,14 @@ def tangents_for(curved: Bools) -> Floats:
 
 @dataclass(frozen=True)
 class Proximal:
+    """One iteration's term. In its methods, `curved` marks the variables that get pieces: all but the binaries."""
+
     rho: Floats
     centre: Floats
     reach: Floats  # the pieces are finest within this distance
 
     def slopes(self, curved: Bools) -> Floats:
-        """Of the variables that are not `curved`, which must be binary."""
+        """The linear term of each binary, and 0 for the other variables."""
         return np.where(curved, 0.0, self.rho * (0.5 - self.centre))
 
     def pieces(self, curved: Bools) -> tuple[Floats, Floats]:
@@ -36,6 +38,7 @@ class Proximal:
         return lengths * reach, self.rho[curved, None] * tangents * reach
 
     def cost_of_pieces(self, curved: Bools, point: Floats) -> float:
+        """The piecewise-linear part of the term at a point."""
         tangents, reach = tangents_for(curved), self.reach[curved]
         distance = (np.abs(point - self.centre)[curved] / reach)[:, None]
         height = (tangents * distance - (tangents**2 - tangents[0] ** 2) / 2).max(axis=1)

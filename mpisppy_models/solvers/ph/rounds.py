@@ -9,41 +9,52 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import Stopped
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.equivalent.ranges import Ranges
 from mpisppy_models.solvers.ph.bundles import Bundles
 from mpisppy_models.solvers.ph.decomposition import DecomposedBundle
 from mpisppy_models.solvers.ph.proximal import Proximal
 from mpisppy_models.solvers.ph.subproblem import BundleSolution, Subproblem
-from mpisppy_models.solvers.tracker import MethodState, Tracker
-
-_FIRST_SECONDS, _MOST_SECONDS = 15.0, 120.0  # for one bundle; doubled after a round that needed more
+from mpisppy_models.solvers.run import Run
+from mpisppy_models.solvers.tracker import MethodState
 
 
 @dataclass(frozen=True)
 class Setup:
     """What every cylinder starts from. It is the same on every rank, but for the tracker."""
 
-    problem: Problem
-    tracker: Tracker
+    run: Run
     ranges: Ranges
     bundles: Bundles
     known_plan: Floats | None
     resumed: MethodState  # empty for a fresh start
     rho: Floats | None  # the model's own, with NaN where it has none
 
+    problem = property(lambda self: self.run.problem)
+    tracker = property(lambda self: self.run.tracker)
+    strategy = property(lambda self: self.run.strategy.hedging)
+
     def subproblem(self, bundle: int) -> Subproblem | DecomposedBundle:
         self.tracker.pulse()
         given = self.problem, self.ranges, self.bundles.members[bundle], self.bundles.weight[bundle]
-        return DecomposedBundle(*given, self.tracker) if self.bundles.decomposed else Subproblem(*given)
+        made = DecomposedBundle(*given, self.tracker) if self.bundles.decomposed else Subproblem(*given)
+        made.lean = self.strategy.lean
+        return made
 
     def wanted_gap(self, objective: float) -> float:
-        """In money."""
+        """The absolute gap to prove for a plan of this cost."""
         return self.tracker.target_gap(objective) * max(1.0, abs(objective) if np.isfinite(objective) else 0)
+
+    def mip_tolerance(self, gain: float, objective: float) -> float:
+        """The absolute gap for the bundles' MIPs, in a round that may move the bound by `gain`."""
+        # A loose bound says little of how far the bundles really are from the best plan, so 1% is the most.
+        gain = min(gain, 0.01 * abs(objective))
+        return max(self.strategy.mip_tolerance * gain, 0.1 * self.wanted_gap(objective))
 
 
 @dataclass(frozen=True)
 class Round:
+    """One solve of every bundle."""
+
     multipliers: Floats  # [bundle, variable], with a weighted sum of zero
     bounds: Floats  # [bundle]
     bound: float  # on the whole problem
@@ -52,20 +63,24 @@ class Round:
 
 
 class Rounds:
-    """Every method is collective, and raises `Stopped` on every rank if any was stopped."""
+    """The bundles of one rank. Every method is collective, and raises `Stopped` on every rank if any was stopped."""
 
     def __init__(
-        self, setup: Setup, comm: Communicator, own: Sequence[int], should_stop: Callable[[], bool]
+        self,
+        setup: Setup,
+        comm: Communicator,
+        own: Sequence[int],
+        should_stop: Callable[[], bool],
+        on_bound: Callable[[float], None],
     ) -> None:
-        self.setup, self.comm, self.should_stop = setup, comm, should_stop
+        self.setup, self.comm, self.should_stop, self._on_bound = setup, comm, should_stop, on_bound
         bundles = setup.bundles
         self.own = {bundle: setup.subproblem(bundle) for bundle in own}
         self.solutions = {b: subproblem.nothing for b, subproblem in self.own.items()}  # from its MIPs
         self.shape = (len(bundles), len(setup.problem.first.cost) + 1)
         self.best: Round | None = None
-        self.on_bound: Callable[[float], None] = lambda _: None
         self._objective = self._tightened_at = np.inf
-        self._seconds = _FIRST_SECONDS
+        self._seconds, self._most_seconds = setup.strategy.bundle_seconds
 
     @property
     def bound(self) -> float:
@@ -79,7 +94,7 @@ class Rounds:
         proximal: Proximal | None = None,
         relaxed: bool = False,
     ) -> Round:
-        """Without `proximal` it proves a bound, from this round's dual bounds alone."""
+        """Solves each bundle with these multipliers. Without `proximal`, the sum of their bounds is a bound."""
         multipliers, cut_short = self.setup.bundles.balanced(multipliers), False
         bounds, points = np.zeros(self.shape[0]), np.zeros(self.shape)
         for done, (bundle, subproblem) in enumerate(self.own.items()):
@@ -97,10 +112,10 @@ class Rounds:
         bounds = self.comm.sum(bounds)
         found = Round(multipliers, bounds, self._total(bounds), self.comm.sum(points), cut_short)
         if cut_short:
-            self._seconds = min(2 * self._seconds, _MOST_SECONDS)
+            self._seconds = min(2 * self._seconds, self._most_seconds)
         if found.bound > self.bound:
             self.best = found
-            self.on_bound(found.bound)
+            self._on_bound(found.bound)
         self.check()
         return found
 
@@ -115,8 +130,8 @@ class Rounds:
         deadline = time.perf_counter() + min(self._seconds, self.setup.tracker.seconds_left / bundles_left)
         return lambda: self.should_stop() or time.perf_counter() > deadline
 
-    def disprove(self, multipliers: Floats) -> None:
-        """If the multipliers alone have a positive sum, no point suits every bundle."""
+    def prove_infeasibility(self, multipliers: Floats) -> None:
+        """Minimises `multipliers @ point` alone in each bundle. If the sum is positive, no point suits them all."""
         problem, bundles = self.setup.problem, self.setup.bundles
         size = np.abs(multipliers[:, :-1] * problem.scaling.first).max(initial=0)
         direction = bundles.balanced(multipliers) * (problem.scaling.cost / (size or 1))
@@ -129,11 +144,11 @@ class Rounds:
         bounds = self.comm.sum(bounds)
         if self._total(bounds) > 1e-4 * problem.scaling.cost:
             self.best = Round(direction, bounds, np.inf, np.full(self.shape, np.nan), False)
-            self.on_bound(np.inf)
+            self._on_bound(np.inf)
         self.check()
 
     def tighten(self, objective: float, shrinkage: float = 0.5) -> bool:
-        """Uses the cost of the best plan, if the gap has shrunk enough to be worth the LPs.
+        """Narrows the bundles' ranges by LPs, if the gap is below `shrinkage` times that of the last time.
 
         An optimal plan costs each bundle at least its bound, so it costs none more than the gap above it.
         """
@@ -142,7 +157,11 @@ class Rounds:
             for subproblem in self.own.values():
                 subproblem.narrow(objective)
         gap = self._objective - self.bound
-        if self.best is None or not 0 < gap < shrinkage * self._tightened_at:
+        if (
+            self.best is None
+            or not self.setup.strategy.tightens
+            or not 0 < gap < shrinkage * self._tightened_at
+        ):
             return False
         self._tightened_at = gap
         limits = self.best.bounds + gap / self.setup.bundles.weight
@@ -159,5 +178,6 @@ class Rounds:
         return True
 
     def check(self) -> None:
+        """Raises `Stopped` if any rank is to stop."""
         if any(self.comm.allgather(self.should_stop())) or self.bound == np.inf:
             raise Stopped

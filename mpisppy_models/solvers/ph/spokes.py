@@ -22,7 +22,7 @@ from mpisppy_models.solvers.ph.plans import Plans
 from mpisppy_models.solvers.ph.rounds import Rounds
 from mpisppy_models.solvers.tracker import INCUMBENT_SPOKE, LAGRANGIAN_SPOKE
 
-_EVALUATIONS_BETWEEN_READS = 20
+_SEARCH_BETWEEN_READS = 1 / 6  # of a round's budget
 
 
 class _Watch:
@@ -47,18 +47,13 @@ class _Watch:
             self()
 
 
-def _new_plans(spoke: Any, comm: Communicator) -> list[tuple[float, Floats, str]]:
-    return comm.broadcast(exchange.new_plans(spoke) if comm.is_root else None)
-
-
-def _adopt(offered: list[tuple[float, Floats, str]], plans: Plans) -> None:
-    for objective, point, _ in offered:
-        if objective < plans.objective:
-            plans.adopt(point)
+def _adopt_new_plans(spoke: Any, comm: Communicator, plans: Plans) -> None:
+    for objective, point, _ in comm.broadcast(exchange.new_plans(spoke) if comm.is_root else None):
+        plans.adopt(objective, point)
 
 
 class LagrangianSpoke(LagrangianOuterBound):
-    """It also sends its best multipliers, the plans that it comes across, and SHUTDOWN when it has stalled."""
+    """Proves bounds. It also sends its best multipliers, its plans, and SHUTDOWN when it has stalled."""
 
     role = LAGRANGIAN_SPOKE
     send_fields = (*LagrangianOuterBound.send_fields, Field.DUALS, Field.BEST_XHAT, Field.SHUTDOWN)
@@ -66,17 +61,16 @@ class LagrangianSpoke(LagrangianOuterBound):
 
     def main(self) -> None:
         setup, comm, watch = self.opt.options["setup"], Communicator(self.cylinder_comm), _Watch(self)
-        rounds = Rounds(setup, comm, exchange.own_bundles(self.opt), watch)
-        rounds.on_bound = self.send_bound
+        rounds = Rounds(setup, comm, exchange.own_bundles(self.opt), watch, self.send_bound)
         plans = Plans(setup, comm, watch, lambda evaluation: exchange.send_plan(self, evaluation))
         ascent = Ascent(rounds, plans)
         with contextlib.suppress(Stopped):
             plans.seed()
             ascent.warm_up()
-            while not ascent.exhausted:
-                _adopt(_new_plans(self, comm), plans)
+            while not ascent.stalled:
+                _adopt_new_plans(self, comm, plans)
                 offered = self._hub_multipliers(comm)
-                if offered is None and setup.tracker.settings.textbook:
+                if offered is None and not setup.strategy.ascent_steps:
                     time.sleep(exchange.POLL_SECONDS)
                     rounds.check()
                     continue
@@ -96,6 +90,8 @@ class LagrangianSpoke(LagrangianOuterBound):
 
 
 class IncumbentSpoke(InnerBoundNonantSpoke):
+    """Turns the hub's points into plans, and searches around the best."""
+
     role, converger_spoke_char = INCUMBENT_SPOKE, "X"
     receive_fields = (*InnerBoundNonantSpoke.receive_fields, Field.BEST_XHAT)
 
@@ -108,11 +104,11 @@ class IncumbentSpoke(InnerBoundNonantSpoke):
             while not any(comm.allgather(watch())):
                 if comm.broadcast(polling.due):
                     with polling.reading():
-                        offered, moved = _new_plans(self, comm), exchange.news(self, Field.NONANTS_VALS)
-                    _adopt(offered, plans)
+                        moved = exchange.news(self, Field.NONANTS_VALS)
+                    _adopt_new_plans(self, comm, plans)
                     if all(comm.allgather(bool(moved))):
                         plans.consider(exchange.whole_table(self, comm, np.array(self.localnonants)))
-                if not plans.improve(_EVALUATIONS_BETWEEN_READS):
+                if not plans.improve(_SEARCH_BETWEEN_READS):
                     time.sleep(exchange.POLL_SECONDS)
         watch.wait_for_hub()
 

@@ -40,6 +40,10 @@ class BundleSolution:
 
 
 class Subproblem(Equivalent):
+    """A bundle that is solved as one MIP."""
+
+    lean = True
+
     @property
     def nothing(self) -> Floats:
         """A table of no solutions."""
@@ -55,13 +59,15 @@ class Subproblem(Equivalent):
         with_costs: bool = True,
         relaxed: bool = False,
     ) -> BundleSolution:
-        """Minimises the cost plus `multipliers @ point`, to within `tolerance` in money."""
+        """Minimises the cost plus `multipliers @ point`, to an absolute `tolerance`."""
         builder, columns = self.build()
         own_cost, offset = builder.cost * with_costs, builder.offset * with_costs
         slope = multipliers if proximal is None else multipliers + self._add_proximal(builder, proximal)
         cost = np.append(own_cost, builder.cost[len(own_cost) :])
         cost[: self._width] += slope
-        options = _MIP_OPTIONS | ({} if self._problem.recourse.integer.any() else _FOR_LINEAR_RECOURSE)
+        options = _MIP_OPTIONS | (
+            {} if self._problem.recourse.integer.any() or not self.lean else _FOR_LINEAR_RECOURSE
+        )
         program = builder.program(
             cost, self.cost_scale, relaxed, mip_abs_gap=tolerance / self.cost_scale, **options
         )
@@ -92,10 +98,11 @@ class Subproblem(Equivalent):
         if len(self._exposed):
             by_family = self._by_family(terms)
             weighted += (plans[:, self._exposed] @ self._delta * by_family).sum(axis=1)
-        certain = plans @ problem.first.cost + problem.first.offset + risk.weight * var
+        certain = plans @ problem.first.cost + problem.first.offset + risk.threshold_weight * var
         return np.column_stack([certain + weighted / self._weight, points, by_family])
 
     def in_range(self, solutions: Floats) -> Floats:
+        """Those of the solutions that the present ranges allow."""
         lower, upper = np.append(self.lower, self._term_low), np.append(self.upper, self._term_high)
         values = solutions[:, 1:]
         leeway = 1e-6 * (1 + np.abs(values))
@@ -105,7 +112,7 @@ class Subproblem(Equivalent):
         self, multipliers: Floats, bound: float, limit: float, should_stop: Callable[[], bool]
     ) -> None:
         """Shrinks the ranges, given that the cost plus `multipliers @ point` is at most `limit`."""
-        if not len(self._exposed) and self._ranges.risk.weight == 0:
+        if not len(self._exposed) and not self._ranges.risk.has_tail:
             return
         builder, built = self.build()
         terms = built.terms

@@ -1,17 +1,102 @@
-"""What progressive hedging does on a problem of a given shape, and why."""
+"""What progressive hedging does on a problem of a given shape, and why. `benchmarks/devices.py` weighs each device."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.settings import Settings
 
+# A larger bundle gives a tighter bound, but HiGHS takes more than seconds for a MIP with more columns than this.
+_MOST_COLUMNS = 4500
+# With fewer scenarios, the L-shaped method's master is no smaller than the bundle's MIP.
+_FEWEST_TO_DECOMPOSE = 12
+# Decomposed bundles cost the same passes however many there are, so there are just enough to share among ranks.
+_ROOT_OF_SCENARIOS_PER_PAIR = 80
+# The work of a pass is its scenarios times their rows times their columns, and a MIP counts as at least the second
+# figure. The plan search gets its full budget where a pass is no more than the first, or about 20 ms.
+_LIGHT_PASS, _LEAST_MIP = 10_000_000, 1_000_000
+_EVALUATIONS, _OWN_POINTS, _POLISHING_PASSES, _FEWEST_POLISHING_PASSES = 120, 6, 50, 8
+
 
 @dataclass(frozen=True, kw_only=True)
 class HedgingStrategy:
-    """The choices of progressive hedging."""
+    """The choices of progressive hedging. The defaults are the textbook's (Rockafellar and Wets, 1991).
 
-    bundles: int | None
+    Attributes:
+        bundles: How many there are. It does not depend on the ranks, so neither does a checkpoint.
+        decomposes: Whether a bundle is solved by the L-shaped method, and not as one MIP.
+        bundle_seconds: The first and the longest time for one bundle. It doubles after a round that needed more.
+        warm_up_rounds: Rounds of the bundles' LP relaxations, which give a first bound and first plans cheaply.
+        relaxed_start: Whether iteration 0 solves relaxations. Its MIPs would repeat the Lagrangian ones.
+        patience: Hedging ends after so many iterations without a better plan, or in the textbook a smaller gap.
+        ascent_steps: Level-method steps on the multipliers for each iteration. At 0 the hub's own give the bounds.
+        ascent_patience: The bound has stalled after so many steps in which the gap has not shrunk by a tenth.
+        level: The share of the way to the dual model's peak that a step aims for.
+        mip_tolerance: The absolute gap of a bundle's MIP, as a share of what its round may gain.
+        tightens: Whether LPs narrow the ranges of VaR and of McCormick's products as the gap falls.
+        own_points: How many of the bundles' own plans are evaluated after a round, beside their mean's roundings.
+        evaluations: The plan search's budget after a round.
+        flips: Whether the search flips single binaries of the best plan.
+        polishing_passes: L-shaped passes that optimise the continuous decisions of a leading plan, or 0.
+    """
+
+    bundles: int
+    decomposes: bool
+    bundle_seconds: tuple[float, float] = (15.0, 120.0)
+    warm_up_rounds: int = 0
+    relaxed_start: bool = False
+    patience: int = 50
+    ascent_steps: int = 0
+    ascent_patience: int = 12
+    level: float = 0.5
+    mip_tolerance: float = 0.05
+    tightens: bool = True
+    own_points: int
+    evaluations: int = 0
+    flips: bool = False
+    polishing_passes: int = 0
+    levelled: bool = True
+    sampled: bool = True
+    offered: bool = True
+    lean: bool = True
 
     @classmethod
     def for_problem(cls, problem: Problem, settings: Settings, ranks: int) -> "HedgingStrategy":
-        return cls(bundles=settings.bundles or (problem.n_scenarios if settings.textbook else None))
+        """The textbook's choices if `settings` asks for them, and otherwise those that suit the shape."""
+        recourse, count = problem.recourse, problem.n_scenarios
+        bundles = min(settings.bundles or (count if settings.textbook else _bundle_count(problem)), count)
+        work = max(math.prod(recourse.matrix.shape), _LEAST_MIP * bool(recourse.integer.any()), 1) * count
+        effort = min(_LIGHT_PASS / work, 1.0)
+        textbook = cls(
+            bundles=bundles,
+            decomposes=_pays_to_decompose(problem, bundles),
+            own_points=min(math.ceil(4 * _OWN_POINTS * effort), _OWN_POINTS),
+        )
+        if settings.textbook:
+            return textbook
+        polishes = not (problem.first.integer.all() or recourse.integer.any())
+        return replace(
+            textbook,
+            warm_up_rounds=3,
+            relaxed_start=True,
+            patience=8,
+            ascent_steps=2,
+            # Whoever gives a time limit would rather have it used than be told early that the bound is slow.
+            ascent_patience=12 if settings.time_limit is None else 48,
+            evaluations=math.ceil(_EVALUATIONS * effort),
+            flips=True,
+            polishing_passes=polishes * (_FEWEST_POLISHING_PASSES + math.ceil(_POLISHING_PASSES * effort)),
+        )
+
+
+def _bundle_count(problem: Problem) -> int:
+    """An even number, so that two ranks share them equally."""
+    if _pays_to_decompose(problem, 2):
+        return 2 * math.ceil(math.sqrt(problem.n_scenarios) / _ROOT_OF_SCENARIOS_PER_PAIR)
+    return 2 * math.ceil(problem.n_scenarios * max(len(problem.recourse.keys), 1) / _MOST_COLUMNS / 2)
+
+
+def _pays_to_decompose(problem: Problem, bundles: int) -> bool:
+    size = problem.n_scenarios / bundles
+    large = size >= _FEWEST_TO_DECOMPOSE and size * len(problem.recourse.keys) > _MOST_COLUMNS
+    return large and problem.suits_lshaped

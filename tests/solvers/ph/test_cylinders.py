@@ -11,10 +11,11 @@ from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import ph_layout
 from mpisppy_models.solvers.methods import run_method
-from mpisppy_models.solvers.ph.bundles import bundle_count, stratified
+from mpisppy_models.solvers.ph.bundles import stratified
 from mpisppy_models.solvers.ph.rounds import Rounds
 from mpisppy_models.solvers.settings import SPOKES, Settings
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.strategy.hedging import HedgingStrategy
+from mpisppy_models.solvers.tracker import Memory, Tracker
 from scenario_creators.maritime import compile_problem
 from tests.support.commands import ROOT, python
 from tests.support.random_instances import random_tables
@@ -27,7 +28,7 @@ from mpi4py import MPI
 from mpisppy_models.lp.highs import MipOutcome, Program, Status
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import HedgingLayout
-from mpisppy_models.solvers.ph import bundles, cylinders
+from mpisppy_models.solvers.ph import cylinders
 from tests.support.random_instances import random_tables
 from tests.support.small import strait_tables
 
@@ -39,11 +40,10 @@ for ranks, spokes in [(2, "both"), (3, "both"), (5, "both"), (4, "lagrangian"), 
         found.append([result.status, result.lower_bound, result.objective])
     Communicator().barrier()
 # Decomposed bundles, on a hub of two ranks that polishes its own plans, and with both spokes.
-pays, bundles._pays_to_decompose = bundles._pays_to_decompose, lambda *_: True
 for spokes in ("none", "both"):
-    result = straitwise.solve(random_tables(65), method="ph", spokes=spokes, gap=0.01)
+    decomposed = {"hedging.decomposes": True}
+    result = straitwise.solve(random_tables(65), method="ph", spokes=spokes, gap=0.01, strategy=decomposed)
     found.append([result.status, result.lower_bound, result.objective])
-bundles._pays_to_decompose = pays
 # Several ranks in one spoke, as a large job has, and a third of the MIPs failing on every rank.
 calls, honest = itertools.count(), Program.solve_mip
 Program.solve_mip = lambda *given: honest(*given) if next(calls) % 3 else MipOutcome(Status.FAILED)
@@ -100,16 +100,16 @@ def test_bundles_share_out_every_family():
     family = problem.exposure.family
     counts = np.array([np.bincount(family[own], minlength=family.max() + 1) for own in bundles.members])
     assert np.ptp(counts, axis=0).max() <= 2
-    assert bundle_count(problem, None) >= 2
-    assert bundle_count(problem, 1000) == 90
+    assert HedgingStrategy.for_problem(problem, Settings(), 1).bundles >= 2
+    assert HedgingStrategy.for_problem(problem, Settings(bundles=1000), 1).bundles == 90
 
 
 def solve_with_state(state=None, own_rho=None, **settings):
     tracker = Tracker(Settings(method="ph", gap=0, **settings), 0.0)
-    tracker.resumed_state = state
+    memory = Memory(resumed_state=state)
     problem = replace(compile_problem(load_instance(strait_tables()), 1.0), rho=lambda: own_rho)
-    outcome = run_method(problem, tracker, Communicator.alone())
-    return outcome, tracker.method_state()
+    outcome = run_method(problem, tracker, Communicator.alone(), memory=memory)
+    return outcome, memory.state()
 
 
 def test_rho_can_be_set_or_scaled():

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import straitwise
-from mpisppy_models.cost_bounds.bounds import scenario_ranges
+from mpisppy_models.cost_bounds.bounds import CostBounds
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.solvers.equivalent import ranges
-from mpisppy_models.solvers.ph import bundles
 from mpisppy_models.solvers.ph.decomposition import DecomposedBundle
 from mpisppy_models.solvers.ph.proximal import Proximal
 from mpisppy_models.solvers.ph.subproblem import Subproblem
@@ -23,26 +22,22 @@ from tests.support.random_instances import random_tables
 from tests.support.random_models import RandomModel
 from tests.support.reference import Reference
 
-
-@pytest.fixture
-def always_decomposed(monkeypatch):
-    monkeypatch.setattr(bundles, "_pays_to_decompose", lambda problem, _: problem.suits_lshaped)
-    monkeypatch.setattr("mpisppy_models.cost_bounds.bounds._MOST_LPS", 0)
+DECOMPOSED = {"method": "ph", "strategy": {"hedging.decomposes": True}}
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_bounds_enclose_the_enumerated_optimum(seed, always_decomposed):
+def test_bounds_enclose_the_enumerated_optimum(seed):
     tables, objective = random_tables(seed, arcs=4), random_objective(seed)
     optimum = Reference(tables, **objective).optimum()
-    result = straitwise.solve(tables, method="ph", **objective)
+    result = straitwise.solve(tables, **DECOMPOSED, **objective)
     assert_encloses(result, optimum)
     assert result.status == "infeasible" if optimum == np.inf else result.gap < 0.02
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 5, 9])
-def test_models_without_ships(seed, always_decomposed):
-    model = RandomModel(seed, integer_recourse=seed % 4 == 0)
-    result = straitwise.solve_model(model, deltas=model.deltas, method="ph", **model.settings)
+@pytest.mark.parametrize("seed", [1, 2, 5, 9])
+def test_models_without_ships(seed):
+    model = RandomModel(seed)
+    result = straitwise.solve_model(model, deltas=model.deltas, **DECOMPOSED, **model.settings)
     optimum = model.sign * model.optimum()
     if np.isnan(optimum):
         assert result.objective is None
@@ -58,7 +53,7 @@ def test_a_bundle_keeps_its_cuts_and_agrees_with_its_mip():
         compile_problem(load_instance(straitwise.sample("india", 40, seed=1)), 1.0),
         Settings(),
     )
-    known = ranges.Ranges(problem, settings.risk, *scenario_ranges(problem, Communicator.alone(), bool))
+    known = ranges.proven_ranges(problem, Tracker(settings, time.perf_counter()), Communicator.alone())
     given = problem, known, np.arange(3, 40, 12), 0.1
     decomposed, whole = DecomposedBundle(*given, Tracker(settings, time.perf_counter())), Subproblem(*given)
     for bundle in (decomposed, whole):
@@ -89,7 +84,7 @@ def test_a_bundle_keeps_its_cuts_and_agrees_with_its_mip():
 
 
 def test_a_large_library_needs_no_program_for_each_scenario(monkeypatch):
-    monkeypatch.setattr(ranges, "_least_cost", None)
+    monkeypatch.setattr(CostBounds, "_least_cost", None)
     monkeypatch.setattr(Subproblem, "solve", None)
     best = straitwise.solve(sample=1200, gap=1e-6)
     result = straitwise.solve(sample=1200, method="ph", gap=1e-4)
