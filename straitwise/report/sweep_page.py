@@ -50,7 +50,7 @@ def sweep_page(folder: Path, gallery: Gallery) -> Page:
         )
     pictures = [
         gallery.adopt(folder, f"plots/by_{axis}", f"Cost and time by {axis.replace('_', ' ')}.")
-        for axis in AXES
+        for axis in dict.fromkeys([*AXES, *varying])
         if inside(folder, f"plots/by_{axis}.svg").is_file()
     ]
     if not pictures and 0 < len(planned) <= charts.MOST_BARS:

@@ -19,7 +19,7 @@ from straitwise.presentation.log import logger
 from straitwise.results.files import Folder, require_writable
 from straitwise.running.session import session
 from straitwise.sweep import arrays, running
-from straitwise.sweep.grid import AXES, read_grid
+from straitwise.sweep.grid import read_grid
 from straitwise.sweep.runs import LOG_FILE, Run, plan_runs
 from straitwise.sweep.site import Site
 from straitwise.sweep.table import TABLE_FILE, label_of, settings_of, table_of, varying_axes
@@ -184,10 +184,7 @@ def _run_here(runs: list[Run], out: Path, at_once: int) -> None:
     if any(run.point["ranks"] > 1 for run in runs) and running.find_mpiexec() is None:
         raise InputError("mpiexec is not on the path. Install or load an MPI, or use ranks = 1.")
     require_writable(out)
-    ended, axes = (
-        itertools.count(1),
-        varying_axes(pd.DataFrame([run.point for run in runs], columns=list(AXES))),
-    )
+    ended, axes = itertools.count(1), varying_axes(pd.DataFrame([run.point for run in runs]))
 
     def report(run: Run) -> None:
         objective = run.summary().get("objective")

@@ -8,14 +8,15 @@ from typing import Any
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.instance.exposure import exposure_of
+from mpisppy_models.maritime.instance.extension import extended
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
 from mpisppy_models.maritime.instance.load import load_instance
 
 
 def checked_fingerprint(kind: str, source: str, keys: dict[str, Any], exposure_scale: float = 0.0) -> str:
     """Raises `InputError` if the input cannot be solved at that scale."""
-    if kind == "instance":
-        instance = load_instance(source)
+    if kind == "instance" and keys.keys() <= {"extension"}:
+        instance = extended(load_instance(source), keys.get("extension"))
         exposure_of(instance, valid_at=exposure_scale)
         return fingerprint(instance)
     from mpisppy_models.parallel.communicator import Communicator

@@ -13,8 +13,10 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.tables.decoding import read_text
 from mpisppy_models.tables.findings import did_you_mean
+from straitwise.sources.kinds import KINDS
 from straitwise.sweep.site import Site
 
+# Every sweep has these axes. A grid names one kind of source, and its values are the axis `instance`.
 AXES: dict[str, Any] = {
     "instance": "india",
     "method": Settings.method,
@@ -26,19 +28,23 @@ AXES: dict[str, Any] = {
     "ranks": 1,
 }
 LIMITS = ("gap", "time_limit", "max_iterations")
-KINDS = ("instance", "model", "smps")  # a grid has one of these; its values are the axis `instance`
-_MODEL_KEYS = {"num_scens": int, "scenario_names": list, "options": dict, "deltas": str}
+HEDGING_AXES = ("rho", "rho_scale", "bundles")
+OPTION = "option_"  # and the name of a model's option, as an axis
+INPUT_AXES = ("num_scens", "extension")
+_INPUT_KEYS = {"num_scens": int, "scenario_names": list, "options": dict, "deltas": str, "extension": str}
 _SECTIONS = {
-    "grid": (*AXES, *KINDS[1:], "lambda"),
-    "solve": (*LIMITS, *_MODEL_KEYS),
+    "grid": tuple(dict.fromkeys((*AXES, *KINDS, "lambda", *HEDGING_AXES, *INPUT_AXES, "options"))),
+    "solve": (*LIMITS, *_INPUT_KEYS),
     "slurm": tuple(f.name for f in fields(Site)),
 }
-_OWN_SCENARIOS = "none"
+_NONE = "none"  # in place of a sample or an extension
 _MOST_RUNS = 100_000
 
 
 @dataclass(frozen=True)
 class Grid:
+    """A sweep's file: the values of each axis, and what all its runs share."""
+
     path: Path
     axes: dict[str, list[Any]]
     limits: dict[str, Any]
@@ -47,10 +53,23 @@ class Grid:
     model_keys: dict[str, Any]  # further keywords of `Input`
 
     def points(self) -> Iterator[dict[str, Any]]:
-        """Every combination. A seed means nothing without a sample, so those points repeat."""
+        """Every combination. Some repeat, since a seed needs a sample, and rho needs progressive hedging."""
         for values in itertools.product(*self.axes.values()):
             point = dict(zip(self.axes, values, strict=True))
-            yield point | {"seed": None} if point["sample"] is None else point
+            idle = ["seed"] * (point["sample"] is None) + [*HEDGING_AXES] * (
+                not point["method"].endswith("ph")
+            )
+            yield {name: None if name in idle else value for name, value in point.items()}
+
+    def input_keys(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords of `Input` at one point. Options are text, as they would be typed."""
+        keys = self.model_keys | {name: point[name] for name in INPUT_AXES if point.get(name) is not None}
+        varied = {
+            name.removeprefix(OPTION): value for name, value in point.items() if name.startswith(OPTION)
+        }
+        if options := keys.get("options", {}) | varied:
+            keys["options"] = {name: v if isinstance(v, str) else repr(v) for name, v in options.items()}
+        return keys
 
 
 def read_grid(path: Path) -> Grid:
@@ -71,13 +90,24 @@ def read_grid(path: Path) -> Grid:
     kind = next((name for name in KINDS if name in given), "instance")
     given = {"instance" if name == kind else name: values for name, values in given.items()}
     defaults = AXES | {"risk_weight": Input.take({kind: ""}).settings().risk_weight}
-    axes = {
-        name: [checked("[grid]", _value, name, value) for value in given[name]] if name in given else [usual]
-        for name, usual in defaults.items()
+    axes = {name: [usual] for name, usual in defaults.items()}
+    axes |= {
+        name: [checked("[grid]", _value, name, value) for value in values] for name, values in given.items()
     }
     limits = {name: getattr(Settings, name) for name in LIMITS}
     solve = {name: checked("[solve]", _value, name, v) for name, v in document.get("solve", {}).items()}
-    model_keys = {name: solve.pop(name) for name in _MODEL_KEYS if name in solve}
+    model_keys = {name: solve.pop(name) for name in _INPUT_KEYS if name in solve}
+    twice = [*model_keys, *(OPTION + name for name in model_keys.get("options") or ())]
+    problems += [
+        f"{path}: {name} is under both [grid] and [solve]. Keep one." for name in twice if name in axes
+    ]
+    if not any(str(method).endswith("ph") for method in axes["method"]):
+        remedy = 'Add method = "ph", or remove it.'
+        problems += [
+            f"{path}: {name} is only for progressive hedging. {remedy}"
+            for name in HEDGING_AXES
+            if name in axes
+        ]
     site = checked("[slurm]", Site, **document.get("slurm", {}))
     if (count := math.prod(map(len, axes.values()))) > _MOST_RUNS:
         problems.append(f"{path}: the grid has {count:,} runs. Split it into grids of up to {_MOST_RUNS:,}.")
@@ -124,6 +154,10 @@ def _lists(section: Mapping[str, Any]) -> dict[str, list[Any]]:
         )
     if "seed" in section and "sample" not in section:
         raise InputError("seed has no effect without sample. Add sample, or remove seed.")
+    section, options = dict(section), section.get("options", {})
+    if not isinstance(options, dict) or not all(re.fullmatch(r"[\w-]+", name) for name in options):
+        raise InputError(f"options is {options!r}. Give each option a line, such as options.price = [1, 2].")
+    section |= {OPTION + name: values for name, values in section.pop("options", {}).items()}
     if empty := [name for name, values in section.items() if values == []]:
         raise InputError(*(f"{name} is an empty list. Give it a value, or remove it." for name in empty))
     return {
@@ -137,22 +171,24 @@ def _value(name: str, value: Any) -> Any:
     if name == "instance":
         if not isinstance(value, str) or not value or "\0" in value:
             raise InputError(f"instance is {value!r}. Use a folder, a workbook or a bundled name, in quotes.")
-    elif name in _MODEL_KEYS:
-        if type(value) is not _MODEL_KEYS[name]:
+    elif name.startswith(OPTION):
+        return value if type(value) in (int, float, str) else repr(value)
+    elif name in ("sample", "extension") and value == _NONE:
+        return None
+    elif name in _INPUT_KEYS:
+        if type(value) is not _INPUT_KEYS[name]:
             wanted = {int: "a whole number", list: "a list", dict: "a table like {size = 2}", str: "a path"}
-            raise InputError(f"{name} is {value!r}. Use {wanted[_MODEL_KEYS[name]]}.")
+            raise InputError(f"{name} is {value!r}. Use {wanted[_INPUT_KEYS[name]]}.")
     elif isinstance(value, str) and re.fullmatch(r"[\d.]+(e-?\d+)?", value):
         raise InputError(f"{name} is the text {value!r}. Write the number without quotes.")
-    elif name == "sample" and value == _OWN_SCENARIOS:
-        return None
     elif name in ("sample", "seed", "ranks"):
         least = 0 if name == "seed" else 1
         if type(value) is not int or value < least:
-            other = f', or "{_OWN_SCENARIOS}" for the instance\'s own scenarios' if name == "sample" else ""
+            other = f', or "{_NONE}" for the instance\'s own scenarios' if name == "sample" else ""
             raise InputError(f"{name} is {value!r}. Use a whole number from {least}{other}.")
     else:
         setting: dict[str, Any] = {name: str(value) if isinstance(value, bool) else value}
         Settings(**setting)
-        if name not in ("method", "max_iterations"):
+        if name not in ("method", "max_iterations", "bundles"):
             return float(value) + 0.0
     return value

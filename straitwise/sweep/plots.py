@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from straitwise.presentation.formatting import plain
 from straitwise.presentation.style import MUTED, PALETTE, figure_style, save_figure
-from straitwise.sweep.grid import AXES
+from straitwise.sweep.grid import AXES, HEDGING_AXES, INPUT_AXES, OPTION
 from straitwise.sweep.table import label_of
 
 _MEASURES = {"objective": "Cost of the plan", "seconds": "Seconds"}
@@ -19,10 +19,9 @@ def plot_sweep(table: pd.DataFrame, varying: list[str], folder: Path) -> list[st
     """Draws the finished runs that have a plan, and returns the names of the figures."""
     shown = table[(table["state"] == "done") & table["objective"].notna()]
     axes = [axis for axis in varying if axis != "seed"] or varying or ["instance"]
-    for axis in AXES:
-        if axis not in axes or shown.empty:
-            for suffix in ("png", "svg"):  # from an earlier grid
-                (folder / f"by_{axis}.{suffix}").unlink(missing_ok=True)
+    for axis in (*AXES, *HEDGING_AXES, *INPUT_AXES, f"{OPTION}*"):
+        for earlier in folder.glob(f"by_{axis}.[ps][nv]g"):
+            earlier.unlink()
     if shown.empty:
         return []
     for axis in axes:
@@ -37,7 +36,7 @@ def _figure(table: pd.DataFrame, axis: str, others: list[str]) -> Figure:
     """Seeds are repeats: each is a dot, and the line is their mean."""
     figure = Figure(figsize=(10, 4.6))
     panels = figure.subplots(1, len(_MEASURES))
-    on_scale = table[axis].dtype.kind == "f"
+    on_scale = table[axis].dtype.kind == "f" and not axis.startswith(HEDGING_AXES)
     places = _places(table[axis], axis, panels, on_scale)
     series = list(table.assign(place=places).groupby(others or ["state"], dropna=False, sort=False))
     told_apart = len(series) <= len(PALETTE)
@@ -66,7 +65,7 @@ def _places(values: pd.Series, axis: str, panels: list[Axes], on_scale: bool) ->
     """Names and counts are evenly spaced, since counts in a grid tend to grow by factors."""
     if on_scale:
         return values
-    codes, distinct = pd.factorize(values, sort=values.dtype.kind == "i", use_na_sentinel=False)
+    codes, distinct = pd.factorize(values, sort=values.dtype.kind in "if", use_na_sentinel=False)
     labels = [plain(label_of(axis, value)) for value in distinct]
     slanted = sum(map(len, labels)) > 45
     for panel in panels:

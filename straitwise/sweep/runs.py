@@ -16,8 +16,9 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.instance.sources import bundled_instances
 from mpisppy_models.solvers.settings import DefaultGap
 from straitwise.results.files import read_summary
+from straitwise.sources.kinds import KINDS
 from straitwise.sweep.fingerprint import checked_fingerprint
-from straitwise.sweep.grid import Grid
+from straitwise.sweep.grid import AXES, HEDGING_AXES, Grid
 
 LOG_FILE = "solve.log"
 FAILURE_FILE = "failure.txt"
@@ -26,6 +27,8 @@ _LOCK_FILE = ".lock"
 
 @dataclass(frozen=True)
 class Run:
+    """One solve of a sweep. A job array stores these fields, so their names are a format."""
+
     folder: Path  # absolute
     point: dict[str, Any]  # a value for each axis of the grid
     source: str  # the input's absolute path, or a module's dotted name
@@ -39,9 +42,8 @@ class Run:
         return self.folder.name
 
     def solve_command(self) -> list[str]:
-        values = {
-            name: v for name, v in (self.point | self.limits).items() if name not in ("instance", "ranks")
-        }
+        settings = (*AXES.keys() - {"instance", "ranks"}, *HEDGING_AXES)
+        values = {name: value for name, value in self.point.items() if name in settings} | self.limits
         if isinstance(values.get("gap"), DefaultGap):
             del values["gap"]
         keys = dict(self.model_keys)
@@ -49,7 +51,7 @@ class Run:
         flags = [f"--{name.replace('_', '-')}={v}" for name, v in (values | keys).items() if v is not None]
         flags += [f"--model-option={name}={text}" for name, text in options.items()]
         flags += ["--scenario-names", *map(str, names)] if names else []
-        source = self.source if self.kind == "instance" else f"--{self.kind}={self.source}"
+        source = self.source if self.kind == "instance" else f"{KINDS[self.kind].flag}={self.source}"
         return [
             sys.executable,
             "-m",
@@ -131,32 +133,21 @@ def _try_lock(file: IO[bytes]) -> bool:
 
 def plan_runs(grid: Grid, out: Path) -> list[Run]:
     """Checks every input first, so that bad input is not found by a thousand jobs."""
-    sources, problems, keys = {}, [], dict(grid.model_keys)
-    if "deltas" in keys:
-        keys["deltas"] = str(_beside(grid, keys["deltas"]))
-    if "options" in keys:
-        keys["options"] = {name: v if isinstance(v, str) else repr(v) for name, v in keys["options"].items()}
-    if keys and grid.kind == "instance":
-        raise InputError(f"{grid.path}, [solve]: {next(iter(keys))} is not for an instance. Remove it.")
-    for label in grid.axes["instance"]:
-        try:
-            source = _located(label, grid)
-            sources[label] = (
-                source,
-                checked_fingerprint(grid.kind, source, keys, max(grid.axes["exposure_scale"])),
-            )
-        except InputError as error:
-            problems += [f"{grid.path}, {grid.kind} {label!r}: {problem}" for problem in error.problems]
-    if problems:
-        raise InputError(*problems)
-    runs: dict[str, Run] = {}
+    hashes, problems, runs = dict[str, str](), list[str](), dict[str, Run]()
     for point in grid.points():
-        source, source_hash = sources[point["instance"]]
-        name = _name(point, Path(source), source_hash)
-        runs.setdefault(
-            name,
-            Run(out.absolute() / "runs" / name, point, source, source_hash, grid.limits, grid.kind, keys),
-        )
+        label, keys = point["instance"], grid.input_keys(point)
+        source = _located(label, grid)
+        keys |= {name: str(_beside(grid, keys[name])) for name in ("deltas", "extension") if name in keys}
+        if (read := json.dumps([source, keys], default=str)) not in hashes:
+            try:
+                hashes[read] = checked_fingerprint(grid.kind, source, keys, max(grid.axes["exposure_scale"]))
+            except InputError as error:
+                hashes[read] = ""
+                problems += [f"{grid.path}, {grid.kind} {label!r}: {problem}" for problem in error.problems]
+        folder = out.absolute() / "runs" / _name(point, Path(source), hashes[read])
+        runs.setdefault(folder.name, Run(folder, point, source, hashes[read], grid.limits, grid.kind, keys))
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
     return list(runs.values())
 
 
@@ -177,6 +168,7 @@ def _located(label: str, grid: Grid) -> str:
 
 def _name(point: dict[str, Any], source: Path, source_hash: str) -> str:
     """Follows from the data and the settings alone: a grid can grow, and edited data is solved anew."""
-    identity = json.dumps(point | {"instance": source_hash}, sort_keys=True)
+    stated = {name: value for name, value in point.items() if name in AXES or value is not None}
+    identity = json.dumps(stated | {"instance": source_hash}, sort_keys=True)
     stem = re.sub(r"[^A-Za-z0-9]+", "_", source.resolve().stem)[:24].strip("_") or "instance"
     return f"{stem}-{point['method']}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"

@@ -1,11 +1,11 @@
 """Collects a sweep into one table, with a row for each run of the grid."""
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 import pandas as pd
 
-from straitwise.sweep.grid import AXES
 from straitwise.sweep.runs import Run
 
 TABLE_FILE = "sweep.csv"
@@ -45,13 +45,15 @@ def _row(run: Run, state: str) -> dict[str, Any]:
 
 
 def varying_axes(table: pd.DataFrame) -> list[str]:
-    return [name for name in AXES if table[name].nunique(dropna=False) > 1]
+    """The axes are the columns after `run` and before `state`."""
+    axes = takewhile("state".__ne__, table.columns.drop("run", errors="ignore"))
+    return [name for name in axes if table[name].nunique(dropna=False) > 1]
 
 
 def label_of(axis: str, value: Any) -> str:
     if pd.isna(value):
         return "none"
-    return str(value).removesuffix(".0") if axis not in ("instance", "method") else value
+    return str(value).removesuffix(".0") if not isinstance(value, str) else value
 
 
 def settings_of(point: Mapping[str, Any], axes: Sequence[str]) -> str:

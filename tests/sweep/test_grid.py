@@ -26,6 +26,23 @@ def test_runs_are_the_distinct_combinations(tmp_path):
     ]
 
 
+def test_rho_varies_only_hedging_and_leaves_the_names_of_other_runs(tmp_path):
+    runs = runs_of(tmp_path, 'method = ["lshaped", "ph"]\nrho = [0.5, 2]')
+    flags = [[word for word in run.solve_command() if word.startswith("--rho")] for run in runs]
+    assert flags == [[], ["--rho=0.5"], ["--rho=2.0"]]
+    assert runs[0].name == runs_of(tmp_path, "")[0].name
+
+
+def test_an_edited_extension_gives_new_runs(tmp_path):
+    def planned(cost):
+        (tmp_path / "more.py").write_text(f"def extend_first_stage(model, tables):\n    return {cost}")
+        return runs_of(tmp_path, 'extension = ["none", "more.py"]')
+
+    (plain, extended), (same, edited) = planned(1), planned(2)
+    assert f"--extension={tmp_path / 'more.py'}" in extended.solve_command()
+    assert plain.name == same.name and len({plain.name, extended.name, edited.name}) == 3
+
+
 def test_a_run_keeps_its_name_until_its_data_changes(tmp_path):
     (first,) = runs_of(tmp_path, "alpha = 0.9")
     assert first.name in [run.name for run in runs_of(tmp_path, "alpha = [0.5, 0.90]\n[solve]\ngap = 0")]
@@ -45,6 +62,12 @@ def test_a_run_keeps_its_name_until_its_data_changes(tmp_path):
         ("method = lshaped", "not valid TOML.*line 3"),
         ("seed = [1, 2]", "no effect without sample"),
         ("lambda = 0\nrisk_weight = 1", "Keep one"),
+        ("rho = [1, 2]", "only for progressive hedging"),
+        ('method = "ph"\nrho = 0', "rho"),
+        ("num_scens = [2, 3]", "not for an instance"),
+        ("options = 3", "options.price"),
+        ("options.a = [1]\n[solve]\noptions = {a = 2}", "option_a is under both"),
+        ('extension = "absent.py"', "cannot be read"),
         ("[slrum]", "not a section"),
         ("[solve]\ntime_limit = -1", "time_limit"),
         ('[slurm]\nmodules = "gcc"', "a list like"),

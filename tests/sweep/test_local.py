@@ -13,7 +13,7 @@ from straitwise.cli.main import main
 from straitwise.sweep import running
 from straitwise.sweep.grid import read_grid
 from straitwise.sweep.runs import plan_runs
-from tests.support.commands import ENVIRONMENT, launcher
+from tests.support.commands import ENVIRONMENT, ROOT, launcher
 from tests.support.held import wait_for
 from tests.support.small import strait_tables
 from tests.support.sweeps import AWKWARD, write_grid
@@ -134,3 +134,16 @@ def test_a_signal_stops_the_solve_and_the_sweep(tmp_path):
         "interrupted",
         "missing",
     )
+
+
+def test_a_model_is_swept_over_its_options_and_its_scenarios(sweep, tmp_path):
+    model = (ROOT / "tests/stored/release_0.2/town.py").read_text()
+    (tmp_path / "town.py").write_text(model.replace('"scen2"]', '"scen2"][:num_scens]'))
+    grid = '[grid]\nmodel = "town.py"\nrisk_weight = 0\nnum_scens = [1, 3]\noptions.price = [0.5, 2.5]'
+    (tmp_path / "grid.toml").write_text(grid)
+    assert sweep()[0] == 0
+    out = tmp_path / f"{AWKWARD}.out"
+    found = read_csv(out / "sweep.csv", []).set_index(["num_scens", "option_price"])["objective"]
+    # Demand is 50, 100 or 150, and a unit short costs 3.
+    assert found.to_dict() == pytest.approx({(1, 0.5): 25, (1, 2.5): 125, (3, 0.5): 75, (3, 2.5): 275})
+    assert "Cost and time by option price" in api.report(out).read_text()
