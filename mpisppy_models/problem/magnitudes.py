@@ -4,7 +4,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.magnitudes import Named, far_apart
-from mpisppy_models.problem.pyomo_reader import Key, label
+from mpisppy_models.problem.linear_model import Key, label
 from mpisppy_models.problem.stages import FirstStage, RecourseTemplate
 
 

@@ -14,7 +14,8 @@ from mpisppy_models.base.errors import InputError, SolverError
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.problem.magnitudes import wide_ranges
-from mpisppy_models.problem.pyomo_reader import read_model
+from mpisppy_models.problem.parameters import Parameters
+from mpisppy_models.problem.pyomo_reader import read_numbers
 from mpisppy_models.problem.scaling import TYPICAL_QUANTITY, Scaling, scaling_of
 from mpisppy_models.problem.stages import FirstStage, RecourseTemplate, split_stages
 
@@ -209,4 +210,5 @@ def compile_template(model: pyo.ConcreteModel, parameters: pyo.Param) -> tuple[F
     paid = generate_standard_repn(model._mpisppy_node_list[0].cost_expression)
     cost_of = {id(v): cost for v, cost in zip(paid.linear_vars, paid.linear_coefs, strict=True)}
     first_cost = np.array([cost_of.get(id(v), 0.0) for v in variables], dtype=float)
-    return split_stages(read_model(model, variables, parameters), first_cost, float(paid.constant))
+    shape, numbers = read_numbers(model, variables, Parameters(parameters.values()).number)
+    return split_stages(shape.filled(numbers), first_cost, float(paid.constant))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.lp.sparse import Triplets
-from mpisppy_models.problem.pyomo_reader import Column, Key, LinearModel, Number, Row, Uncertain
+from mpisppy_models.problem.linear_model import Column, Key, LinearModel, Number, Row, Uncertain
 
 
 class Slots:

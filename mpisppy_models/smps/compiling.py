@@ -10,7 +10,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.problem.pyomo_reader import Column, LinearModel, Number, Row, Uncertain
+from mpisppy_models.problem.linear_model import Column, LinearModel, Number, Row, Uncertain
 from mpisppy_models.smps.core import Core, Element, read_core
 from mpisppy_models.smps.distribution import Block, DiscreteBlock, Scenarios, count_scenarios
 from mpisppy_models.smps.files import find_files

@@ -9,8 +9,8 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.objective.exposure import Exposure
+from mpisppy_models.problem.linear_model import LinearModel, Number, Uncertain
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import LinearModel, Number, Uncertain
 from mpisppy_models.problem.scenario_program import ScenarioProgram
 from mpisppy_models.problem.stages import FirstStage, Slots, split_stages
 from mpisppy_models.tables.table import Table

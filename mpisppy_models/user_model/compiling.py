@@ -1,5 +1,6 @@
 """From a model module to a `Problem`, with the ranks sharing the building of the scenarios."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,12 +12,13 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.stopping import poll
 from mpisppy_models.parallel.communicator import Communicator, place
 from mpisppy_models.parallel.layout import share_of
+from mpisppy_models.problem.linear_model import Shape
 from mpisppy_models.tables.findings import Findings, quoted
 from mpisppy_models.user_model.compiled import CompiledModel, RandomModel, compile_model
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
 from mpisppy_models.user_model.merging import merge
 from mpisppy_models.user_model.module import ModelModule
-from mpisppy_models.user_model.scenario import Scenario, digest_of, first_stage_of, read_scenarios
+from mpisppy_models.user_model.scenario import Scenario, digest_of, first_stage_of, read_scenario
 
 _ROUNDING = 0.0101  # in the sum of the probabilities: 0.33 three times passes
 
@@ -44,7 +46,7 @@ def compile_module(
     model, parameters = merge(scenarios)
     random_model = RandomModel(
         model,
-        len(scenarios[0].shape.first),
+        scenarios[0].shape.n_first,
         lambda chosen: parameters[:, chosen],
         parameters,
         names,
@@ -71,11 +73,14 @@ def _built(module: ModelModule, comm: Communicator, progress: Callable[[int, int
     here = [rank for rank, theirs in enumerate(places) if theirs == places[comm.rank]]
     names, share = module.scenario_names, share_of(here.index(comm.rank), len(here))
 
-    def built(count: int) -> None:
+    shapes: dict[Shape, Shape] = {}
+
+    def built(count: int, name: str) -> Scenario:
         poll()
         progress(min(count * len(here), len(names)), len(names))
+        return read_scenario(module, name, shapes)
 
-    own = comm.agreed(lambda: read_scenarios(module, names[share], built))
+    own = comm.agreed(lambda: list(itertools.starmap(built, enumerate(names[share]))))
     if len(here) < comm.size:
         digests = comm.allgather(sum(map(digest_of, own)))
         comm.require_same(sum(digests[rank] for rank in here), f"the scenarios of {module.name}")

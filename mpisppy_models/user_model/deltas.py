@@ -12,7 +12,7 @@ import pandas as pd
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.objective.exposure import NOISE, Exposure
-from mpisppy_models.problem.pyomo_reader import label
+from mpisppy_models.problem.linear_model import label
 from mpisppy_models.problem.stages import FirstStage
 from mpisppy_models.tables.columns import draft_table, expected_headers, finish_tables
 from mpisppy_models.tables.files import read_file

@@ -2,9 +2,10 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -13,52 +14,50 @@ import pyomo.environ as pyo
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.problem.linear_model import Key, Shape, label
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import Key, LinearModel, key_of, label, read_model
+from mpisppy_models.problem.pyomo_reader import key_of, read_numbers
 from mpisppy_models.tables.findings import quoted
 from mpisppy_models.user_model.module import ModelModule
-
-# What a number is, followed by the row or column that it belongs to. First-stage columns are keyed by
-# their position in `Shape.first`, since their names may hold the scenario's.
-Slot = tuple[Any, ...]
-FIRST_STAGE = ""
-
-
-@dataclass(frozen=True)
-class Shape:
-    """All of a scenario but its numbers. Most scenarios share one."""
-
-    first: tuple[Key, ...]
-    maximises: bool
-    slots: tuple[Slot, ...]
-
-    @cached_property
-    def unlimited(self) -> Floats:
-        """[slot]: the infinity that it may hold, or else 0."""
-        return np.array([{"lower": -np.inf, "upper": np.inf}.get(slot[0][-5:], 0.0) for slot in self.slots])
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """One scenario of a module, as numbers."""
+
     name: str
     family: str
     probability: float | None
     shape: Shape
-    values: Floats  # [slot]
+    values: Floats  # one for each of the shape's codes
+
+    @classmethod
+    def read(cls, name: str, model: Any) -> "Scenario":
+        """Raises `InputError` for what cannot be solved exactly."""
+        shape, numbers = read_numbers(model, first_stage_of(model))
+        return cls(name, family_of(name, model), probability_of(model), shape, np.array(numbers, dtype=float))
+
+    def sharing(self, shapes: dict[Shape, Shape]) -> "Scenario":
+        """With the equal shape among those seen before, which saves memory and work."""
+        return replace(self, shape=shapes.setdefault(self.shape, self.shape))
 
 
-def read_scenarios(module: ModelModule, names: list[str], built: Callable[[int], None]) -> list[Scenario]:
-    """`built` is told how many are done."""
-    shapes: dict[object, Shape] = {}
-    scenarios: list[Scenario] = []
-    for name in names:
-        built(len(scenarios))
-        model = module.create(name)
-        try:
-            scenarios.append(_read(name, model, shapes))
-        except (ValueError, TypeError, ArithmeticError) as error:  # Pyomo's, such as a value that is missing
-            raise InputError(f"{module.name}, scenario {quoted(name)}: {error}") from None
-    return scenarios
+@contextmanager
+def blaming(model_name: str, scenario: str) -> Iterator[None]:
+    """Names the scenario in our refusals and in Pyomo's errors, such as that of a missing value."""
+    try:
+        yield
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"{model_name}, scenario {quoted(scenario)}: {error}") from None
+
+
+def read_scenario(module: ModelModule, name: str, shapes: dict[Shape, Shape]) -> Scenario:
+    """Builds one scenario the ordinary way."""
+    model = module.create(name)
+    with blaming(module.name, name):
+        scenario = Scenario.read(name, model).sharing(shapes)
+        scenario.shape.require_finite(scenario.values)
+    return scenario
 
 
 def places_among(own: Sequence[Key], scenario: str, wanted: Sequence[Key], wanted_scenario: str) -> list[int]:
@@ -80,13 +79,16 @@ def places_among(own: Sequence[Key], scenario: str, wanted: Sequence[Key], wante
 
 def digest_of(scenario: Scenario) -> int:
     """The same in any process, although the order of a set, a sum's last digits and an address are not."""
-    first = {(FIRST_STAGE, i): key for i, key in enumerate(scenario.shape.first)}
-    lines = sorted(
-        re.sub(r" at 0x\w+", "", f"{[first.get(part, part) for part in slot]!a} {value + 0.0:.8g}")
-        for slot, value in zip(scenario.shape.slots, scenario.values.tolist(), strict=True)
-    )
-    heading = scenario.name, scenario.family, scenario.shape.maximises, f"{scenario.probability or 0:.8g}"
-    return int.from_bytes(hashlib.sha256(ascii((heading, lines)).encode()).digest())
+
+    def hashes(keys: Sequence[Key]) -> Any:
+        texts = (re.sub(r" at 0x\w+", "", ascii(key)).encode() for key in [*keys, None])
+        return np.array([2 * zlib.crc32(text) + 1 for text in texts], dtype=np.uint64)
+
+    shape, (row, column, kind) = scenario.shape, scenario.shape.slots
+    weights = hashes(shape.rows)[row] * hashes(shape.columns)[column] * (2 * kind + 1).astype(np.uint64)
+    rounded = (np.clip(scenario.values, -1e38, 1e38) + 0.0).astype(np.float32).view(np.uint32)
+    heading = scenario.name, scenario.family, shape.maximises, f"{scenario.probability or 0:.8g}"
+    return int.from_bytes(hashlib.sha256(ascii((heading, int(weights @ rounded))).encode()).digest())
 
 
 def _renamed(key: Key, scenario: str, other_key: Key, other_scenario: str) -> bool:
@@ -120,35 +122,8 @@ def load_values(
             variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
 
 
-def _read(name: str, model: Any, shapes: dict[object, Shape]) -> Scenario:
-    first = first_stage_of(model)
-    linear = read_model(model, first)
-    rows = linear.rows.values()
-    outline = (
-        len(first),
-        linear.maximises,
-        tuple(linear.columns),
-        tuple(linear.rows),
-        *(tuple(row.entries) for row in rows),
-    )
-    if (shape := shapes.get(outline)) is None:
-        shape = shapes[outline] = Shape(
-            tuple(map(key_of, first)), linear.maximises, _slots(linear, len(first))
-        )
-    numbers: list[Any] = [linear.offset]
-    for column in linear.columns.values():
-        numbers += vars(column).values()
-    for row in rows:
-        numbers += (row.lower, row.upper, *row.entries.values())
-    values = np.array(numbers, dtype=float)
-    for place in np.flatnonzero(~np.isfinite(values) & (values != shape.unlimited)):
-        owner: Any = shape.slots[place][1] if place else ("the objective", None)
-        owner = shape.first[owner[1]] if owner[0] == FIRST_STAGE else owner
-        raise InputError(f"{label(owner)} holds the number {values[place]}. Use a finite one.")
-    return Scenario(name, str(getattr(model, "_straitwise_family", name)), _probability(model), shape, values)
-
-
 def first_stage_of(model: Any) -> list[Any]:
+    """The variables of the root node, which every scenario must decide alike."""
     if not isinstance(model, pyo.Block) or not model.is_constructed():
         raise InputError(f"scenario_creator returned a {type(model).__name__}. Return a ConcreteModel.")
     nodes = getattr(model, "_mpisppy_node_list", None)
@@ -165,7 +140,12 @@ def first_stage_of(model: Any) -> list[Any]:
     return first
 
 
-def _probability(model: Any) -> float | None:
+def family_of(name: str, model: Any) -> str:
+    return str(getattr(model, "_straitwise_family", name))
+
+
+def probability_of(model: Any) -> float | None:
+    """None if the scenario states no number."""
     value = getattr(model, "_mpisppy_probability", None)
     if value is None or (isinstance(value, str) and value == "uniform"):
         return None
@@ -173,16 +153,3 @@ def _probability(model: Any) -> float | None:
     if not isinstance(number, Real) or not 0 <= float(number) <= 1:
         raise InputError(f'_mpisppy_probability is {number!r}. Use a number from 0 to 1, or "uniform".')
     return float(number)
-
-
-def _slots(linear: LinearModel, n_first: int) -> tuple[Slot, ...]:
-    known_as = {key: (FIRST_STAGE, i) if i < n_first else key for i, key in enumerate(linear.columns)}
-    slots: list[Slot] = [("offset",)]
-    slots += [(kind, known_as[key]) for key, column in linear.columns.items() for kind in vars(column)]
-    for name, row in linear.rows.items():
-        slots += [
-            ("row_lower", name),
-            ("row_upper", name),
-            *(("entry", name, known_as[k]) for k in row.entries),
-        ]
-    return tuple(slots)

@@ -17,8 +17,8 @@ from mpisppy_models.base.stopping import StoppedReading
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import is_interrupted
+from mpisppy_models.problem.linear_model import label
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import label
 from mpisppy_models.recourse.evaluation import Evaluation, solutions_of
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.tables.findings import listing, quoted

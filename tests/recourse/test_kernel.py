@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from mpisppy_models.base.errors import InputError, SolverError, Stopped
 from mpisppy_models.lp.highs import Program, Status
 from mpisppy_models.objective.exposure import Exposure
+from mpisppy_models.problem.linear_model import Column, LinearModel, Row, Uncertain
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import Column, LinearModel, Row, Uncertain
 from mpisppy_models.problem.stages import split_stages
 from mpisppy_models.recourse import highs, solver
 from mpisppy_models.recourse.kernel.cache import loader

@@ -9,8 +9,8 @@ from mpisppy_models.base.errors import Stopped
 from mpisppy_models.lp.highs import Program, Status
 from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.objective.exposure import Exposure
+from mpisppy_models.problem.linear_model import Column, LinearModel, Row
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import Column, LinearModel, Row
 from mpisppy_models.problem.stages import split_stages
 from mpisppy_models.recourse.solver import RecourseSolver
 
