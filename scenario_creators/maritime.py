@@ -3,7 +3,8 @@
     python -m mpisppy.generic_cylinders --module-name scenario_creators.maritime \\
         --instance india --EF --EF-solver-name highs
 
-Scenarios are called `scen0`, `scen1`, ... here, in the order of the `scenarios` table.
+Scenarios are called `scen0`, `scen1`, ... here, in the order of the `scenarios` table. A crisis is one of them,
+with all its endings.
 """
 
 import time
@@ -16,16 +17,21 @@ import pyomo.environ as pyo
 import mpisppy_models.base.mpisppy_quiet  # noqa: F401
 from mpisppy.utils import sputils
 
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.formulation.columns import Columns
-from mpisppy_models.maritime.formulation.maritime import CALM, build_scenario
-from mpisppy_models.maritime.instance.exposure import exposure_of
+from mpisppy_models.maritime.formulation.endings import endings_of
+from mpisppy_models.maritime.formulation.maritime import build_scenario, first_stage_of
+from mpisppy_models.maritime.formulation.names import CALM
+from mpisppy_models.maritime.instance.exposure import by_event, exposure_of
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.magnitudes import wide_ranges
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import CommonBlock, Problem, compile_template
+from mpisppy_models.solvers.bounding import bounded_problem
+from mpisppy_models.solvers.endings import put_risk_inside
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Tracker
 
@@ -38,8 +44,11 @@ _configured: dict[str, Any] = {
 def compile_problem(instance: Instance, exposure_scale: float) -> Problem:
     """The model in the form that Straitwise's solvers take."""
     library, data = instance.library, ScenarioData(instance)
-    exposure = exposure_of(instance, valid_at=exposure_scale)
-    create_scenario = partial(_plain_scenario, instance, data)
+    exposure = by_event(instance, exposure_of(instance, valid_at=exposure_scale))
+    probability = (
+        np.bincount(library.events, library.probability) if library.has_crises else library.probability
+    )
+    create_scenario = partial(_plain_scenario, data, probability)
     template = create_scenario(0)
     first, recourse = compile_template(template, template.uncertain)
     calm = np.array([name.startswith(f"{CALM}.") for name, _ in recourse.keys], dtype=bool)
@@ -49,24 +58,28 @@ def compile_problem(instance: Instance, exposure_scale: float) -> Problem:
         recourse,
         parameters=data.varying_values,
         create_scenario=create_scenario,
-        names=library.names,
-        probability=library.probability,
+        names=library.event_names,
+        probability=probability,
         exposure=exposure.scaled(exposure_scale),
         recourse_floor=0.0,
         recourse_ceiling=data.recourse_ceiling(),
         failure_groups=[np.flatnonzero(arcs) for arcs in instance.network.crosses.T if arcs.any()],
         wide_ranges=partial(wide_ranges, instance),
-        tallies=Columns(instance.network, first.keys, recourse.keys).shortage_by_commodity(),
-        common=CommonBlock(calm, calm_share) if calm.any() and not calm.all() else None,
+        tallies=Columns(instance.network, first.keys, recourse.keys).tallies(),
+        common=CommonBlock(calm, calm_share)
+        if calm.any() and not calm.all() and not library.has_crises
+        else None,
+        endings=endings_of(instance, data, recourse) if library.has_crises else None,
     )
 
 
-def _plain_scenario(instance: Instance, data: ScenarioData, scenario: int) -> pyo.ConcreteModel:
+def _plain_scenario(data: ScenarioData, probability: Floats, scenario: int) -> pyo.ConcreteModel:
     model = build_scenario(data, scenario)
-    sputils.attach_root_node(model, model.first_stage_cost, [model.contract, model.stock])
+    variables = [variable for variable in first_stage_of(model) if len(variable)]
+    sputils.attach_root_node(model, model.first_stage_cost, variables)
     # mpi-sppy sorts the variables by name; the solvers expect the arcs in the instance's order.
-    model._mpisppy_node_list[0].nonant_vardata_list = [*model.contract.values(), *model.stock.values()]
-    model._mpisppy_probability = float(instance.library.probability[scenario])
+    model._mpisppy_node_list[0].nonant_vardata_list = [v for variable in variables for v in variable.values()]
+    model._mpisppy_probability = float(probability[scenario])
     return model
 
 
@@ -94,7 +107,11 @@ def _extended(instance: Instance | str, risk_weight: float, alpha: float, exposu
     from mpisppy_models.solvers.native.scenarios import extended_scenarios
 
     tracker = Tracker(Settings(risk_weight=risk_weight, alpha=alpha), time.perf_counter())
-    scenarios = extended_scenarios(_problem(instance, exposure_scale), tracker, Communicator.alone())
+    alone = Communicator.alone()
+    problem = bounded_problem(
+        put_risk_inside(_problem(instance, exposure_scale), tracker, alone), tracker, alone
+    )
+    scenarios = None if problem is None else extended_scenarios(problem, tracker, alone)
     if scenarios is None:
         raise InputError("No plan is feasible for this instance. `straitwise solve` says why.")
     return scenarios

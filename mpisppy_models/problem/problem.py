@@ -13,6 +13,7 @@ from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, SolverError
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.objective.risk import RiskMeasure
+from mpisppy_models.problem.endings import Endings, Outcomes
 from mpisppy_models.problem.magnitudes import wide_ranges
 from mpisppy_models.problem.parameters import Parameters
 from mpisppy_models.problem.pyomo_reader import read_numbers
@@ -66,11 +67,24 @@ class Problem:
     tallies: Floats | None = None  # [tally, recourse column]: sums to record for every scenario
     wide_ranges: Callable[[], list[str]] = list  # sentences that name the input's most unlike cells
     common: CommonBlock | None = None  # only a shortcut: `recourse` holds the block too
+    endings: Endings | None = None  # where a scenario can end at several times, not known in advance
     contradictory: bool = False  # some lower bound is above its upper bound, so no plan is feasible
 
     @property
     def n_scenarios(self) -> int:
         return len(self.probability)
+
+    @property
+    def awaits_risk(self) -> bool:
+        """Whether it has endings, and no risk measure has been put inside it yet."""
+        return self.endings is not None and self.endings.risk is None
+
+    @cached_property
+    def outcomes(self) -> "Problem | Outcomes":
+        """What an evaluation's costs are of: the endings if there are any, and else the scenarios."""
+        if self.endings is None or not self.awaits_risk:
+            return self
+        return Outcomes(self.endings, self.probability, self.exposure, self.probability_at)
 
     @property
     def suits_lshaped(self) -> bool:
@@ -105,6 +119,7 @@ class Problem:
             names=_ChosenNames(self.names, scenarios),
             probability=probability,
             exposure=exposure or Exposure.none(len(scenarios), self.exposure.n_decisions),
+            endings=self.endings.subset(scenarios) if self.endings and self.awaits_risk else self.endings,
         )
 
     def expected_value(self) -> "Problem":

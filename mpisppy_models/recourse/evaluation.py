@@ -54,6 +54,7 @@ class Evaluator:
         should_stop: Callable[[], bool] = lambda: False,
         strategy: RecourseStrategy | None = None,
     ) -> None:
+        assert not (problem.awaits_risk and risk.has_tail), "Endings need the evaluator from evaluator_for."
         self.strategy = strategy = strategy or RecourseStrategy.for_problem(problem, comm.size)
         self.problem, self.risk, self.comm = problem, risk, comm
         self.solver = RecourseSolver(problem, should_stop, strategy)

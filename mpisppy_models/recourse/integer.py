@@ -22,6 +22,7 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import Batch
 from mpisppy_models.recourse.evaluation import Collector, Evaluation, Evaluator, Pass
+from mpisppy_models.recourse.settling import EndingsEvaluator
 from mpisppy_models.recourse.solved import FeasibilityCut
 from mpisppy_models.recourse.strategy import RecourseStrategy
 
@@ -52,6 +53,8 @@ def evaluator_for(
 
     `deadline`, on the clock of `time.perf_counter`, is when hard MIPs must have made do with a gap.
     """
+    if problem.awaits_risk:
+        return EndingsEvaluator(problem, risk, comm, should_stop, strategy)
     if problem.recourse.integer.any():
         return IntegerEvaluator(problem, risk, comm, should_stop, deadline, strategy)
     return Evaluator(problem, risk, comm, should_stop, strategy)

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.common import SplitSolver
+from mpisppy_models.recourse.endings import EndingsSolver
 from mpisppy_models.recourse.highs import HighsSolver
 from mpisppy_models.recourse.kernel.cache import loader
 from mpisppy_models.recourse.kernel.solver import KernelSolver
 from mpisppy_models.recourse.solved import Solved
 from mpisppy_models.recourse.starts import Starts
-from mpisppy_models.recourse.strategy import RecourseStrategy
+from mpisppy_models.recourse.strategy import MOST_KERNEL_ROWS, RecourseStrategy
 
 _FAIR_TRIAL = 200  # scenarios, after which a kernel that fails on most is dropped
 
@@ -30,7 +31,12 @@ class RecourseSolver:
         self.structure = self.highs.structure
         self._kernel: KernelSolver | None = None
         self._work = self._tried = self._failed = 0
-        self.split = None
+        self.split = self.endings = None
+        # A problem whose template was changed, as by added rows, is solved whole.
+        if problem.endings is not None and problem.endings.chain.recourse is problem.recourse:
+            self.endings = EndingsSolver(
+                problem, problem.endings, lambda part: RecourseSolver(part, should_stop, strategy).solve
+            )
         if problem.common is not None:
             self.split = SplitSolver(
                 problem, problem.common, lambda part: RecourseSolver(part, should_stop, strategy).solve
@@ -42,6 +48,8 @@ class RecourseSolver:
         """With a `stride`, only one scenario in so many need be solved. The others' cuts are valid, but lower."""
         if self.split is not None:
             return self.split.solve(scenarios, parameters, point, solutions, stride)
+        if self.endings is not None:
+            return self.endings.solve(scenarios, parameters, point, solutions, stride)
         kernel = self._kernel_for(len(scenarios))
         if kernel is None:
             return self.highs.solve(scenarios, parameters, point)
@@ -56,6 +64,8 @@ class RecourseSolver:
 
     def _kernel_for(self, count: int) -> KernelSolver | None:
         strategy, size = self.strategy, self.structure.n_rows + self.structure.n_columns
+        if self.structure.n_rows > MOST_KERNEL_ROWS:  # as the longest chains of a problem with endings may be
+            return None
         if not strategy.kernel or 2 * self._failed > max(self._tried, _FAIR_TRIAL):
             return None
         self._work += count * size

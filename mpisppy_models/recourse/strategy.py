@@ -10,7 +10,7 @@ from mpisppy_models.problem.problem import Problem
 _WORK_WORTH_LOADING = 300_000  # in all; loading the kernel takes as long as a sixth of this
 _USUAL_PASSES = 30  # of a small solve
 _PASS_WORTH_WAITING = 3_000_000  # on each rank; a few such passes take HiGHS as long as compiling the kernel
-_MOST_KERNEL_ROWS = 1200  # beyond which a dense inverse loses to HiGHS's sparse factors
+MOST_KERNEL_ROWS = 1200  # beyond which a dense inverse loses to HiGHS's sparse factors
 _BATCH_NUMBERS = 500_000  # in each array of a batch, so that it stays in the processor's cache
 
 
@@ -46,7 +46,7 @@ class RecourseStrategy:
             rows = max(in_block, rows - in_block)
         one_pass = problem.n_scenarios * size
         return cls(
-            kernel=rows <= _MOST_KERNEL_ROWS,
+            kernel=rows <= MOST_KERNEL_ROWS or problem.endings is not None,
             kernel_delay=0 if _USUAL_PASSES * one_pass >= _WORK_WORTH_LOADING else _WORK_WORTH_LOADING,
             waits_for_kernel=ranks is not None and one_pass >= _PASS_WORTH_WAITING * ranks,
             batch=max(_BATCH_NUMBERS // max(size + len(problem.first.cost), 1), 1),

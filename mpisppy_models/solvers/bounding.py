@@ -14,6 +14,7 @@ from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
+from mpisppy_models.solvers.endings import put_risk_inside
 from mpisppy_models.solvers.methods import run_method
 from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import Tracker
@@ -28,6 +29,10 @@ def bounded_problem(problem: Problem, tracker: Tracker, comm: Communicator) -> P
 
     None if the search is over already, and then the root rank's `tracker` says why.
     """
+    if problem.endings is not None and problem.awaits_risk:  # Its bounds depend on the risk measure.
+        inside = put_risk_inside(problem, tracker, comm)
+        bounded = bounded_problem(inside, tracker, comm) or inside
+        return replace(problem, endings=replace(problem.endings, prepared=bounded))
     if problem.contradictory:
         tracker.offer_bound(np.inf)
         return None

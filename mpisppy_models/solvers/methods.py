@@ -12,6 +12,7 @@ from mpisppy_models.parallel.supervisor import interrupt, is_interrupted
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.scaling import WIDEST_REQUIREMENTS
 from mpisppy_models.solvers.checkpointer import Checkpointer
+from mpisppy_models.solvers.endings import by_ending, put_risk_inside
 from mpisppy_models.solvers.equivalent.model import BadlyScaled
 from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import Memory, Solution, Tracker
@@ -43,6 +44,9 @@ def run_method(
 
     A `checkpointer` must have begun. `memory` is what an earlier, related solve has learnt.
     """
+    if problem.awaits_risk:
+        found = run_method(put_risk_inside(problem, tracker, comm), tracker, comm, checkpointer, memory)
+        return by_ending(found, problem, tracker, comm)
     if problem.scaling.requirement_range > WIDEST_REQUIREMENTS:
         raise problem.failure("The smallest requirements would be lost in the rounding of the largest.")
     run = Run.of(problem, tracker, comm, memory or getattr(checkpointer, "memory", None))

@@ -19,6 +19,7 @@ from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluator
 from mpisppy_models.solvers.bounding import bounded_problem
+from mpisppy_models.solvers.endings import put_risk_inside
 from mpisppy_models.solvers.extensive_form import whole_equivalent
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Tracker
@@ -75,7 +76,8 @@ def _require_mps_file(path: Path, given: Input) -> None:
 
 
 def _extensive_form(source: Source, settings: Settings) -> LpBuilder:
-    tracker, alone, problem = Tracker(settings, time.perf_counter()), Communicator.alone(), source.problem
+    tracker, alone = Tracker(settings, time.perf_counter()), Communicator.alone()
+    problem = put_risk_inside(source.problem, tracker, alone)
     bounded = bounded_problem(problem, tracker, alone)
     equivalent = None if bounded is None else whole_equivalent(bounded, tracker)
     if equivalent is None:
@@ -87,7 +89,7 @@ def _extensive_form(source: Source, settings: Settings) -> LpBuilder:
     # McCormick's rows need only hold at an optimal plan, so any plan's cost shortens their ranges.
     point = problem.all_open()
     if problem.first.admits(point) and not problem.recourse.integer.any():
-        tracker.offer_plan(Evaluator(problem, settings.risk, alone).evaluate(point))
+        tracker.offer_plan(Evaluator(problem, tracker.settings.risk, alone).evaluate(point))
     equivalent.narrow(tracker.objective)
     if tracker.best is None or not (equivalent.is_exact and equivalent.is_well_scaled()):
         tracker.offer_plan(Job(source, replace(settings, gap=_ROUGH_GAP), alone).optimise().best)

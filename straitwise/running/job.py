@@ -19,6 +19,7 @@ from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.recourse.integer import evaluator_for
 from mpisppy_models.solvers.bounding import bounded_problem
 from mpisppy_models.solvers.checkpointer import Checkpointer
+from mpisppy_models.solvers.endings import by_ending, put_risk_inside
 from mpisppy_models.solvers.methods import conclude, run_method
 from mpisppy_models.solvers.settings import DefaultGap, Settings
 from mpisppy_models.solvers.tracker import Solution, Tracker, relative_gap
@@ -70,6 +71,7 @@ class Job:
         tracker = Tracker(self.settings, self._started, report)
         if isinstance(self.settings.gap, DefaultGap):
             tracker.baseline = comm.broadcast(comm.agreed(source.baseline_cost))
+        inside = put_risk_inside(self.problem, tracker, comm)
         if checkpoints is not None:
             checkpointer = Checkpointer(
                 checkpoints,
@@ -79,15 +81,17 @@ class Job:
                 lambda n: log_notices([n]),
                 source.draw_hash,
             )
-            checkpointer.begin(self.problem, tracker, comm)
+            checkpointer.begin(inside, tracker, comm)
         elif resume:
             raise InputError(
                 "resume (--resume) needs the folder that holds the checkpoint. Add out (--out DIR)."
             )
-        problem = None if comm.broadcast(tracker.finished) else bounded_problem(self.problem, tracker, comm)
+        problem = None if comm.broadcast(tracker.finished) else bounded_problem(inside, tracker, comm)
         if problem is None:
-            return conclude(tracker, comm, checkpointer)
-        return run_method(problem, tracker, comm, checkpointer)
+            solution = conclude(tracker, comm, checkpointer)
+        else:
+            solution = run_method(problem, tracker, comm, checkpointer)
+        return by_ending(solution, self.problem, tracker, comm)
 
     def solve(
         self, listener: Listener | None = None, checkpoints: Folder | None = None, resume: bool = False
@@ -127,7 +131,7 @@ class Job:
         self, best: Evaluation | None, notices: Sequence[str] = (), resumed_seconds: float = 0, **known: Any
     ) -> BaseResult:
         if best is not None:
-            probability = self.problem.probability_at(best.point)
+            probability = self.problem.outcomes.probability_at(best.point)
             known["var"], known["cvar"] = tail_of(best.costs, probability, self.settings.alpha)
             known["objective"], known["expected_recourse"] = best.objective, float(probability @ best.costs)
             known["first_stage_cost"] = self.problem.first.cost_of(best.point)

@@ -104,7 +104,7 @@ class MaritimeSource(Source):
             none = np.empty(0, dtype=np.intp)
             library = replace(
                 instance.library,
-                probability=self.problem.probability_at(draw.at),
+                probability=self.problem.outcomes.probability_at(draw.at),
                 exposure=ExposureRows(none, none, np.empty(0)),
             )
             instance = replace(instance, library=library)
@@ -139,9 +139,10 @@ class MaritimeSource(Source):
 
     def _broken_limits(self, point: Floats) -> list[str]:
         network, problem = self.instance.network, self.problem
-        held, stock = Columns(network, problem.first.keys, ()).stock, np.zeros(network.storage.shape)
-        stock[held.place, held.commodity] = point[held.column]
-        return broken_limits(network, point[: len(network.arcs)] > 0.5, stock)
+        columns, amounts = Columns(network, problem.first.keys, ()), np.zeros((2, *network.storage.shape))
+        for variable, values in zip((columns.stock, columns.built), amounts, strict=True):
+            values[variable.place, variable.commodity] = point[variable.column]
+        return broken_limits(network, point[: len(network.arcs)] > 0.5, *amounts)
 
     def why_infeasible(
         self, suspects: Sequence[int], point: Floats | None, settings: Settings, comm: Communicator
@@ -153,7 +154,7 @@ class MaritimeSource(Source):
             unmet = []
         else:
             everything = self.problem.all_open(times=1000)
-            found = Evaluator(self.problem, settings.risk, comm).run(everything, keep_cuts=False)
+            found = Evaluator(self.problem, Risk(0, 0), comm).run(everything, keep_cuts=False)
             suspects = [*(cut.scenario for cut in found.feasibility_cuts), *suspects]
             unmet = unmet_demand(instance, suspects, everything, stock_is_free=True)
             causes = conflicting_limits(instance, unmet[0].scenario) if unmet else []

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.maritime.formulation.maritime import build_scenario
+from mpisppy_models.maritime.formulation.maritime import build_scenario, first_stage_of
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.solvers.whole_model import optimal_values
@@ -19,6 +20,7 @@ _LIMITS = (
     ("max_share", 1.0, "max_share in corridors"),
     ("max_demand_share", np.inf, "max_demand_share in corridor_commodities"),
     ("corridor_capacity", np.inf, "capacity in corridors"),
+    ("commodity_capacity", np.inf, "capacity in corridor_commodities"),
     ("max_draw", np.inf, "max_draw in node_commodities"),
     ("lead_days", 0.0, "lead_days in arcs"),
 )
@@ -41,19 +43,19 @@ def unmet_demand(
     data = ScenarioData(instance)
     for scenario in suspects:
         model = build_scenario(data, scenario)
-        first = [*model.contract.values(), *model.stock.values()]
+        first = [variable for variables in first_stage_of(model) for variable in variables.values()]
         for variable, value in zip(
             first[: len(model.contract)] if stock_is_free else first, point, strict=False
         ):
             variable.fix(float(value), skip_validation=True)
-        if shortfalls := _least_missed(model, instance.library.names[scenario]):
+        if shortfalls := _least_missed(model, instance.library.event_names[scenario]):
             return shortfalls
     return []
 
 
 def conflicting_limits(instance: Instance, scenario: str) -> list[str]:
     """A sentence for each kind of limit without which the scenario could miss less of its service floors."""
-    network, position, found = instance.network, list(instance.library.names).index(scenario), []
+    network, position, found = instance.network, list(instance.library.event_names).index(scenario), []
 
     def missing(**lifted: Any) -> float:
         changed = replace(instance, network=replace(network, **lifted))
@@ -81,12 +83,14 @@ def _least_missed(model: pyo.ConcreteModel, name: str) -> list[UnmetDemand]:
             limit.deactivate()
     sites, demand, allowed, shortages = [], [], [], []
     for part in model.block_data_objects():
-        for site, shortage in part.shortage.items():
-            sites.append(site)
-            demand.append(pyo.value(part.flow_balance[site].upper))
-            allowed.append(shortage.ub)
-            shortages.append(shortage)
-            shortage.setub(demand[-1])
+        for site, shortage in getattr(part, "shortage", {}).items():
+            if site in part.flow_balance:
+                slices = list(identify_variables(shortage))
+                sites.append(site)
+                demand.append(pyo.value(part.demand.get(site, 0.0)))
+                allowed.append(sum(variable.ub for variable in slices))
+                shortages.append(shortage)
+                slices[0].setub(None)
     model.missing = pyo.Var(range(len(sites)), within=pyo.NonNegativeReals)
     model.beyond_limit = pyo.Constraint(
         range(len(sites)), rule=lambda m, i: m.missing[i] >= shortages[i] - allowed[i]

@@ -1,51 +1,24 @@
-"""A user's additions to the maritime model: plain functions, which travel with the instance."""
+"""Loads a user's additions to the maritime model: plain functions, which travel with the instance."""
 
 import hashlib
 import inspect
 import os
 import sys
-import traceback
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.maritime.instance.hooks import FIRST_STAGE, PART, Extension, Hook, failure
+from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.tables.findings import closest
 
-if TYPE_CHECKING:
-    from mpisppy_models.maritime.instance.model import Instance
-
-Hook = Callable[..., Any]
-FIRST_STAGE, PART = "extend_first_stage", "extend_part"
 _ARGUMENTS = {FIRST_STAGE: ("model", "tables"), PART: ("part", "share", "tables")}
 _SIGNATURES = " or ".join(f"{name}({', '.join(arguments)})" for name, arguments in _ARGUMENTS.items())
-
-
-@dataclass(frozen=True, eq=False)
-class Extension:
-    """The functions that add variables, rows and costs to the model."""
-
-    name: str
-    digest: str  # SHA-256 of the file, or of the functions' code and the values that they use
-    hooks: Mapping[str, Hook]
-
-    def record(self) -> dict[str, str]:
-        """What a result keeps of it. Nothing is ever loaded from this."""
-        return {"name": self.name, "sha256": self.digest}
-
-    def call(self, hook: str, *arguments: Any) -> Any:
-        """Runs one of the functions, if there is one. Whatever it raises becomes an error that names the line."""
-        if (function := self.hooks.get(hook)) is None:
-            return None
-        try:
-            return function(*arguments)
-        except (Exception, SystemExit) as error:
-            file = getattr(getattr(function, "__code__", None), "co_filename", "")
-            raise _failure(f"The extension {self.name} failed in {hook}", file, error) from error
 
 
 ExtensionSource = (
@@ -53,7 +26,7 @@ ExtensionSource = (
 )
 
 
-def extended(instance: "Instance", source: ExtensionSource | None) -> "Instance":
+def extended(instance: Instance, source: ExtensionSource | None) -> Instance:
     """The instance with the extension in a file, a module, or one or two functions. None changes nothing."""
     return instance if source is None else replace(instance, extension=load_extension(source))
 
@@ -79,7 +52,7 @@ def load_extension(source: ExtensionSource) -> Extension:
     return Extension(name, hashlib.sha256(_described(hooks, set()).encode()).hexdigest(), hooks)
 
 
-def extension_notice(stored_settings: Mapping[str, Any], instance: "Instance") -> list[str]:
+def extension_notice(stored_settings: Mapping[str, Any], instance: Instance) -> list[str]:
     """A notice if a stored result was found with another extension than this instance has."""
     stored, now = stored_settings.get("extension"), instance.extension
     if not isinstance(stored, Mapping) or (now is not None and now.digest == stored.get("sha256")):
@@ -103,7 +76,7 @@ def _from_file(path: Path) -> Extension:
     try:
         exec(compile(text, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise _failure(f"The extension {path} could not be loaded", str(path), error) from error
+        raise failure(f"The extension {path} could not be loaded", str(path), error) from error
     finally:
         sys.path.remove(folder)
     return Extension(path.name, digest, _checked(path.name, vars(module)))
@@ -141,12 +114,6 @@ def _role_of(function: Any) -> str:
         if _takes(function, role):
             return role
     raise InputError(f"{function!r} is not an extension. Give a .py file, or the functions {_SIGNATURES}.")
-
-
-def _failure(what: str, file: str, error: BaseException) -> InputError:
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    where = f", at line {lines[-1]}" if lines else ""
-    return InputError(f"{what}{where}: {type(error).__name__}: {error}")
 
 
 def _described(value: Any, seen: set[int]) -> str:

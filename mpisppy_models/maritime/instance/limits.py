@@ -13,6 +13,9 @@ Cost. Without service floors a scenario can ship nothing, so an optimal solution
     sum cost x + sum (price + leftover_cost) z  <=  sum (shortage_penalty + leftover_cost) demand
 
 Balance. No arc carries more than can reach its tail, or leave its head.
+
+In a crisis the cost argument is made for the parts from any one on. It then also counts the refill of stock that
+earlier parts released. A service floor breaks that argument, and an extension may break any: see `Proof`.
 """
 
 import math
@@ -22,11 +25,30 @@ from fractions import Fraction
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
-from mpisppy_models.maritime.instance.model import Instance, Network
+from mpisppy_models.maritime.instance.model import CommodityFactors, Instance, Network
 
 UNLIMITED = 1e20  # stands for no limit, since it can be multiplied by 0
 _HEADROOM = 2.0  # A limit that never binds leaves the duals, and so the cuts, as they were.
 _BALANCE_ROUNDS = 32
+
+
+@dataclass(frozen=True)
+class Proof:
+    """Which of the three arguments hold. Each needs the one before it."""
+
+    balance: bool = False  # Only the model's own variables are in the balance rows.
+    paths: bool = False  # Less flow, supply or stock breaks no added row, and raises no added cost.
+    cost: bool = False  # Shipping nothing is feasible, and costs no more than the penalties.
+    refill: bool = False  # The cost argument must allow for refilling.
+
+
+def proof_for(instance: Instance, of_extension: Proof | None) -> Proof:
+    """The arguments that hold for this instance, given those that its extension was found to leave."""
+    if instance.under_way is not None:  # Stock may need refilling for days that are not in the model.
+        return Proof()
+    if instance.extension is not None:
+        return of_extension or Proof()
+    return Proof(True, True, not has_floors(instance), instance.library.has_crises)
 
 
 class Reach:
@@ -71,16 +93,19 @@ class UsefulLimits:
         return UsefulLimits(*(np.minimum(_HEADROOM * limit, UNLIMITED) for limit in vars(self).values()))
 
 
-def useful_limits(network: Network, reach: Reach, parts: int) -> UsefulLimits:
+def useful_limits(network: Network, reach: Reach, parts: int, proof: Proof) -> UsefulLimits:
     """`network` has the largest quantities and lowest costs of any scenario. Stock joins its `parts`."""
     supply, demand, storage = (
         np.minimum(values.ravel(), UNLIMITED) for values in (network.supply, network.demand, network.storage)
     )
-    on_paths = reach.downstream(demand) + _dilution(network, parts)
+    on_paths = reach.downstream(demand) + (_dilution(network, parts) if proof.paths else UNLIMITED)
     flow = np.minimum(_stated_flow(network)[network.listed], on_paths[reach.head])
     supply = np.minimum(supply, on_paths)
-    if not has_floors(network):
-        spend = float(network.demand.sum(axis=0) @ (network.shortage_penalty + network.leftover_cost))
+    if not proof.balance:
+        return UsefulLimits(flow, supply, storage)
+    if proof.cost:
+        saved = network.shortage_penalty + network.leftover_cost + proof.refill * network.refill_cost
+        spend = float(network.demand.sum(axis=0) @ saved)
         flow = np.minimum(flow, _bought(spend, network.cost[network.listed]))
         supply = np.minimum(supply, _bought(spend, (network.price + network.leftover_cost).ravel()))
     ends = reach.upstream(supply + storage)[reach.tail], reach.downstream(demand + storage)[reach.head]
@@ -95,13 +120,15 @@ def useful_limits(network: Network, reach: Reach, parts: int) -> UsefulLimits:
         flow = np.minimum(flow, balanced)
     used = np.minimum(demand + parts * outflow, on_paths)
     release = np.minimum(used, np.minimum(storage, network.max_draw.ravel()))
-    return UsefulLimits(flow, np.minimum(supply, used), release)
+    return UsefulLimits(flow, np.minimum(supply, used if proof.paths else used + storage), release)
 
 
-def useful_stock(network: Network, release: Floats, cover: Floats) -> Floats:
+def useful_stock(network: Network, release: Floats, cover: Floats, proof: Proof) -> Floats:
     """[node, commodity]. Stock beyond what any scenario releases or a limit requires only adds cost."""
+    if not proof.paths:
+        return network.storage
     useful = release.reshape(network.storage.shape)
-    if not has_floors(network):  # Then no optimal plan costs more than holding just what is required.
+    if proof.cost:  # Then no optimal plan costs more than holding just what is required.
         required = np.maximum(network.min_stock.sum(axis=0), cover)
         idle = network.demand.sum(axis=0) @ network.shortage_penalty + required @ network.leftover_cost
         useful = np.minimum(useful, required + _bought(idle, network.holding_cost))
@@ -109,11 +136,23 @@ def useful_stock(network: Network, release: Floats, cover: Floats) -> Floats:
     return np.minimum(useful, network.storage)
 
 
+def useful_building(
+    network: Network, stock: Floats, most: UsefulLimits, reach: Reach, proof: Proof
+) -> Floats:
+    """[node, commodity]. New storage need hold only the most stock, and all that can be bought or brought there."""
+    if not proof.paths:
+        return network.max_build
+    added = (most.supply + np.bincount(reach.head, most.flow, stock.size)).reshape(stock.shape)
+    return np.clip(stock + added - np.minimum(network.storage, UNLIMITED), 0, network.max_build)
+
+
 def recourse_ceiling(instance: Instance, limits: list[UsefulLimits], stock: Floats) -> float:
     """No scenario costs more under a feasible plan that holds at most `stock`. Each part has its limits."""
+    if instance.extension is not None or instance.under_way is not None:
+        return np.inf
     network = widest_network(instance, dearest=True)
     shortage, held = float(network.demand.sum(axis=0) @ network.shortage_penalty), stock.sum(axis=0)
-    if not has_floors(network):
+    if not has_floors(instance):
         return shortage + float(held @ network.leftover_cost)  # the cost of shipping nothing
     flow = np.sum([part.flow for part in limits], axis=0)
     bought = np.sum([part.supply for part in limits], axis=0).reshape(stock.shape)
@@ -139,6 +178,12 @@ def widest_network(instance: Instance, dearest: bool = False) -> Network:
         np.multiply.at(products, (hits.corridor[beyond], hits.scenario[beyond]), factor[beyond])
         return pick.reduce(products, axis=1, initial=1.0)
 
+    def over_factors(pick: np.ufunc, column: str) -> Floats:
+        table = library.commodity_factors
+        count = library.count if len(table.scenario) else 0
+        factors = by_commodity(table, getattr(table, column), len(network.commodities), count)
+        return pick.reduce(factors, axis=1, initial=1.0)
+
     growth, markup = by_corridor(np.fmax, hits.capacity_factor), by_corridor(extreme, hits.cost_factor)
     arc_growth, arc_markup = (np.where(network.crosses, f, 1.0).prod(axis=1) for f in (growth, markup))
     return replace(
@@ -147,14 +192,32 @@ def widest_network(instance: Instance, dearest: bool = False) -> Network:
         cost=over_rows(extreme, "cost", arcs, arcs.arc, arcs.commodity) * arc_markup[:, None],
         shared_capacity=network.shared_capacity * arc_growth,
         corridor_capacity=network.corridor_capacity * growth,
+        commodity_capacity=network.commodity_capacity * growth[:, None],
+        storage=network.most_storage,
+        max_build=np.zeros_like(network.max_build),
         supply=over_rows(np.fmax, "supply", nodes, nodes.node, nodes.commodity),
-        demand=over_rows(np.fmax, "demand", nodes, nodes.node, nodes.commodity),
-        price=over_rows(extreme, "price", nodes, nodes.node, nodes.commodity),
+        demand=over_rows(np.fmax, "demand", nodes, nodes.node, nodes.commodity)
+        * over_factors(np.fmax, "demand_factor"),
+        price=over_rows(extreme, "price", nodes, nodes.node, nodes.commodity)
+        * over_factors(extreme, "price_factor"),
     )
 
 
-def has_floors(network: Network) -> bool:
-    return bool((network.max_shortage_share[network.demand > 0] < 1).any())
+def by_commodity(table: CommodityFactors, factor: Floats, commodities: int, scenarios: int) -> Floats:
+    """[commodity, scenario]: the product of `factor` over the rows that match."""
+    products = np.ones((commodities + 1, scenarios))  # The last commodity stands for all.
+    np.multiply.at(products, (table.commodity, table.scenario), factor)
+    return products[:-1] * products[-1]
+
+
+def has_floors(instance: Instance) -> bool:
+    """Whether some demand must be met, by a node's or a scenario's `max_shortage_share`."""
+    network, rows = instance.network, instance.library.extremes.node_overrides
+    demanded = network.demand > 0
+    demanded[rows.node[rows.demand > 0], rows.commodity[rows.demand > 0]] = True
+    return bool(
+        (network.max_shortage_share[demanded] < 1).any() or instance.library.shortage_limits.min() < 1
+    )
 
 
 def dilutable_shares(network: Network) -> Floats:
@@ -185,7 +248,12 @@ def _dilution(network: Network, parts: int) -> float:
 def _stated_flow(network: Network) -> Floats:
     """[arc, commodity]: the tightest of the capacities that apply."""
     corridor = np.where(network.crosses, network.corridor_capacity, UNLIMITED).min(axis=1, initial=UNLIMITED)
-    return np.minimum(network.capacity, np.minimum(network.shared_capacity, corridor)[:, None])
+    stated = np.minimum(network.capacity, np.minimum(network.shared_capacity, corridor)[:, None])
+    for k in np.flatnonzero(np.isfinite(network.commodity_capacity).any(axis=1)):
+        stated[network.crosses[:, k]] = np.minimum(
+            stated[network.crosses[:, k]], network.commodity_capacity[k]
+        )
+    return stated
 
 
 def _bought(money: float, unit_cost: Floats) -> Floats:

@@ -4,14 +4,12 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from mpisppy_models.maritime.instance.extension import Extension
+from mpisppy_models.maritime.instance.hooks import Extension
 
 ALL_COMMODITIES = NO_CRISIS = -1
 ROW_TABLES = ("disruptions", "arc_overrides", "node_overrides", "commodity_factors")
@@ -207,6 +205,16 @@ class Library(_ReadOnly):
         _, first, crisis = np.unique(self.crisis, return_index=True, return_inverse=True)
         return np.unique(np.where(self.crisis == NO_CRISIS, own, first[crisis]), return_inverse=True)[1]
 
+    @cached_property
+    def first_scenarios(self) -> Ints:
+        """[event]: its first scenario, whose rows stand for all its endings."""
+        return self.events if self.crisis is None else np.unique(self.events, return_index=True)[1]
+
+    @property
+    def event_names(self) -> Sequence[str]:
+        """[event]: the name of the crisis, or of the lone scenario."""
+        return _EventNames(self) if self.has_crises else self.names
+
     @property
     def has_crises(self) -> bool:
         """Whether some crisis has several endings."""
@@ -232,6 +240,21 @@ class Library(_ReadOnly):
         return ScenarioRows(len(self.names), *(getattr(self, name) for name in ROW_TABLES))
 
 
+class _EventNames(Sequence[str]):
+    def __init__(self, library: Library) -> None:
+        self._library = library
+
+    def __len__(self) -> int:
+        return len(self._library.first_scenarios)
+
+    def __getitem__(self, event: Any) -> Any:
+        if isinstance(event, slice):
+            return [self[each] for each in range(len(self))[event]]
+        library, first = self._library, int(self._library.first_scenarios[event])
+        crisis = NO_CRISIS if library.crisis is None else int(library.crisis[first])
+        return library.names[first] if crisis == NO_CRISIS else library.crises[crisis]
+
+
 @dataclass(frozen=True, eq=False)
 class UnderWay(_ReadOnly):
     """The day of the disruption from which to plan, and the stock that is left on it."""
@@ -250,14 +273,15 @@ class Instance:
     notices: tuple[str, ...] = ()  # what the user should know about input that was accepted
     drawn: Mapping[str, object] | None = None  # the settings that the library was sampled with, if it was
     warnings: tuple[str, ...] = ()  # what every result must say first
-    extension: "Extension | None" = None
+    extension: Extension | None = None
     under_way: UnderWay | None = None
 
     def with_foresight(self) -> "Instance":
         """The same scenarios, each planned as if its length were known."""
         library = copy.copy(self.library)  # A large sample stays undrawn, which `replace` would not leave it.
         vars(library).update(crises=(), crisis=None)
-        vars(library).pop("events", None)
+        for cached in ("events", "first_scenarios"):
+            vars(library).pop(cached, None)
         return replace(self, library=library)
 
     @property

@@ -1,17 +1,22 @@
 """The numbers that the model needs in each scenario, computed for many scenarios at once.
 
-A scenario's days of disruption are cut into parts where standby arcs open. The rest of the period is calm.
-Each part gets its share of every rate, cut to the useful limits.
+The days of disruption are cut into `Parts`, and the rest of the period is calm. Each part gets its share of
+every rate, cut to the useful limits. A crisis counts as one scenario here, with the parts of all its endings.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.maritime.instance import limits
-from mpisppy_models.maritime.instance.limits import UNLIMITED, Reach, UsefulLimits
+from mpisppy_models.maritime.instance.limits import UNLIMITED, Proof, Reach, UsefulLimits
 from mpisppy_models.maritime.instance.model import ALL_COMMODITIES, Instance, ScenarioRows
+from mpisppy_models.maritime.instance.parts import Parts
+from mpisppy_models.maritime.instance.rationing import Slices
 
 
 @dataclass(frozen=True)
@@ -21,13 +26,16 @@ class Layout:
     capacity: slice  # by pair
     shared_capacity: slice  # by arc; 0 where it has none
     corridor_capacity: slice  # by `limited_corridors`
+    commodity_capacity: slice  # by `commodity_caps`
     demand_cap: slice  # by `demand_caps`: max_demand_share times all nodes' demand
     max_draw: slice  # by `slow_sites`
     supply: slice  # by site
     demand: slice
+    most_cut: slice  # by `slices`, if any scenario has a max_shortage_share
+    share: slice  # the part's share of the period, if there is an extension to be told it
     cost: slice  # by pair
     price: slice  # by `priced_sites`
-    calm_share: slice  # one number: the share of the period that is calm
+    calm_share: slice  # one number: the share of the period that is calm; with crises, 1 if any is
 
     @property
     def rates(self) -> slice:
@@ -38,34 +46,57 @@ class Layout:
         return int(self.calm_share.stop)
 
 
+@dataclass(frozen=True)
+class EndingNumbers:
+    """With crises these follow the parts' layouts. Each has a number for the end of each part."""
+
+    mean_weight: Any  # the chance that the crisis ends there
+    excess_weight: Any  # 0, until a risk measure sets both weights
+    may_end: Any
+    calm_share: Any
+
+
 class ScenarioData:
     """A pair is a listed (arc, commodity). A site is any (node, commodity), by node and then commodity."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, proof: Proof | None = None) -> None:
+        """`proof` says which arguments for the useful limits an extension has left standing. By default none."""
         self.network = network = instance.network
         self._instance, self._library, self._days = instance, instance.library, instance.days
         self.pair_arc, self.pair_commodity = np.nonzero(network.listed)
         self._pair_at = np.cumsum(network.listed).reshape(network.listed.shape) - 1
         self._crossings, self._arc_crossing = np.unique(network.crosses, axis=0, return_inverse=True)
 
-        leads = network.lead_days[self.pair_arc]
-        self.part_starts = np.union1d([0.0], leads[leads < self._days.max()])  # days, of the disrupted parts
+        self.under_way = instance.under_way
+        self.parts, self._leads = Parts(instance), network.lead_days[self.pair_arc]
+        self.part_starts = self.parts.latest_starts
         self.has_calm_part = bool((self._days < network.period_days).any())
-        self._closed = [leads > start for start in self.part_starts]
+        self._widest = widest = limits.widest_network(instance)
+        self.slices = Slices(network, np.flatnonzero(widest.demand))
+        self._scenario_floors = bool(self._library.shortage_limits.min() < 1)
 
         rows, priced = self._library.extremes.node_overrides, network.price > 0
         priced[rows.node[rows.price > 0], rows.commodity[rows.price > 0]] = True
         self.priced_sites = np.flatnonzero(priced)
-        self.slow_sites = np.flatnonzero(np.isfinite(network.max_draw) & (network.storage > 0))
+        self.slow_sites = np.flatnonzero(np.isfinite(network.max_draw) & (widest.storage > 0))
         self.limited_corridors = np.flatnonzero(np.isfinite(network.corridor_capacity))
         self.demand_caps = np.nonzero(np.isfinite(network.max_demand_share))  # corridors, commodities
+        self.commodity_caps = np.nonzero(np.isfinite(network.commodity_capacity))
         self.layout, self._base = self._base_vector()
+        self.size = self.parts.count * (
+            self.layout.size + len(fields(EndingNumbers)) * self.parts.has_endings
+        )
 
-        self._reach, self._widest = Reach(network), limits.widest_network(instance)
-        self._useful = limits.useful_limits(self._widest, self._reach, len(self.part_starts))
+        self._reach, self.proof = Reach(network), limits.proof_for(instance, proof)
+        self._useful = limits.useful_limits(widest, self._reach, self.parts.count, self.proof)
         self._roomy = self._useful.with_headroom()
         self.most_released = self._roomy.release
-        self.most_stock = limits.useful_stock(self._widest, self._useful.release, network.required_cover)
+        self.most_stock = limits.useful_stock(
+            widest, self._useful.release, network.required_cover, self.proof
+        )
+        self.most_built = limits.useful_building(
+            network, self.most_stock, self._roomy, self._reach, self.proof
+        )
         self.varying = np.flatnonzero(self._may_vary())
 
     def stated_vectors(self, scenarios: Ints) -> Floats:
@@ -74,29 +105,68 @@ class ScenarioData:
         rows = self._library.rows_for(scenarios)
         self._override(values, rows)
         self._disrupt(values, rows)
+        self._scale_prices_and_demand(values, rows)
         values[self.layout.demand_cap] = self._demand_caps(values[self.layout.demand])
         values[self.layout.calm_share] = 1 - self._days[scenarios] / self.network.period_days
         return values
 
-    def vectors(self, scenarios: Ints, days: Floats | None = None) -> Floats:
-        """[number, scenario]: a `Layout` for each disrupted part in turn, with the part's own amounts.
+    def vectors(self, events: Ints, days: Floats | None = None) -> Floats:
+        """[number, event]: a `Layout` for each disrupted part in turn, with the part's own amounts.
 
         `days` cuts the disruptions short, in a library whose lengths differ.
         """
-        stated, at, period = self.stated_vectors(scenarios), self.layout, self.network.period_days
-        if days is None:
-            days = self._days[scenarios] if self.has_calm_part else np.full(1, period)
-        stated[at.calm_share] = 1 - days / period
-        sites = stated if len(self._library.extremes.node_overrides.scenario) else stated[:, :1]
-        useful = self._useful_flow(sites[at.supply], sites[at.demand], days / period)
-        shares = np.diff(np.minimum(np.append(self.part_starts, period)[:, None], days), axis=0) / period
-        parts = [stated, *(stated.copy() for _ in shares[1:])]
-        for values, share, closed in zip(parts, shares, self._closed, strict=True):
+        return np.concatenate([values for _, values in self._pieces(events, days)])
+
+    def _pieces(self, events: Ints, days: Floats | None) -> Iterator[tuple[int, Floats]]:
+        """`vectors` in pieces, each with its first row. A crisis may have too many parts to hold all at once."""
+        parts, at, period = self.parts, self.layout, self.network.period_days
+        stated, edges = self.stated_vectors(parts.first_scenarios(events)), parts.edges(events, days)
+        stated[at.calm_share] = 1 - edges[-1] / period
+        if parts.has_endings:
+            endings = self._at_endings(events, edges)
+            stated[at.calm_share] = endings.calm_share.any(axis=0)
+        sites = stated if self._sites_vary else stated[:, :1]
+        lasts = edges[-1] / period if self.has_calm_part or days is not None else np.ones(1)
+        useful = self._useful_flow(sites[at.supply], sites[at.demand], lasts)
+        floors = parts.shortage_limits(events) if self._scenario_floors else None
+        for part, share in enumerate(np.diff(edges, axis=0) / period):
+            values = stated if part == parts.count - 1 else stated.copy()
+            if floors is not None:
+                values[at.most_cut] = self.slices.shares(floors[part]) * values[at.demand][self.slices.site]
             if (share != 1).any():
                 values[at.rates] *= share
-            values[at.capacity][closed] = 0
+            if parts.has_endings:
+                values[at.capacity] *= self._leads[:, None] <= edges[part]
+            values[at.capacity][self._leads > self.part_starts[part]] = 0
             self._cut(values, self._roomy, useful)
-        return stated if len(parts) == 1 else np.concatenate(parts)
+            yield part * at.size, values
+        if parts.has_endings:
+            yield parts.count * at.size, np.concatenate(list(vars(endings).values()))
+
+    def _at_endings(self, events: Ints, edges: Floats) -> EndingNumbers:
+        chance = self.parts.at_endings(events, self.chance, np.add, 0.0)
+        may_end = self.parts.at_endings(events, np.broadcast_to(1.0, self.chance.shape), np.maximum, 0.0)
+        return EndingNumbers(
+            chance, 0 * chance, may_end, may_end * (1 - edges[1:] / self.network.period_days)
+        )
+
+    def ending_numbers(self, vector: Any) -> EndingNumbers:
+        """Those of one event's vector."""
+        count = self.parts.count
+        starts = range(count * self.layout.size, self.size, count)
+        return EndingNumbers(*(vector[start : start + count] for start in starts))
+
+    @cached_property
+    def chance(self) -> Floats:
+        """[scenario]: its probability given its event. Endings of which none is likely count equally."""
+        event, probability = self._library.events, self._library.probability
+        total, count = np.bincount(event, probability)[event], np.bincount(event)[event]
+        return np.divide(probability, total, out=1 / count, where=total > 0)
+
+    @cached_property
+    def _sites_vary(self) -> bool:
+        rows = self._library.extremes
+        return bool(len(rows.node_overrides.scenario) or (rows.commodity_factors.demand_factor != 1).any())
 
     def calm_vector(self) -> Floats:
         """[number], for a whole period of calm."""
@@ -104,9 +174,13 @@ class ScenarioData:
         self._cut(values, useful.with_headroom(), useful.flow[:, None])
         return values[:, 0]
 
-    def varying_values(self, scenarios: Ints) -> Floats:
-        """The rows of `vectors` that can differ between scenarios."""
-        return self.vectors(scenarios)[self.varying]
+    def varying_values(self, events: Ints) -> Floats:
+        """The rows of `vectors` that can differ between events."""
+        varying = np.empty((len(self.varying), len(events)))
+        for first, values in self._pieces(events, None):
+            start, end = np.searchsorted(self.varying, [first, first + len(values)])
+            np.take(values, self.varying[start:end] - first, axis=0, out=varying[start:end], mode="clip")
+        return varying
 
     def largest_demand(self) -> Floats:
         """[node, commodity], over all scenarios."""
@@ -119,14 +193,18 @@ class ScenarioData:
 
     def _base_vector(self) -> tuple[Layout, Floats]:
         network = self.network
+        most_cut = self.slices.shares(np.ones(1))[:, 0] * network.demand.ravel()[self.slices.site]
         parts = {
             "capacity": network.capacity[network.listed],
             "shared_capacity": np.where(np.isfinite(network.shared_capacity), network.shared_capacity, 0.0),
             "corridor_capacity": network.corridor_capacity[self.limited_corridors],
+            "commodity_capacity": network.commodity_capacity[self.commodity_caps],
             "demand_cap": self._demand_caps(network.demand.reshape(-1, 1))[:, 0],
             "max_draw": network.max_draw.ravel()[self.slow_sites],
             "supply": network.supply.ravel(),
             "demand": network.demand.ravel(),
+            "most_cut": most_cut if self._scenario_floors else np.zeros(0),
+            "share": np.ones(int(self._instance.extension is not None)),
             "cost": network.cost[network.listed],
             "price": network.price.ravel()[self.priced_sites],
             "calm_share": np.zeros(1),
@@ -146,14 +224,16 @@ class ScenarioData:
         network = self.network
         capacity = np.where(network.lead_days[:, None] > 0, 0.0, network.capacity)
         calm = replace(network, capacity=capacity, storage=np.zeros_like(network.storage))
-        return limits.useful_limits(calm, self._reach, parts=1)
+        return limits.useful_limits(calm, self._reach, 1, self.proof)
 
     def _useful_flow(self, supply: Floats, demand: Floats, share: Floats) -> Floats:
         """[pair, scenario]: what lies upstream and downstream of each arc in the days of disruption."""
-        reach, storage = self._reach, _finite(self.network.storage).reshape(-1, 1)
+        reach, storage = self._reach, _finite(self._widest.storage).reshape(-1, 1)
+        if not self.proof.balance:
+            return np.full((len(self.pair_arc), 1), UNLIMITED)
         sources = reach.upstream(supply)[reach.tail] * share + reach.upstream(storage)[reach.tail]
         sinks = reach.downstream(demand)[reach.head] * share
-        if not len(limits.dilutable_shares(self.network)):
+        if self.proof.paths and not len(limits.dilutable_shares(self.network)):
             return np.minimum(sources, sinks)
         useful = np.minimum(sources, sinks + reach.downstream(storage)[reach.head])
         useful[reach.on_cycle] = UNLIMITED
@@ -162,12 +242,16 @@ class ScenarioData:
     def _cut(self, values: Floats, most: UsefulLimits, useful_flow: Floats) -> None:
         at, network = self.layout, self.network
         crossing = network.crosses[self.pair_arc].T
-        capped = crossing[self.demand_caps[0]] & (self.pair_commodity == self.demand_caps[1][:, None])
+
+        def through(corridors: Ints, commodities: Ints) -> Floats:
+            return (crossing[corridors] & (self.pair_commodity == commodities[:, None])) @ most.flow
+
         for place, limit in (
             (at.capacity, most.flow),
             (at.shared_capacity, np.bincount(self.pair_arc, most.flow, len(network.arcs))),
             (at.corridor_capacity, crossing[self.limited_corridors] @ most.flow),
-            (at.demand_cap, capped @ most.flow),
+            (at.commodity_capacity, through(*self.commodity_caps)),
+            (at.demand_cap, through(*self.demand_caps)),
             (at.max_draw, most.release[self.slow_sites]),
             (at.supply, most.supply),
         ):
@@ -205,9 +289,19 @@ class ScenarioData:
             np.array([f[crossed].prod(axis=0) for crossed in self._crossings]) for f in by_corridor
         )
         values[at.corridor_capacity] *= by_corridor[0][self.limited_corridors, ALL_COMMODITIES]
+        values[at.commodity_capacity] *= by_corridor[0][self.commodity_caps]
         values[at.capacity] *= capacity[crossing, self.pair_commodity]
         values[at.cost] *= cost[crossing, self.pair_commodity]
         values[at.shared_capacity] *= capacity[self._arc_crossing, ALL_COMMODITIES]
+
+    def _scale_prices_and_demand(self, values: Floats, rows: ScenarioRows) -> None:
+        table, at, count = rows.commodity_factors, self.layout, len(self.network.commodities)
+        for place, sites, factor in (
+            (at.price, self.priced_sites, table.price_factor),
+            (at.demand, np.arange(self.network.demand.size), table.demand_factor),
+        ):
+            if (factor != 1).any():
+                values[place] *= limits.by_commodity(table, factor, count, rows.count)[sites % count]
 
     def _factors(self, rows: ScenarioRows, factor: Floats) -> Floats:
         """[corridor, commodity, scenario]; the last commodity stands for all."""
@@ -224,8 +318,12 @@ class ScenarioData:
         varies = np.zeros(len(self._base), dtype=bool)
         for place, new in self._override_targets(self._library.extremes):
             varies[place[~np.isnan(new)]] = True
-        if len(self._library.extremes.node_overrides.scenario):
+        if self._sites_vary:
             varies[at.capacity] = varies[at.demand_cap] = True
+        factors = self._library.extremes.commodity_factors
+        varies[at.price] |= (factors.price_factor != 1).any()
+        varies[at.demand] |= (factors.demand_factor != 1).any() & (self._base[at.demand] > 0)
+        varies[at.most_cut] = True
 
         def arcs_hit(rows: Bools) -> Bools:
             hit = np.zeros((len(network.corridors), len(network.commodities) + 1))
@@ -240,13 +338,14 @@ class ScenarioData:
         if len(self.limited_corridors):
             whole = table.corridor[cut & (table.commodity == ALL_COMMODITIES)]
             varies[at.corridor_capacity] = np.isin(self.limited_corridors, whole)
-        if self._days.min() < self._days.max():
+        varies[at.commodity_capacity] = np.isin(self.commodity_caps[0], table.corridor[cut])
+        if self._days.min() < self._days.max() or self.parts.has_endings:
             varies[at.rates] |= self._base[at.rates] > 0
         varies[at.calm_share] = self.has_calm_part
         parts = np.tile(varies, (len(self.part_starts), 1))
-        parts[:, at.capacity] &= ~np.array(self._closed)
+        parts[:, at.capacity] &= self._leads <= self.part_starts[:, None]
         parts[1:, at.rates.stop :] = False  # Later parts use the first one's costs.
-        return parts.ravel()
+        return np.append(parts, np.ones(self.size - parts.size, dtype=bool))
 
 
 def _finite(limit: Floats) -> Floats:

@@ -133,7 +133,7 @@ def _library_columns(library: Library, network: Network) -> dict[str, list[np.nd
         library.crises, np.full(len(names), NO_CRISIS) if library.crisis is None else library.crisis
     )
     # A crisis's rows are written once, under its own name.
-    first = np.unique(library.events, return_index=True)[1]
+    first = library.first_scenarios
     rows = library.rows_for(first) if library.has_crises else library
     scenarios = np.where(crises == "", names, crises)[first] if library.has_crises else names
     hits, arcs, nodes, factors = (getattr(rows, name) for name in ROW_TABLES)

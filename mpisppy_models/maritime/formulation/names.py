@@ -1,0 +1,26 @@
+"""The names of the maritime model's blocks and variables."""
+
+import re
+
+CALM = "calm"
+ACCOUNTS = ("part_cost", "closing_cost", "calm_cost", "ending_cost", "excess")
+OWN_VARIABLES = {
+    *("contract", "stock", "built", "value_at_risk"),
+    *("flow", "drawn", "shortage", "rationed", "beyond_tiers", "opening_stock", "leftover", "refill"),
+    *ACCOUNTS,
+}
+
+
+def part_name(position: int) -> str:
+    """The block of a disrupted part. Positions count from 0, and names from 1."""
+    return f"part_{position + 1}"
+
+
+def ending_name(position: int) -> str:
+    """The block of what follows if a crisis ends with that part."""
+    return f"ending_{position + 1}"
+
+
+def position_of(name: str) -> int | None:
+    """Of the part or ending whose block starts this name."""
+    return int(block[1]) - 1 if (block := re.match(r"(?:part|ending)_(\d+)(\.|$)", name)) else None
