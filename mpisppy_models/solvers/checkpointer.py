@@ -18,13 +18,13 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.recourse.integer import IntegerEvaluator, evaluator_for
 from mpisppy_models.solvers.settings import Settings
-from mpisppy_models.solvers.tracker import Tracker
+from mpisppy_models.solvers.tracker import Memory, Tracker
 
 CHECKPOINT_FILE = "checkpoint.npz"
 PREVIOUS_FILE = "checkpoint.previous.npz"
 _WORK_PER_SAVE = 100  # seconds of solving for each second of saving
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0
-_SAME_COST = 1e-6
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0  # seconds between saves
+_SAME_COST = 1e-6  # relative; another order of solving changes a cost by less
 _UNCHECKED_RELEASE = "0.1.0"  # it took bounds from HiGHS unchecked
 
 
@@ -44,6 +44,7 @@ class Checkpointer:
         self._input_hash, self._release, self._notify = input_hash, release, notify
         self._draw_hash = draw_hash
         self.notices: list[str] = []
+        self.memory = Memory()  # the method finds its saved state here, and says how to get the next
         self._keep_old_as: Path | None = None
         self._began, self._due = time.perf_counter(), 0.0
         self._saved_at: tuple[float, ...] = (0, -math.inf, math.inf)
@@ -51,7 +52,6 @@ class Checkpointer:
 
     def begin(self, problem: Problem, tracker: Tracker, comm: Communicator) -> None:
         """Collective. Resumes if asked to, and from then on saves when the tracker reports."""
-        self.memory = tracker
         saved = comm.agreed(lambda: self._open(tracker) if comm.is_root else None)
         plan, saved_hash = comm.broadcast((saved.best, saved.input_hash) if saved else (None, ""))
         best = self._reevaluated(plan, saved_hash, problem, tracker, comm)
@@ -67,7 +67,7 @@ class Checkpointer:
                 tracker.offer_bound(saved.lower_bound, last.bound_from if last else "")
             # Plans and bounds mean the same in every release. A method's arrays need not.
             same = (saved.release, saved.input_hash) == (self._release, self._input_hash)
-            tracker.resumed_state = saved.method_state if same else None
+            self.memory.resumed_state = saved.method_state if same else None
             self._saved_at = _position(tracker)
             self._note(f"Resumed from the checkpoint at iteration {saved.iterations}.")
         if comm.is_root:
@@ -159,7 +159,7 @@ class Checkpointer:
             self.save(tracker)
 
     def save(self, tracker: Tracker) -> None:
-        """On the root rank. A failed write costs only this checkpoint."""
+        """Writes the checkpoint, on the root rank. A failed write costs only this checkpoint."""
         started = time.perf_counter()
         snapshot = Snapshot(
             release=self._release,
@@ -173,7 +173,7 @@ class Checkpointer:
             best=tracker.best,
             trace=tracker.trace,
             infeasible_scenarios=tracker.infeasible_scenarios,
-            method_state=tracker.resumed_state if tracker.method_state is None else tracker.method_state(),
+            method_state=self.memory.state(),
         )
         try:
             snapshot.write(self._path, self._keep_old_as)

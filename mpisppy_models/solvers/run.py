@@ -26,7 +26,7 @@ class Run:
     def of(problem: Problem, tracker: Tracker, comm: Communicator, memory: Memory | None = None) -> "Run":
         """Chooses the strategy."""
         strategy = choose_strategy(problem, tracker.settings, comm.size)
-        return Run(problem, tracker, comm, strategy, memory or tracker)
+        return Run(problem, tracker, comm, strategy, memory or Memory())
 
     def evaluator(
         self, comm: Communicator | None = None, should_stop: Callable[[], bool] | None = None

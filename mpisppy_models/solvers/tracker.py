@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
@@ -46,6 +46,7 @@ class Solution:
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
+    """The gap as a share of the objective, or of 1 if that is smaller."""
     return (objective - lower_bound) / max(1.0, abs(objective))
 
 
@@ -141,8 +142,14 @@ class InnerBounds(Bounds):
         return self._should_stop()
 
 
-class Tracker(Bounds, Memory):
-    """A solve's best plan, bound and clock. Only the root rank's has the first two."""
+class Tracker(Bounds):
+    """A solve's best plan, bound and clock. Only the root rank's has the first two.
+
+    Attributes:
+        baseline: A cost that no decision changes. If it is set, the gap is taken of the rest.
+        infeasible_scenarios: Those that gave feasibility cuts, to explain an infeasible problem.
+        bound_from, plan_from: The cylinders that gave the bound and the plan.
+    """
 
     def __init__(
         self, settings: Settings, started: float, listener: Callable[[Progress], None] | None = None
@@ -152,22 +159,11 @@ class Tracker(Bounds, Memory):
         self.listeners = [listener] if listener else []  # each is called with every report
         self.deadline = np.inf if settings.time_limit is None else started + settings.time_limit
         self.best: Evaluation | None = None
-        self.baseline: float | None = (
-            None  # a cost that no decision changes; the gap is then taken of the rest
-        )
-        self.iterations = 0
-        self.phase, self.method = "start", settings.method
+        self.baseline: float | None = None
+        self.iterations, self.phase = 0, "start"
         self.notices: list[str] = []
-        self.distrusts_mips = False  # set by a method that declines a badly scaled MIP
-        self.objective_size: float | None = None  # for scaling the master, once its own guess has failed
         self.infeasible_scenarios: list[int] = []
-        # For checkpoints: a method registers how to get its state, and finds here the state to resume from.
-        self.method_state: Callable[[], MethodState] | None = None
-        self.resumed_state: MethodState | None = None
-        # The tree's [gain or count, direction, column]. A related solve's, with a plan, make a warm start.
-        self.pseudocosts: NDArray[Any] | None = None
         self.trace: list[Progress] = []
-        self.residuals: tuple[float | None, float | None] = None, None  # hedging's, primal and dual
         self.bound_from = self.plan_from = ""
         self._resumed_seconds = self._next_pulse = 0.0
 
@@ -194,12 +190,6 @@ class Tracker(Bounds, Memory):
 
     def should_stop(self) -> bool:
         return time.perf_counter() >= self.deadline or is_interrupted()
-
-    def rough(self, gap: float) -> "Tracker":
-        """For a preliminary L-shaped solve to a wide gap, within the time that is left."""
-        left = None if self.settings.time_limit is None else max(self.seconds_left, 0.0)
-        settings = replace(self.settings, method="lshaped", gap=gap, time_limit=left, max_iterations=None)
-        return Tracker(settings, time.perf_counter())
 
     def out_of_iterations(self) -> bool:
         return self.iterations >= (self.settings.max_iterations or np.inf)
@@ -229,13 +219,17 @@ class Tracker(Bounds, Memory):
             )
 
     def report(self, residuals: tuple[float | None, float | None] | None = None) -> None:
-        """Adds a line to the trace if a bound or a residual has moved, and tells the listeners either way."""
-        self.residuals = residuals or self.residuals
+        """Adds a line to the trace if a bound or a residual has moved, and tells the listeners either way.
+
+        `residuals` are progressive hedging's primal and dual ones. By default they stay as they were.
+        """
+        last = self.trace[-1] if self.trace else None
+        residuals = residuals or ((last.primal_residual, last.dual_residual) if last else (None, None))
         known = (float(v) if np.isfinite(v) else None for v in (self.lower_bound, self.objective, self.gap))
         lower_bound, objective, gap = known
         origins = self.phase, self.bound_from, self.plan_from
-        line = Progress(self.iterations, self.seconds, lower_bound, objective, gap, *origins, *self.residuals)
-        if not self.trace or _figures(self.trace[-1]) != _figures(line):
+        line = Progress(self.iterations, self.seconds, lower_bound, objective, gap, *origins, *residuals)
+        if last is None or _figures(last) != _figures(line):
             self.trace.append(line)
         for listener in self.listeners:
             listener(line)
@@ -248,7 +242,7 @@ class Tracker(Bounds, Memory):
         return self.should_stop()
 
     def outcome(self, out_of_time: bool = False) -> Solution:
-        """`out_of_time` says that another rank's clock ran out, as it may just before this one's."""
+        """How the solve has ended. `out_of_time` says that another rank's clock ran out."""
         self.report()
         if self.finished:
             status = "infeasible" if self.best is None else "optimal"
@@ -257,14 +251,6 @@ class Tracker(Bounds, Memory):
         else:
             status = "time_limit" if out_of_time or self.seconds_left <= 0 else "iteration_limit"
         bound = self.lower_bound if np.isfinite(self.lower_bound) else None
-        return Solution(
-            status,
-            self.best,
-            bound,
-            self.iterations,
-            self.trace,
-            self.infeasible_scenarios,
-            self._resumed_seconds,
-            self.method,
-            (*self.notices, *([_INEXACT] if self.best is not None and not self.best.exact else [])),
-        )
+        notices = (*self.notices, *([_INEXACT] if self.best is not None and not self.best.exact else []))
+        history = self.iterations, self.trace, self.infeasible_scenarios, self._resumed_seconds
+        return Solution(status, self.best, bound, *history, self.settings.method, notices)

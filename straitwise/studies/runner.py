@@ -19,7 +19,7 @@ from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.bounding import bounded_problem
 from mpisppy_models.solvers.methods import conclude, run_method
 from mpisppy_models.solvers.settings import Settings
-from mpisppy_models.solvers.tracker import Solution, Tracker, relative_gap
+from mpisppy_models.solvers.tracker import Memory, Solution, Tracker, relative_gap
 from straitwise.studies.case import Case
 
 Item = TypeVar("Item")
@@ -46,6 +46,7 @@ class StudyRunner:
         self._step = ("", 0, 0)
         self._pseudocosts: Floats | None = None
         self._latest: Tracker | None = None
+        self._memory = Memory()  # of the latest solve
         self.bound = -np.inf  # proven for the case given to `optimum`
 
     def tolerance(self, objective: float) -> float:
@@ -76,11 +77,14 @@ class StudyRunner:
         if comm.is_root:
             tracker.offer_plan(start)
             tracker.offer_bound(floor)
+        memory = self._memory = Memory()
         if self._pseudocosts is not None:
-            tracker.pseudocosts = np.zeros((2, 2, len(case.problem.first.cost)))
-            tracker.pseudocosts[..., : self._pseudocosts.shape[-1]] = self._pseudocosts
+            memory.pseudocosts = np.zeros((2, 2, len(case.problem.first.cost)))
+            memory.pseudocosts[..., : self._pseudocosts.shape[-1]] = self._pseudocosts
         problem = bounded_problem(case.problem, tracker, comm)
-        outcome = conclude(tracker, comm) if problem is None else run_method(problem, tracker, comm)
+        outcome = (
+            conclude(tracker, comm) if problem is None else run_method(problem, tracker, comm, memory=memory)
+        )
         if outcome.status == "interrupted":
             raise SolverError(_INTERRUPTED)
         return outcome
@@ -114,7 +118,7 @@ class StudyRunner:
             (best,) = self.each(step, [case], self.solve)
         if best is None:
             raise NoPlanError("infeasible")
-        history = self.comm.broadcast(self._latest and self._latest.pseudocosts)
+        history = self.comm.broadcast(self._memory.pseudocosts)
         if history is not None:
             gain, count = history[..., : case.problem.exposure.n_decisions]
             trust = np.minimum(count, _TRUSTED_BRANCHINGS)

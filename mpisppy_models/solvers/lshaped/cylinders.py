@@ -18,7 +18,6 @@ from mpisppy.spbase import SPBase
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import lshaped_layout
 from mpisppy_models.parallel.wheel import Cylinder, spin, stand_in
-from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.lshaped.oracle import Answer, Query
 from mpisppy_models.solvers.lshaped.search import search
 from mpisppy_models.solvers.lshaped.spoke import IncumbentSpoke
@@ -38,10 +37,6 @@ def run_lshaped(run: Run) -> None:
         lambda _: stand_in(len(run.problem.first.cost)),
         {"root_solver": "highs", "sp_solver": "highs", "run": run},
     )
-
-
-def solve_lshaped(problem: Problem, tracker: Tracker, comm: Communicator) -> None:
-    run_lshaped(Run.of(problem, tracker, comm))
 
 
 class CompiledLShaped(LShapedMethod):
