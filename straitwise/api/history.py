@@ -65,7 +65,7 @@ class History:
         else:
             period = self.instance.network.period_days
             kind = f"{counted(len(library.names), 'scenario')} for a period of {period:g} days,"
-            scenarios = seen.windows.drop_duplicates("scenario")[["scenario", "family"]].assign(
+            scenarios = seen.windows.drop_duplicates("scenario")[["scenario", "crisis", "family"]].assign(
                 probability=library.probability, days=self.instance.days.round().astype(int)
             )
         chokepoints = {corridor: ", ".join(names) for corridor, names in seen.chokepoints.items()}
@@ -76,7 +76,7 @@ class History:
             ),
             f"The library rests on {counted(self.separate_episodes, 'separate episode')}. "
             "Corridors that failed at the same time count as one.",
-            *([_bullets("Warning", seen.doubts)] if seen.doubts else []),
+            *([_bullets("Warning", warnings)] if (warnings := seen.doubts + seen.assumptions) else []),
             _section(f"Episodes below {DISRUPTED_BELOW:.0%} of the baseline", seen.episodes, "days"),
             _section(
                 "Joint frequencies of disrupted corridors",
@@ -120,7 +120,7 @@ def history(
     usual: Mapping[str, float | None] | None = None,
     borrow: bool = False,
 ) -> History:
-    """Scenarios from observed chokepoint transits: each episode, as long and as deep as it was.
+    """Crises from observed chokepoint transits. Episodes that look alike are the endings of one crisis.
 
     Args:
         transits: A CSV, JSON or workbook file, or a DataFrame, with a row for each day, week or month.
@@ -149,6 +149,7 @@ def history(
     )
     separate = count_separate(seen.episodes)
     basis = [
+        *seen.assumptions,
         f"The scenarios come from ship counts {_span(seen)}, which hold {counted(separate, 'separate episode')}.",
         *(["The counts may start inside a crisis, which the scenarios then miss."] if seen.doubts else []),
         *(
@@ -158,7 +159,9 @@ def history(
         ),
     ]
     observed = replace(seen.instance, network=replace(seen.instance.network, basis=" ".join(basis)))
-    result = History(observed, seen.episodes, separate, [*seen.doubts, *seen.notices], seen)
+    result = History(
+        observed, seen.episodes, separate, [*seen.doubts, *seen.assumptions, *seen.notices], seen
+    )
     if out is not None:
         result.save(out)
     return result

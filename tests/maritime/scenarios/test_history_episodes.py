@@ -41,13 +41,13 @@ def record(days, *dips, level=200.0):
 
 def scenarios(history):
     """A row for each scenario, with a column of factors for each corridor."""
-    tables = straitwise.tables(history.instance)
+    tables = straitwise.tables(history.instance.with_foresight())  # with rows for each ending
     factors = (
         tables["disruptions"]
         .query("commodity == ''")
         .pivot(index="scenario", columns="corridor", values="capacity_factor")
     )
-    return tables["scenarios"].set_index("scenario").join(factors).fillna(1)
+    return straitwise.tables(history.instance)["scenarios"].set_index("scenario").join(factors).fillna(1)
 
 
 def test_a_closed_week_costs_a_week():
@@ -82,7 +82,7 @@ def test_a_period_is_expected_to_lose_what_the_record_lost(seed):
     rng, period, days = np.random.default_rng(seed), [30, 90, 365][seed % 3], 4000
     counts = {
         name: record(
-            days, *((rng.integers(400, 3900), rng.integers(2, 150), rng.choice([0, 0.5])) for _ in "abc")
+            days, *((rng.integers(400, 3800), rng.integers(2, 150), rng.choice([0, 0.5])) for _ in "abc")
         )
         for name in ("hormuz", "malacca")
     }
@@ -91,6 +91,37 @@ def test_a_period_is_expected_to_lose_what_the_record_lost(seed):
     for name, series in counts.items():
         expected = (found["probability"] * found["days"] * (1 - found[name])).sum()
         assert expected == pytest.approx((1 - series / 200).sum() * period / days, rel=1e-3)
+
+
+def test_alike_episodes_are_the_endings_of_one_crisis():
+    hormuz = record(3650, (500, 10, 0), (1500, 30, 0.2), (2500, 20, 0.5))
+    history = straitwise.history(transits(hormuz=hormuz), network())
+    found = scenarios(history)
+    assert list(found["crisis"]) == ["", "hormuz_closed", "hormuz_closed", "hormuz_reduced"]
+    assert list(found["hormuz"]) == pytest.approx([1, 0.15, 0.15, 0.5])
+    assert "Only one length was seen for 'hormuz_reduced'" in history.instance.network.basis
+
+
+def test_an_episode_that_has_not_ended_may_last_longer_and_every_result_says_so(tmp_path):
+    straitwise.history(transits(hormuz=record(3650, (3550, 100, 0))), network(), out=tmp_path / "seen")
+    endings = straitwise.tables(tmp_path / "seen")["scenarios"].query("crisis == 'hormuz_closed'")
+    assert endings[["days", "probability"]].to_numpy() == pytest.approx(
+        np.array([[100, 0.05], [200, 0.025], [365, 0.025]])
+    )
+    assert list(endings["scenario"].str.contains("assumed")) == [False, True, True]
+    result = straitwise.solve(tmp_path / "seen", out=tmp_path / "plan")
+    for text in (" ".join(str(result).split()), straitwise.report(tmp_path / "plan").read_text()):
+        assert "endings after 200, 365 days are assumptions" in text
+
+
+@pytest.mark.parametrize("window", [None, 7])
+def test_no_disruption_gets_the_family_calm(window):
+    """The instance's crisis is mainly at Hormuz, and is further from a mild dip there than calm is."""
+    base = network()
+    frame = transits(hormuz=record(3640, (700, 28, 0.6)), malacca=record(3640, (1400, 28, 0.3)))
+    found = scenarios(straitwise.history(frame, base, window=window))
+    assert set(found["family"][found["hormuz"] < 0.7]) == {"crisis"}
+    assert set(found["family"][found["malacca"] < 0.7]) == {"malacca_observed"}
 
 
 def test_several_closures_a_year_add_up():
@@ -139,7 +170,8 @@ def test_a_file_wholly_inside_a_crisis():
     assert "far below its usual 85" in doubted.notices[0] and "--usual hormuz" in str(doubted)
     for usual, factor in ((None, 4 / 85), (40, 0.1)):
         found = scenarios(straitwise.history(frame, network(), usual={"Strait of Hormuz": usual}))
-        assert found[["days", "hormuz"]].to_numpy() == pytest.approx(np.array([[63, factor]]), abs=1e-4)
+        assert list(found["days"]) == [63, 126, 252, 365]
+        assert list(found["hormuz"]) == pytest.approx([factor] * 4, abs=1e-4)
     shut = straitwise.history(transits(hormuz=np.zeros(10)), network(), usual={"hormuz": None})
     assert shut.episodes["mean_factor"].tolist() == [0]
     with pytest.raises(straitwise.InputError, match="no figure is bundled"):

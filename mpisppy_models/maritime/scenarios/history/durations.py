@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Ints
+from mpisppy_models.maritime.scenarios.history.endings import as_crises
 from mpisppy_models.maritime.scenarios.history.episodes import episode_days
 
 _CALM = "calm"
@@ -25,8 +26,9 @@ _NOTICEABLE = 1.05
 def period_scenarios(
     factors: pd.DataFrame, deep: Mapping[str, list[Ints]], period: float
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The scenarios (`probability`, `days`, `start`, `end`) and their factors, by name; and notices.
+    """The scenarios and their factors, by name; and notices.
 
+    The scenarios have the columns `probability`, `days`, `start`, `end`, `crisis` and `assumed`.
     `factors` has a row for each day, and `deep` each corridor's deep phases as row numbers.
     """
     groups = [(str(name), episode_days(series)) for name, series in factors.items()] + list(deep.items())
@@ -44,8 +46,11 @@ def period_scenarios(
             "probabilities are scaled down to fit, which understates the risk. A shorter period_days has room."
         )
     scenarios["probability"] /= max(total, 1)
+    scenarios, means = as_crises(scenarios, means, period)
     if total < 1 - 1e-9:
-        calm = pd.DataFrame({"probability": [1 - total], "days": 0.0}, index=[_CALM])
+        calm = pd.DataFrame(
+            {"probability": [1 - total], "days": 0.0, "crisis": "", "assumed": False}, index=[_CALM]
+        )
         scenarios = (
             pd.concat([calm, scenarios]) if len(scenarios) else calm.reindex(columns=scenarios.columns)
         )
@@ -66,11 +71,8 @@ def _by_block(spans: list[Ints], length: float) -> list[Ints]:
 def _scenarios(
     factors: pd.DataFrame, spans: list[tuple[str, Ints]], period: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    values, record, dates = (
-        factors.fillna(1).to_numpy(),
-        factors.count(),
-        pd.DatetimeIndex(factors.index).date,
-    )
+    values, record = factors.fillna(1).to_numpy(), factors.count()
+    dates = pd.DatetimeIndex(factors.index).date
     free, means = np.ones(len(factors), dtype=bool), {}
     rows: dict[str, tuple[object, ...]] = {}
     for corridor, span in sorted(spans, key=lambda item: len(item[1])):
@@ -81,9 +83,10 @@ def _scenarios(
         name = "_".join([*factors.columns[mean < 1], str(dates[span[0]])])
         name += f"_{len(rows)}" * (name in rows)
         probability = len(own) / days * period / max(record[corridor], period)
-        rows[name], means[name] = (probability, float(days), dates[span[0]], dates[span[-1]]), mean
-    scenarios = pd.DataFrame(rows.values(), list(rows), ["probability", "days", "start", "end"])
-    return (
-        scenarios.astype({"probability": float}).sort_values("start", kind="stable"),
-        pd.DataFrame(means.values(), list(means), factors.columns, dtype=float),
-    )
+        ongoing = factors.index[span[-1]] >= factors[corridor].last_valid_index()
+        rows[name], means[name] = (probability, float(days), dates[span[0]], dates[span[-1]], ongoing), mean
+    scenarios = pd.DataFrame(rows.values(), list(rows), ["probability", "days", "start", "end", "ongoing"])
+    scenarios = scenarios.astype({"probability": float, "days": float}).sort_values("start", kind="stable")
+    return scenarios, pd.DataFrame(means.values(), list(means), factors.columns, dtype=float).loc[
+        scenarios.index
+    ]

@@ -1,4 +1,7 @@
-"""Give each observed scenario the family that it resembles, and carry that family's judgments over."""
+"""Give each observed scenario the family that it resembles, and with it that family's costs, bans and exposure.
+
+A disruption that no family resembles starts a family of its own, which has only the observed capacities.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,17 +12,21 @@ from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.model import ALL_COMMODITIES, Instance
+from mpisppy_models.maritime.instance.schema import SCENARIO_TABLES
 from mpisppy_models.maritime.instance.tables import to_tables
 from mpisppy_models.maritime.scenarios.history.baseline import DISRUPTED_BELOW
 from mpisppy_models.objective.exposure import format_scale
 from mpisppy_models.tables.findings import listing, quoted
 
 _TIE_BREAK = 1e-6
+_NOTICEABLE = 0.99  # the square root of a capacity factor below which a family cuts a corridor
 _KEY = ["scenario", "corridor", "commodity"]
 
 
 @dataclass(frozen=True)
 class EmpiricalLibrary:
+    """The instance with the observed scenarios in place of its own."""
+
     instance: Instance
     exposure_scale: float  # what the instance's deltas were multiplied by
     notices: tuple[str, ...]
@@ -43,24 +50,40 @@ def library_from(
 
     centres = np.column_stack([family_mean(state) for state in states.T])
     family_unrest = family_mean(unrest)
-    family, template = [], []
-    for window in np.sqrt(factors.where(factors < DISRUPTED_BELOW, 1).to_numpy()):
-        family.append(_nearest(window, centres, family_unrest))
-        members = np.flatnonzero(library.family == family[-1])
-        template.append(members[_nearest(window, states[members], unrest[members])])
+    families, calm = list(library.families), _nearest(np.ones(len(measured)), centres, family_unrest)
+    # [family, measured corridor]: where it cuts deepest. A side effect elsewhere is no likeness.
+    cuts = (centres < _NOTICEABLE) & (centres <= centres.min(axis=1, keepdims=True) + _TIE_BREAK)
+    cuts[calm] = False
+    # Every episode is a disruption, but a window a little below the baseline is not.
+    seen = factors if "days" in scenarios else factors.where(factors < DISRUPTED_BELOW, 1)
+    family, templates = [], {}
+    for name, state in zip(seen.index, np.sqrt(seen.to_numpy()), strict=True):
+        alike = np.flatnonzero(cuts[:, state < 1].any(axis=1)) if (state < 1).any() else np.array([calm])
+        if len(alike):
+            family.append(alike[_nearest(state, centres[alike], family_unrest[alike])])
+            members = np.flatnonzero(library.family == family[-1])
+            templates[name] = library.names[members[_nearest(state, states[members], unrest[members])]]
+            continue
+        if (new := "_".join([*factors.columns[state < 1], "observed"])) not in families:
+            families.append(new)
+            centres, family_unrest = np.vstack([centres, state]), np.append(family_unrest, 1.0)
+        family.append(families.index(new))
 
-    tables = to_tables(base)
-    families = np.array(library.families, dtype=object)
-    copies = pd.DataFrame({"window": factors.index, "scenario": [library.names[s] for s in template]})
-    if "days" in scenarios:
-        copies = copies[scenarios["days"].to_numpy() > 0]
-    for name in ("disruptions", "scenario_arcs", "scenario_nodes"):
+    tables = to_tables(base.with_foresight())  # which has rows for each ending
+    disrupted = factors.index[scenarios["days"] > 0] if "days" in scenarios else factors.index
+    copies = pd.DataFrame(templates.items(), columns=["window", "scenario"], dtype=object)
+    copies = copies[copies["window"].isin(disrupted)]
+    for name in SCENARIO_TABLES:
         copied = copies.merge(tables[name].astype({"scenario": str}), on="scenario")
         tables[name] = copied.drop(columns="scenario").rename(columns={"window": "scenario"})
     closures = _unobserved_closures(tables, list(factors.columns), keep=borrow)
-    tables["disruptions"] = _with_measured_capacity(tables["disruptions"], factors.loc[copies["window"]])
-    tables["scenarios"] = scenarios.assign(family=families[family]).reset_index(names="scenario")
-    tables["exposure"], notices = _inherited_exposure(base, np.unique(family), centres, family_unrest)
+    tables["disruptions"] = _with_measured_capacity(tables["disruptions"], factors.loc[disrupted])
+    tables["scenarios"] = scenarios.assign(family=[families[own] for own in family]).reset_index(
+        names="scenario"
+    )
+    tables["exposure"], notices = _inherited_exposure(
+        base, families, np.unique(family), centres, family_unrest
+    )
     if closures:
         fate = "are borrowed from the families" if borrow else "are left out (--borrow takes the families')"
         notices.insert(0, f"The data does not show cuts at {listing(closures, 50)}. They {fate}.")
@@ -142,10 +165,10 @@ def _with_measured_capacity(copied: pd.DataFrame, factors: pd.DataFrame) -> pd.D
 
 
 def _inherited_exposure(
-    base: Instance, seen: Ints, centres: Floats, unrest: Floats
+    base: Instance, names: list[str], seen: Ints, centres: Floats, unrest: Floats
 ) -> tuple[pd.DataFrame, list[str]]:
     """A family that was not seen hands its deltas to the nearest that was, so they still sum to zero."""
-    rows, names = base.library.exposure, base.library.families
+    rows = base.library.exposure
     heir = np.arange(len(names))
     orphans = np.setdiff1d(rows.family, seen).tolist()
     for orphan in orphans:

@@ -12,6 +12,7 @@ from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.scenarios.history.baseline import calm_baseline, steady_days
 from mpisppy_models.maritime.scenarios.history.chokepoints import Placements, map_chokepoints
 from mpisppy_models.maritime.scenarios.history.durations import period_scenarios
+from mpisppy_models.maritime.scenarios.history.endings import assumptions
 from mpisppy_models.maritime.scenarios.history.episodes import daily_factors, dispersion, episode_table
 from mpisppy_models.maritime.scenarios.history.families import library_from
 from mpisppy_models.maritime.scenarios.history.periods import WEEK
@@ -25,6 +26,8 @@ _LONGEST_WINDOW = 366
 
 @dataclass(frozen=True)
 class Observed:
+    """An instance with observed scenarios, and the figures that they came from."""
+
     instance: Instance
     measure: str
     window: int | None  # None where each scenario is an episode within the instance's period
@@ -36,6 +39,7 @@ class Observed:
     episodes: pd.DataFrame
     joint_frequencies: pd.DataFrame
     exposure_scale: float
+    assumptions: tuple[str, ...]  # about the lengths of crises
     doubts: tuple[str, ...]  # that the baseline is calm
     notices: tuple[str, ...]
 
@@ -51,6 +55,7 @@ def build_history(
     usual: Mapping[str, float | None] | None = None,
     borrow: bool = False,
 ) -> Observed:
+    """Reads the counts, finds each chokepoint's episodes, and puts their scenarios on `base`'s network."""
     if window is not None and window not in range(1, _LONGEST_WINDOW + 1):
         raise InputError(f"The window is {window} days. Use 1 to {_LONGEST_WINDOW}.")
     corridors, period = base.network.corridors, base.network.period_days
@@ -84,9 +89,13 @@ def build_history(
         weekday = traffic.index[0].weekday() if read.row_days[used[0]] == WEEK else 0
         factors = window_factors(steady, baseline, chokepoints, int(window), weekday)
         scenarios, states, more = _window_scenarios(factors, int(window), period)
-    library = library_from(scenarios.drop(columns=["start", "end"]), states, base, borrow)
+    library = library_from(
+        scenarios.drop(columns=["start", "end", "assumed"], errors="ignore"), states, base, borrow
+    )
     made = library.instance.library
-    windows = scenarios[["start", "end"]].assign(family=np.array(made.families, dtype=object)[made.family])
+    windows = scenarios.filter(["crisis", "start", "end", "assumed"]).assign(
+        family=np.array(made.families, dtype=object)[made.family]
+    )
     stacked = states.reset_index(names="scenario").melt(
         "scenario", var_name="corridor", value_name="capacity_factor"
     )
@@ -102,6 +111,7 @@ def build_history(
         episodes=episode_table(daily),
         joint_frequencies=joint_frequencies(factors.dropna(), "windows" if window else "days"),
         exposure_scale=library.exposure_scale,
+        assumptions=() if window else tuple(assumptions(scenarios)),
         doubts=tuple(doubts),
         notices=(*notices, *_coverage(read.traffic, traffic, daily, base), *more, *library.notices),
     )
