@@ -22,8 +22,8 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.problem.endings import ACCOUNT, CALM, Chain, Endings
+from mpisppy_models.problem.linear_model import Uncertain
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import Uncertain
 from mpisppy_models.problem.stages import RecourseTemplate, SlotMatrix, Slots
 from mpisppy_models.recourse.common import Solve
 from mpisppy_models.recourse.solved import FeasibilityCut, Solved
