@@ -6,6 +6,7 @@ Before the storm, choose which depots to protect and how much capacity each has.
 fails, and the others serve the towns as far as they can.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,34 +34,61 @@ def scenario_creator(
     scenario_name: str, num_scens: int = USUAL_SCENARIOS, shortage_penalty: float = USUAL_PENALTY, **_: Any
 ) -> pyo.ConcreteModel:
     """The scenarios take the families in turn, each with demands of its own."""
-    if num_scens < len(FAMILIES):
-        raise ValueError(f"each family needs a scenario, so use at least {len(FAMILIES)}")
-    number = sputils.extract_num(scenario_name)
+    number, depots, towns = sputils.extract_num(scenario_name), list(FAILURE_CHANCE), list(USUAL_DEMAND)
     family = FAMILIES[number % len(FAMILIES)]
-    rng = np.random.default_rng(number)
-    demand = {town: usual * rng.uniform(0.8, 1.2) for town, usual in USUAL_DEMAND.items()}
-    depots, towns = list(FAILURE_CHANCE), list(demand)
 
     model = pyo.ConcreteModel(scenario_name)
+    model.demand = pyo.Param(towns, mutable=True, initialize=dict(zip(towns, _demand(number), strict=True)))
+    model.working = pyo.Param(depots, mutable=True, initialize=lambda _, depot: int(depot != family))
     model.protect = pyo.Var(depots, domain=pyo.Binary)
     model.capacity = pyo.Var(depots, domain=pyo.NonNegativeReals)
     model.ship = pyo.Var(depots, towns, domain=pyo.NonNegativeReals)
     model.shortage = pyo.Var(towns, domain=pyo.NonNegativeReals)
     model.within_capacity = pyo.Constraint(
-        depots, rule=lambda m, d: sum(m.ship[d, t] for t in towns) <= (0 if d == family else m.capacity[d])
+        depots, rule=lambda m, d: sum(m.ship[d, t] for t in towns) <= m.working[d] * m.capacity[d]
     )
     model.meet_demand = pyo.Constraint(
-        towns, rule=lambda m, t: sum(m.ship[d, t] for d in depots) + m.shortage[t] >= demand[t]
+        towns, rule=lambda m, t: sum(m.ship[d, t] for d in depots) + m.shortage[t] >= m.demand[t]
     )
     before = sum(PROTECTION_COST[d] * model.protect[d] + CAPACITY_COST[d] * model.capacity[d] for d in depots)
     haulage = sum(HAULAGE[d][t] * model.ship[d, t] for d in depots for t in towns)
     model.cost = pyo.Objective(expr=before + haulage + shortage_penalty * sum(model.shortage.values()))
 
     sputils.attach_root_node(model, before, [model.protect, model.capacity])
-    members = len(range(FAMILIES.index(family), num_scens, len(FAMILIES)))
-    model._mpisppy_probability = FAILURE_CHANCE.get(family, 1 - sum(FAILURE_CHANCE.values())) / members
+    model._mpisppy_probability = _chances(num_scens)[number % len(FAMILIES)]
     model._straitwise_family = family
     return model
+
+
+def template_creator(
+    scenario_names: Sequence[str], num_scens: int = USUAL_SCENARIOS, **_: Any
+) -> dict[str, Any]:
+    """The scenarios differ only in two Params, so Straitwise builds one, and takes the others' values from here."""
+    numbers = np.array([sputils.extract_num(name) for name in scenario_names])
+    turn = numbers % len(FAMILIES)
+    families = np.array(FAMILIES)[turn]
+    return {
+        "parameters": {
+            "demand": [_demand(number) for number in numbers.tolist()],
+            "working": families[:, None] != np.array(list(FAILURE_CHANCE)),
+        },
+        "probability": np.array(_chances(num_scens))[turn],
+        "families": families,
+        "tallies": lambda model: {"shortage": sum(model.shortage.values())},
+    }
+
+
+def _demand(number: int) -> list[float]:
+    factors = np.random.default_rng(number).uniform(0.8, 1.2, len(USUAL_DEMAND)).tolist()
+    return [usual * factor for usual, factor in zip(USUAL_DEMAND.values(), factors, strict=True)]
+
+
+def _chances(num_scens: int) -> list[float]:
+    """The probability of one scenario of each family."""
+    if num_scens < len(FAMILIES):
+        raise ValueError(f"each family needs a scenario, so use at least {len(FAMILIES)}")
+    chances = {CALM: 1 - sum(FAILURE_CHANCE.values()), **FAILURE_CHANCE}
+    return [chances[name] / len(range(turn, num_scens, len(FAMILIES))) for turn, name in enumerate(FAMILIES)]
 
 
 def deltas_creator(protection: float = USUAL_PROTECTION, **_: Any) -> pd.DataFrame:

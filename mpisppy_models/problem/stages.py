@@ -7,8 +7,9 @@ from itertools import compress
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
+from mpisppy_models.base.errors import InputError
 from mpisppy_models.lp.sparse import Triplets
-from mpisppy_models.problem.linear_model import Column, Key, LinearModel, Number, Row, Uncertain
+from mpisppy_models.problem.linear_model import Column, Key, LinearModel, Number, Row, Uncertain, label
 
 
 class Slots:
@@ -43,6 +44,8 @@ class Slots:
 
 @dataclass(frozen=True)
 class SlotMatrix:
+    """A sparse matrix, some of whose entries depend on the scenario."""
+
     shape: tuple[int, int]
     row: Ints
     column: Ints
@@ -60,6 +63,8 @@ class SlotMatrix:
 
 @dataclass(frozen=True)
 class FirstStage:
+    """The decisions `z` that are taken before the scenario is known: their cost, bounds and rows."""
+
     keys: list[Key]
     cost: Floats
     offset: float
@@ -147,6 +152,8 @@ def split_stages(
     first_columns = [model.columns[key] for key in first]
     first_rows = [row for row in model.rows.values() if row.entries and row.entries.keys() <= first.keys()]
     rows = [row for row in model.rows.values() if not row.entries or not row.entries.keys() <= first.keys()]
+    if parameters_of_all is None:
+        _require_certain(dict(zip(first, first_columns, strict=True)), model.rows, first_rows)
     every = np.empty((0, 1)) if parameters_of_all is None else parameters_of_all
     row_key = {id(row): key for key, row in model.rows.items()}
     stage = FirstStage(
@@ -203,6 +210,17 @@ def slot_matrix(rows: Sequence[Row], position: dict[Key, int]) -> SlotMatrix:
         np.array([entry[1] for entry in entries], dtype=np.int32),
         Slots([entry[2] for entry in entries]),
     )
+
+
+def _require_certain(columns: dict[Key, Column], rows: dict[Key, Row], first_rows: list[Row]) -> None:
+    for limited in (*columns.values(), *first_rows):
+        numbers = limited.lower, limited.upper, *getattr(limited, "entries", {}).values()
+        if any(isinstance(number, Uncertain) for number in numbers):
+            key = next(key for key, item in (*columns.items(), *rows.items()) if item is limited)
+            raise InputError(
+                f"{label(key)} limits the first stage alone, and differs between scenarios. State its strictest "
+                "form with plain numbers, or give the parameters as arrays in place of a function."
+            )
 
 
 def _every_version(rows: list[Row], first: dict[Key, int], every: Floats) -> tuple[Triplets, Floats, Floats]:

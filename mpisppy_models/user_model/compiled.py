@@ -1,7 +1,8 @@
 """A linear model with random numbers in it, as a `Problem`. Model modules and SMPS files both end here."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.linear_model import LinearModel, Number, Uncertain
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.scenario_program import ScenarioProgram
-from mpisppy_models.problem.stages import FirstStage, Slots, split_stages
+from mpisppy_models.problem.stages import FirstStage, RecourseTemplate, split_stages
 from mpisppy_models.tables.table import Table
 from mpisppy_models.user_model.deltas import exposure_from
 
@@ -36,14 +37,18 @@ class LazyNames(Sequence[str]):
 
 @dataclass(frozen=True, eq=False)
 class RandomModel:
+    """A linear model, and the scenarios that give its parameters their values."""
+
     model: LinearModel  # its first `n_first` columns are the first stage
     n_first: int
     parameters: Callable[[Ints], Floats]  # [parameter, scenario] for the given scenarios
-    versions: Floats  # enough of those columns to show every form of the bounds and of the first stage's rows
+    # Enough of those columns to show every form of the bounds and of the first stage's rows. Without them, the
+    # first stage's own bounds and rows may hold no parameter.
+    versions: Floats | None
     names: Sequence[str]
     families: Sequence[str]
     probability: Floats
-    identity: tuple[object, Sequence[Any]]  # a description and arrays that settle all of the above
+    identity: tuple[object, Iterable[Any]]  # a description and arrays that settle all of the above
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,7 @@ class CompiledModel:
     families: Sequence[str]  # [scenario]
     fingerprint: str
     notices: list[str]
+    tally_names: Sequence[str] = ()
 
     def at_scale(self, exposure_scale: float) -> "CompiledModel":
         """With the deltas multiplied. Raises `InputError` if a probability could then be negative."""
@@ -73,19 +79,26 @@ class CompiledModel:
 def compile_model(source: RandomModel, deltas: Table | None, notices: list[str]) -> CompiledModel:
     """Splits the model into its stages, and reads the deltas against them. The exposure scale is 1."""
     model, names, probability = source.model, source.names, source.probability
-    columns = list(model.columns.values())[: source.n_first]
-    first_cost = np.array([_if_certain(column.cost) for column in columns])
-    first, recourse = split_stages(model, first_cost, _if_certain(model.offset), source.versions)
-    first = _with_whole_bounds(first)
+    first, recourse = stages_of(model, source.n_first, source.versions)
     exposure = exposure_from(deltas, names, source.families, probability, first)
 
     def create_scenario(scenario: int) -> Any:
         program = ScenarioProgram.of(first, recourse, source.parameters(np.array([scenario])))
         return program.in_pyomo(first, float(probability[scenario]))
 
+    def every_version() -> Iterable[Floats]:
+        """Enough scenarios' parameters to show every form of the limits, a few at a time."""
+        if source.versions is not None:
+            return np.array_split(
+                source.versions, 1 + source.versions.shape[1] * len(model.columns) // 10**6, axis=1
+            )
+        return map(source.parameters, np.array_split(np.arange(len(names)), 1 + len(names) // 1024))
+
     limits = (recourse.lower, recourse.upper), (recourse.row_lower, recourse.row_upper)
     crossed = (first.lower > first.upper).any() or (first.row_lower > first.row_upper).any()
-    crossed = crossed or any(_cross(lower, upper, source.versions) for lower, upper in limits)
+    crossed = crossed or any(
+        (low.at(part) > high.at(part)).any() for part in every_version() for low, high in limits
+    )
     problem = Problem(
         first,
         recourse,
@@ -100,9 +113,22 @@ def compile_model(source: RandomModel, deltas: Table | None, notices: list[str])
     return CompiledModel(problem, exposure, model.maximises, source.families, fingerprint, notices)
 
 
-def fingerprint_of(description: object, arrays: Sequence[Any], exposure: Exposure) -> str:
+def stages_of(
+    model: LinearModel, n_first: int, versions: Floats | None
+) -> tuple[FirstStage, RecourseTemplate]:
+    """The first `n_first` columns are the first stage. `versions` is as in `RandomModel`."""
+    first_cost = np.array(
+        [_if_certain(column.cost) for column in itertools.islice(model.columns.values(), n_first)]
+    )
+    first, recourse = split_stages(model, first_cost, _if_certain(model.offset), versions)
+    return _with_whole_bounds(first), recourse
+
+
+def fingerprint_of(description: object, arrays: Iterable[Any], exposure: Exposure) -> str:
+    """The hash that ties a result or a checkpoint to a model. It must stay the same from release to release."""
     digest = hashlib.sha256(ascii(description).encode())
-    for array in (*arrays, exposure.family, exposure.row_family, exposure.row_decision, exposure.row_delta):
+    of_exposure = exposure.family, exposure.row_family, exposure.row_decision, exposure.row_delta
+    for array in itertools.chain(arrays, of_exposure):
         digest.update(array.astype("<f8").tobytes())
     return digest.hexdigest()
 
@@ -122,9 +148,3 @@ def _with_whole_bounds(first: FirstStage) -> FirstStage:
         lower=np.where(first.integer, np.ceil(first.lower - 1e-9), first.lower) + 0.0,
         upper=np.where(first.integer, np.floor(first.upper + 1e-9), first.upper),
     )
-
-
-def _cross(lower: Slots, upper: Slots, parameters: Floats) -> bool:
-    """Whether some lower limit is above its upper limit, in any of these scenarios."""
-    batches = np.array_split(parameters, 1 + parameters.shape[1] * len(lower.base) // 10**6, axis=1)
-    return any((lower.at(batch) > upper.at(batch)).any() for batch in batches)

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,17 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.stopping import poll
 from mpisppy_models.parallel.communicator import Communicator, place
 from mpisppy_models.parallel.layout import share_of
-from mpisppy_models.problem.linear_model import Shape
+from mpisppy_models.problem.linear_model import LinearModel, Shape
 from mpisppy_models.tables.findings import Findings, quoted
 from mpisppy_models.user_model.compiled import CompiledModel, RandomModel, compile_model
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
 from mpisppy_models.user_model.merging import merge
 from mpisppy_models.user_model.module import ModelModule
 from mpisppy_models.user_model.scenario import Scenario, digest_of, first_stage_of, read_scenario
+from mpisppy_models.user_model.template import Template
 
 _ROUNDING = 0.0101  # in the sum of the probabilities: 0.33 three times passes
+_LARGE = 100_000  # numbers in a scenario, which then takes about a second to build
 
 
 def compile_module(
@@ -31,31 +34,67 @@ def compile_module(
     progress: Callable[[int, int], None] = lambda done, total: None,
     equally_likely: bool = False,
 ) -> CompiledModel:
-    """Collective. Without `deltas`, those of the module's own `deltas_creator` apply, if it has one."""
-    findings, names = Findings(), module.scenario_names
-    source = comm.agreed(module.own_deltas) if deltas is None else deltas
-    table = comm.agreed(lambda: None if source is None else read_deltas(source, findings))
-    with module.imports:  # an index may be of the module's own class, which pickle looks up by name
-        by_name = {scenario.name: scenario for scenario in _built(module, comm, progress)}
-    scenarios = [by_name[name] for name in names]
+    """Collective. Without `deltas`, those of the module's own `deltas_creator` apply, if it has one.
 
-    # From here on every rank holds the same numbers, so each raises the same errors.
-    probability = (
-        np.full(len(names), 1 / len(names)) if equally_likely else _probabilities(scenarios, findings)
-    )
-    model, parameters = merge(scenarios)
-    random_model = RandomModel(
-        model,
-        scenarios[0].shape.n_first,
-        lambda chosen: parameters[:, chosen],
-        parameters,
-        names,
-        [scenario.family for scenario in scenarios],
-        probability,
-        (("straitwise model 1", model, names), (parameters, probability)),
-    )
-    compiled = compile_model(random_model, table, findings.notices).at_scale(exposure_scale)
-    return replace(compiled, problem=replace(compiled.problem, rho=partial(_own_rho, module)))
+    `equally_likely` scenarios are new draws, whose own probabilities and deltas mean nothing.
+    """
+    findings, names = Findings(), module.scenario_names
+    source = comm.agreed(module.own_deltas) if deltas is None and not equally_likely else deltas
+    table = comm.agreed(lambda: None if source is None else read_deltas(source, findings))
+
+    def random_model(
+        merged: tuple[LinearModel, Floats], n_first: int, families: Sequence[str], probability: Floats
+    ) -> RandomModel:
+        model, parameters = merged
+        identity = ("straitwise model 1", model, names), (parameters, probability)
+        return RandomModel(
+            model,
+            n_first,
+            lambda chosen: parameters[:, chosen],
+            parameters,
+            names,
+            families,
+            probability,
+            identity,
+        )
+
+    def from_scenarios(scenarios: list[Scenario]) -> CompiledModel:
+        stated = None if equally_likely else _stated_probabilities(scenarios)
+        probability, families = _rescaled(stated, len(names), findings), [s.family for s in scenarios]
+        model = random_model(merge(scenarios), scenarios[0].shape.n_first, families, probability)
+        return compile_model(model, table, findings.notices)
+
+    def from_template(returned: Any) -> CompiledModel:
+        template = Template(module.name, module.create, names, returned)
+        template.check(with_probability=not equally_likely)
+        is_stated = template.stated.probability is not None and not equally_likely
+        probability = _rescaled(template.probability if is_stated else None, len(names), findings)
+        n_first, families = template.shape.n_first, template.families
+        if template.is_lazy:
+            linear = template.linear_model()
+            identity = (
+                ("straitwise template 1", linear, names),
+                itertools.chain(template.batches(), [probability]),
+            )
+            model = RandomModel(
+                linear, n_first, template.parameters, None, names, families, probability, identity
+            )
+        else:
+            model = random_model(template.merged(), n_first, families, probability)
+        compiled = compile_model(model, table, findings.notices)
+        problem, tally_names = template.hinted(compiled.problem)
+        return replace(compiled, problem=problem, tally_names=tally_names)
+
+    returned = comm.agreed(module.own_template)
+    comm.require_same(returned is None, f"the template of {module.name}")
+    if returned is None:
+        with module.imports:  # an index may be of the module's own class, which pickle looks up by name
+            scenarios = _built(module, comm, progress)
+        compiled = comm.agreed(lambda: from_scenarios(scenarios))
+    else:
+        compiled = comm.agreed(lambda: from_template(returned))
+    problem = replace(compiled.problem, rho=partial(_own_rho, module))
+    return replace(compiled, problem=problem).at_scale(exposure_scale)
 
 
 def _own_rho(module: ModelModule) -> Floats | None:
@@ -68,39 +107,57 @@ def _own_rho(module: ModelModule) -> Floats | None:
 
 
 def _built(module: ModelModule, comm: Communicator, progress: Callable[[int, int], None]) -> list[Scenario]:
-    """Collective. There is no telling which files a module reads, so each place builds every scenario."""
+    """Collective. Every scenario, in order. Each rank builds a share, and only numbers travel.
+
+    There is no telling which files a module reads, so ranks in different places must show that they agree. Each
+    place builds every small scenario. A large one is built once, but for the first, which each place builds.
+    """
+    names, shapes = module.scenario_names, dict[Shape, Shape]()
+    known: dict[int, Scenario] = {}
+
+    def built(numbers: range) -> dict[int, Scenario]:
+        for number in (number for number in numbers if number not in known):
+            poll()
+            progress(number, len(names))
+            known[number] = read_scenario(module, names[number], shapes)
+        return {number: known[number] for number in numbers}
+
     places = comm.allgather((*place(), getattr(module.module, "__file__", None)))
     here = [rank for rank, theirs in enumerate(places) if theirs == places[comm.rank]]
-    names, share = module.scenario_names, share_of(here.index(comm.rank), len(here))
-
-    shapes: dict[Shape, Shape] = {}
-
-    def built(count: int, name: str) -> Scenario:
-        poll()
-        progress(min(count * len(here), len(names)), len(names))
-        return read_scenario(module, name, shapes)
-
-    own = comm.agreed(lambda: list(itertools.starmap(built, enumerate(names[share]))))
+    share = range(len(names))[share_of(comm.rank, comm.size)]
     if len(here) < comm.size:
-        digests = comm.allgather(sum(map(digest_of, own)))
+        local = range(len(names))[share_of(here.index(comm.rank), len(here))]
+        compared = comm.agreed(lambda: built(local[:1] if comm.rank == here[0] else range(0)))
+        if not any(comm.allgather(any(len(s.values) > _LARGE for s in compared.values()))):
+            compared = comm.agreed(lambda: built(local))
+            share = local if 0 in here else range(0)
+        digests = comm.allgather(sum(map(digest_of, compared.values())))
         comm.require_same(sum(digests[rank] for rank in here), f"the scenarios of {module.name}")
-    return [scenario for part in comm.allgather(own if 0 in here else []) for scenario in part]
+    for part in comm.allgather(comm.agreed(lambda: built(share))):
+        same = {id(s.shape): s.shape for s in part.values()}
+        same = {key: shapes.setdefault(shape, shape) for key, shape in same.items()}
+        known |= {number: replace(s, shape=same[id(s.shape)]) for number, s in part.items()}
+    return [known[number] for number in range(len(names))]
 
 
-def _probabilities(scenarios: Sequence[Scenario], findings: Findings) -> Floats:
+def _stated_probabilities(scenarios: Sequence[Scenario]) -> Floats | None:
     unstated = [scenario.name for scenario in scenarios if scenario.probability is None]
-    if len(unstated) == len(scenarios):
-        return np.full(len(scenarios), 1 / len(scenarios))
-    if unstated:
+    if 0 < len(unstated) < len(scenarios):
         raise InputError(
             f"Scenario {quoted(unstated[0])} has no number as its _mpisppy_probability, but others have. "
             "Give one to every scenario, or to none."
         )
-    probability = np.array([scenario.probability for scenario in scenarios], dtype=float)
+    return None if unstated else np.array([scenario.probability for scenario in scenarios], dtype=float)
+
+
+def _rescaled(probability: Floats | None, count: int, findings: Findings) -> Floats:
+    """Probabilities that sum to 1 exactly. None stands for equal ones."""
+    if probability is None:
+        return np.full(count, 1 / count)
     total = float(probability.sum())
     if abs(total - 1) > _ROUNDING:
         raise InputError(
-            f"The probabilities of the {len(scenarios):,} scenarios sum to {total:.6g}, not 1. "
+            f"The probabilities of the {count:,} scenarios sum to {total:.6g}, not 1. "
             "Check _mpisppy_probability and the number of scenarios."
         )
     if abs(total - 1) > 1e-9:

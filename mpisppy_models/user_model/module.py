@@ -90,6 +90,22 @@ class ModelModule:
         with self.imports, _users_code(f"{self.name}: deltas_creator"):
             return self.module.deltas_creator(**self._keywords)
 
+    def own_template(self) -> Any:
+        """What the module's optional `template_creator` returns. Its functions, too, run as the module's code."""
+
+        def guarded(function: Any) -> Any:
+            def call(*arguments: Any, **keywords: Any) -> Any:
+                with self.imports, _users_code(f"{self.name}: template_creator"):
+                    return function(*arguments, **keywords)
+
+            return call if callable(function) else function
+
+        creator = guarded(getattr(self.module, "template_creator", None))
+        stated = creator and creator(self.scenario_names, **self._keywords)
+        return (
+            {key: guarded(value) for key, value in stated.items()} if isinstance(stated, Mapping) else stated
+        )
+
     def own_rho(self, model: Any) -> list[tuple[int, float]]:
         """From the module's optional `_rho_setter`: the `id` of each variable, and its rho."""
         if not hasattr(self.module, "_rho_setter"):

@@ -43,18 +43,18 @@ class Scenario:
 
 
 @contextmanager
-def blaming(model_name: str, scenario: str) -> Iterator[None]:
-    """Names the scenario in our refusals and in Pyomo's errors, such as that of a missing value."""
+def blaming(model_name: str, part: str) -> Iterator[None]:
+    """Names a part of the model, such as a scenario, in our refusals and in Pyomo's errors."""
     try:
         yield
     except (ValueError, TypeError, ArithmeticError) as error:
-        raise InputError(f"{model_name}, scenario {quoted(scenario)}: {error}") from None
+        raise InputError(f"{model_name}, {part}: {error}") from None
 
 
 def read_scenario(module: ModelModule, name: str, shapes: dict[Shape, Shape]) -> Scenario:
     """Builds one scenario the ordinary way."""
     model = module.create(name)
-    with blaming(module.name, name):
+    with blaming(module.name, f"scenario {quoted(name)}"):
         scenario = Scenario.read(name, model).sharing(shapes)
         scenario.shape.require_finite(scenario.values)
     return scenario

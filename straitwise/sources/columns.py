@@ -152,6 +152,8 @@ class ColumnSource(Source):
             "probability": problem.probability_at(best.point),
             "cost": best.costs + 0.0,
         }
+        for name, values in zip(self.model.tally_names, best.tallies.T, strict=False):
+            scenarios[f"tally_{name}" if name in scenarios else name] = values + 0.0
         return {
             "first_stage": pd.DataFrame({"variable": map(label, problem.first.keys), "value": best.point}),
             "scenarios": pd.DataFrame(scenarios),

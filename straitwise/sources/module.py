@@ -11,11 +11,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.stopping import StoppedReading, poll, stoppable
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
+from mpisppy_models.tables.findings import quoted
 from mpisppy_models.user_model.compiling import compile_module
 from mpisppy_models.user_model.module import ModelModule
 from mpisppy_models.user_model.scenario import load_values, places_among
@@ -91,6 +93,8 @@ class ModuleSource(ColumnSource):
     def describe(
         self, best: Evaluation | None, settings: Settings, comm: Communicator, all_flows: bool, **fields: Any
     ) -> ModelResult:
+        if best is not None and fields["method"] != "evaluate":
+            self._require_stated_range(best.costs)
         if best is not None and self._module.has_denouement and fields["status"] != "interrupted":
             try:
                 comm.agreed(lambda: self._denouement(best, comm, time_is_up(settings, fields)))
@@ -101,6 +105,17 @@ class ModuleSource(ColumnSource):
                     "The run stopped before scenario_denouement had seen every scenario."
                 )
         return super().describe(best, settings, comm, all_flows, **fields)
+
+    def _require_stated_range(self, costs: Floats) -> None:
+        """A template's limits on the costs are the module's word, and the proof of the bound rests on them."""
+        floor, ceiling = self.problem.recourse_floor, self.problem.recourse_ceiling
+        for scenario in np.flatnonzero(
+            ~np.isclose(costs, np.clip(costs, floor, ceiling), 1e-6, 1e-6)
+        ).tolist():
+            raise InputError(
+                f"{self.name}: scenario {quoted(self.problem.names[scenario])} costs {costs[scenario]:.9g}, outside "
+                f"the template's cost_floor of {floor:g} and cost_ceiling of {ceiling:g}. Widen or remove them."
+            )
 
     def _denouement(self, best: Evaluation, comm: Communicator, should_stop: Callable[[], bool]) -> None:
         """Builds each scenario again, with the plan and its second stage in its variables."""
