@@ -57,6 +57,61 @@ def planning_tables(seed, huge=None, **options):
     return tables
 
 
+def crisis_tables(seed, huge=None, **options):
+    """`planning_tables` with endings, tiers, new storage, factors and capacities by commodity, each in some."""
+    tables, rng = planning_tables(seed, huge, **options), np.random.default_rng([seed, 4])
+    period, goods = tables["settings"]["value"][0], list(tables["commodities"]["commodity"])
+    endings, own_rows = [], defaultdict(list)
+    for number, row in enumerate(tables["scenarios"].to_dict("records")):
+        odds = rng.dirichlet(np.ones(rng.integers(1 + (number == 0), 5)))
+        odds[1:] *= rng.random(len(odds) - 1) < 0.85
+        for k, chance in enumerate(odds / odds.sum()):
+            name = f"{row['scenario']}_{k}"
+            own_rows[row["scenario"]].append(name)
+            endings.append(
+                row
+                | {
+                    "scenario": name,
+                    "probability": row["probability"] * chance,
+                    "crisis": f"crisis_{number}" if len(odds) > 1 else "",
+                    "days": period * rng.choice([0, 0.1, 0.25, 1, *rng.random(5).round(2)]),
+                    "max_shortage_share": rng.choice([1, rng.uniform(0.5, 1)], p=[0.93, 0.07]),
+                }
+            )
+    tables["scenario_commodities"] = frame(
+        "scenario commodity price_factor demand_factor",
+        (
+            (name, good, rng.uniform(0.7, 3), rng.choice([1, rng.uniform(0.5, 1.5)]))
+            for name in own_rows
+            for good in ["", *goods]
+            if rng.random() < 0.25
+        ),
+    )
+    tables["scenarios"] = pd.DataFrame(endings)
+    for name in ("disruptions", "scenario_arcs", "scenario_nodes", "scenario_commodities"):
+        tables[name] = tables[name].assign(scenario=[own_rows[s] for s in tables[name]["scenario"]])
+        tables[name] = tables[name].explode("scenario", ignore_index=True)
+    tables["shortage_tiers"] = frame(
+        "commodity share penalty",
+        (
+            (good, rng.uniform(0, 0.5), penalty * rng.uniform(0.05, 1))
+            for good, penalty in zip(goods, tables["commodities"]["shortage_penalty"], strict=True)
+            for _ in range(rng.integers(3))
+        ),
+    )
+    sites = tables["node_commodities"]
+    sites["max_build"] = rng.choice([0, 0, 15, huge or 40], len(sites))
+    sites["build_cost"] = rng.uniform(0, 2, len(sites)) * (sites["max_build"] > 0)
+    caps = frame(
+        "corridor commodity capacity",
+        ((k, good, rng.uniform(5, 80)) for k in "xyz" for good in goods if rng.random() < 0.2),
+    )
+    tables["corridor_commodities"] = pd.concat([tables["corridor_commodities"], caps]).drop_duplicates(
+        ["corridor", "commodity"], keep="last", ignore_index=True
+    )
+    return tables
+
+
 def given(row, column, default):
     value = row.get(column)
     return default if pd.isna(value) else np.inf if not isinstance(value, str) and value >= HUGE else value
@@ -104,8 +159,13 @@ class PlanningReference(Reference):
         self.settings = dict(tables["settings"].to_numpy())
         self.period = self.settings["period_days"]
 
-    def _part(self, program, scenario, share, usable, opening, closing):
+    def _part(self, program, scenario, share, usable, opening, closing, most_cut=1.0):
         pairs, sites, shared = self._numbers(scenario)
+        for factors in (r for r in self.rows.get("scenario_commodities", ()) if r["scenario"] == scenario):
+            for (_, good), row in zip(self.sites, sites, strict=True):
+                if factors["commodity"] in ("", good):
+                    row["price"] = given(row, "price", 0) * factors["price_factor"]
+                    row["demand"] *= factors["demand_factor"]
         cost, gains, flows, demand = [], defaultdict(list), {}, defaultdict(float)
         for (arc, good), pair in pairs.items():
             flow = flows[arc, good] = program.column(
@@ -116,8 +176,14 @@ class PlanningReference(Reference):
             gains[self.arcs[arc]["from"], good].append((flow, -1))
         for site, row in zip(self.sites, sites, strict=True):
             drawn = program.column(self._limit(row["supply"], share))
-            short = program.column(row["max_shortage_share"] * row["demand"] * share)
-            cost += [(drawn, given(row, "price", 0)), (short, self.goods[site[1]]["shortage_penalty"])]
+            short = program.column(min(row["max_shortage_share"], most_cut) * row["demand"] * share)
+            tiers = [tier for tier in self.rows.get("shortage_tiers", ()) if tier["commodity"] == site[1]]
+            cuts = [
+                (program.column(tier["share"] * row["demand"] * share), tier["penalty"]) for tier in tiers
+            ]
+            cuts.append((program.column(), self.goods[site[1]]["shortage_penalty"]))
+            program.equal([(short, -1), *((cut, 1) for cut, _ in cuts)], 0)
+            cost += [(drawn, given(row, "price", 0)), *cuts]
             released = [(opening[site], 1), (closing[site], -1)] if opening else []
             program.equal([*gains[site], (drawn, 1), (short, 1), *released], row["demand"] * share)
             program.at_most(released, given(row, "max_draw", np.inf) * share)
@@ -127,67 +193,86 @@ class PlanningReference(Reference):
         for row in self.rows["corridors"]:
             crossing = [(x, self._crosses(arc, row["corridor"])) for (arc, _), x in flows.items()]
             program.at_most([(x, crosses - row["max_share"]) for x, crosses in crossing], 0)
-            factors = [
-                hit["capacity_factor"]
-                for hit in self.rows["disruptions"]
-                if (hit["scenario"], hit["corridor"], hit["commodity"]) == (scenario, row["corridor"], "")
-            ]
-            program.at_most(crossing, given(row, "capacity", np.inf) * np.prod(factors) * share)
+            program.at_most(crossing, self._corridor_capacity(row, scenario) * share)
         for row in self.rows["corridor_commodities"]:
             own = [
                 (x, self._crosses(arc, row["corridor"]))
                 for (arc, c), x in flows.items()
                 if c == row["commodity"]
             ]
-            program.at_most(own, row["max_demand_share"] * demand[row["commodity"]])
-        return cost
+            program.at_most(own, given(row, "max_demand_share", np.inf) * demand[row["commodity"]])
+            program.at_most(own, self._corridor_capacity(row, scenario) * share)
+        return cost + self.extend_part(program, flows, share)
+
+    def extend_first_stage(self, program, active, stock):
+        """For subclasses that mirror an extension. Both return the terms of the cost that they add."""
+        return []
+
+    def extend_part(self, program, flows, share):
+        return []
+
+    def _corridor_capacity(self, row, scenario):
+        factors = [
+            hit["capacity_factor"]
+            for hit in self.rows["disruptions"]
+            if (hit["scenario"], hit["corridor"]) == (scenario, row["corridor"])
+            and hit["commodity"] in ("", row.get("commodity"))
+        ]
+        return given(row, "capacity", np.inf) * float(np.prod(factors))
 
     @staticmethod
     def _limit(rate, share):
         return 0 if np.isnan(rate) else np.inf if rate >= HUGE / 1000 else rate * share  # NaN: inf times 0
 
-    def _recourse(self, program, row, active, stock):
-        days, lead = (
-            given(row, "days", self.period),
-            {a: given(r, "lead_days", 0) for a, r in self.arcs.items()},
-        )
-        cost, level = [], stock
-        for start, end in itertools.pairwise(
-            sorted({0, days, *(day for day in lead.values() if day < days)})
-        ):
-            closing = {
-                s: program.column(given(r, "storage", 0))
-                for s, r in zip(self.sites, self.site_rows, strict=True)
-            }
-            usable = [arc for arc in active if lead[arc] <= start]
-            cost += self._part(program, row["scenario"], (end - start) / self.period, usable, level, closing)
-            level = closing
-        if days < self.period:
-            cost += self._part(
-                program, None, 1 - days / self.period, [a for a in active if not lead[a]], None, None
-            )
-        for site in self.sites:
-            good, refill = self.goods[site[1]], program.column()
-            program.at_most([(stock[site], 1), (level[site], -1), (refill, -1)], 0)
-            cost += [
-                (refill, given(good, "refill_cost", 0)),
-                (level[site], given(good, "leftover_cost", good["holding_cost"])),
-            ]
-        return cost
-
-    def best_with(self, active, held=None):
-        """With the stock `held`, by site, if it is given; then the policy limits do not apply."""
-        program, stock = Program(), {}
+    def _stock(self, program, built):
+        stock = {site: program.column() for site in self.sites}
         for site, row in zip(self.sites, self.site_rows, strict=True):
-            stock[site] = program.column(given(row, "storage", 0))
+            program.at_most([(stock[site], 1), (built[site], -1)], given(row, "storage", 0))
+        return stock
+
+    def _costs_of_endings(self, program, endings, active, stock, built):
+        """The terms of each ending's cost, by name. Endings of one crisis share their parts."""
+        lead = {arc: given(row, "lead_days", 0) for arc, row in self.arcs.items()}
+        days = {row["scenario"]: given(row, "days", self.period) for row in endings}
+        cuts = sorted({0, *days.values(), *(day for day in lead.values() if day < max(days.values()))})
+        spent, level = {0: []}, {0: stock}
+        for start, end in itertools.pairwise(cuts):
+            level[end], usable = self._stock(program, built), [arc for arc in active if lead[arc] <= start]
+            most_cut = min(
+                given(row, "max_shortage_share", 1) for row in endings if days[row["scenario"]] >= end
+            )
+            share, name = (end - start) / self.period, endings[0]["scenario"]
+            spent[end] = spent[start] + self._part(
+                program, name, share, usable, level[start], level[end], most_cut
+            )
+        costs, in_calm = {}, [arc for arc in active if not lead[arc]]
+        for name, day in days.items():
+            cost = costs[name] = list(spent[day])
+            if day < self.period:
+                cost += self._part(program, None, 1 - day / self.period, in_calm, None, None)
+            for site in self.sites:
+                good, refill = self.goods[site[1]], program.column()
+                program.at_most([(stock[site], 1), (level[day][site], -1), (refill, -1)], 0)
+                cost += [
+                    (refill, given(good, "refill_cost", 0)),
+                    (level[day][site], given(good, "leftover_cost", good["holding_cost"])),
+                ]
+        return costs
+
+    def best_with(self, active, held=None, new_storage=None):
+        """With the stock `held` and `new_storage`, by site, if given; then the policy limits do not apply."""
+        program, rows = Program(), dict(zip(self.sites, self.site_rows, strict=True))
+        built = {site: program.column(given(row, "max_build", 0)) for site, row in rows.items()}
+        stock = self._stock(program, built)
+        for site, row in rows.items():
             if held is None:
                 program.at_most([(stock[site], -1)], -given(row, "min_stock", 0))
             else:
                 program.equal([(stock[site], 1)], held.get(site, 0.0))
-        cost, contracts = (
-            list(zip(stock.values(), self.holding, strict=True)),
-            sum(self.arcs[arc]["activation_cost"] for arc in active),
-        )
+                program.equal([(built[site], 1)], (new_storage or {}).get(site, 0.0))
+        cost = list(zip(stock.values(), self.holding, strict=True))
+        cost += [(built[site], given(row, "build_cost", 0)) for site, row in rows.items()]
+        contracts = sum(self.arcs[arc]["activation_cost"] for arc in active)
         if held is None:
             if any(
                 given(row, "status", "") == ("barred" if arc in active else "contracted")
@@ -201,10 +286,14 @@ class PlanningReference(Reference):
                 )
                 cover = given(good, "min_cover_days", 0) / self.period * demand
                 program.at_most([(column, -1) for site, column in stock.items() if site[1] == name], -cover)
-        var = program.column()
-        cost.append((var, self.risk_weight))
+        var, events, costs = program.column(lower=-np.inf), defaultdict(list), {}
+        cost += [(var, self.risk_weight), *self.extend_first_stage(program, active, stock)]
+        for row in self.rows["scenarios"]:
+            events[given(row, "crisis", "") or row["scenario"]].append(row)
+        for endings in events.values():
+            costs |= self._costs_of_endings(program, endings, active, stock, built)
         for row, p in zip(self.rows["scenarios"], self.probabilities(active), strict=True):
-            recourse, excess = self._recourse(program, row, active, stock), program.column()
+            recourse, excess = costs[row["scenario"]], program.column()
             program.at_most([*recourse, (var, -1), (excess, -1)], 0)
             cost += [
                 *times((1 - self.risk_weight) * p, recourse),
@@ -213,8 +302,11 @@ class PlanningReference(Reference):
         return program.minimum(cost) + contracts
 
     def cost_of(self, plan):
-        held = {(node, good): quantity for node, good, quantity in plan.stock.itertuples(index=False)}
-        return self.best_with(plan.active_arcs, held)
+        held, built = (
+            {(node, good): quantity for node, good, quantity in table.itertuples(index=False)}
+            for table in (plan.stock, getattr(plan, "built", plan.stock[:0]))
+        )
+        return self.best_with(plan.active_arcs, held, built)
 
 
 def reserve_tables(**settings):
