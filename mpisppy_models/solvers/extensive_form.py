@@ -1,6 +1,7 @@
 """The extensive form: the deterministic equivalent of all the scenarios, as one MIP."""
 
 import contextlib
+import threading
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,14 @@ from mpisppy_models.solvers.tracker import Tracker
 _INTEGRALITY_TOLERANCES = (1e-6, 1e-9)
 
 
-def solve_extensive_form(run: Run) -> None:
-    """The root rank does all the work. It leaves the gap open if the numbers are too far apart for a MIP."""
+def solve_extensive_form(run: Run, may_run: threading.Event | None = None) -> None:
+    """The root rank does all the work. It leaves the gap open if the numbers are too far apart for a MIP.
+
+    HiGHS sleeps while `may_run` is clear.
+    """
     if run.comm.is_root:
         with contextlib.suppress(Stopped):
-            _ExtensiveForm(run).solve()
+            _ExtensiveForm(run, may_run).solve()
 
 
 def whole_equivalent(problem: Problem, tracker: Tracker) -> Equivalent | None:
@@ -36,8 +40,8 @@ def whole_equivalent(problem: Problem, tracker: Tracker) -> Equivalent | None:
 
 
 class _ExtensiveForm:
-    def __init__(self, run: Run) -> None:
-        self._problem, self._tracker = run.problem, run.tracker
+    def __init__(self, run: Run, may_run: threading.Event | None) -> None:
+        self._problem, self._tracker, self._may_run = run.problem, run.tracker, may_run
         self._evaluator = run.evaluator(Communicator.alone(), run.tracker.pulse)
 
     def solve(self) -> None:
@@ -95,6 +99,8 @@ class _ExtensiveForm:
             tracker.report()
 
         mip = program(mip_rel_gap=gap, mip_abs_gap=gap / scale, mip_feasibility_tolerance=tolerance)
+        if self._may_run is not None:
+            mip.take_turns(self._may_run)
         outcome = mip.solve_mip(tracker.should_stop, watch=take)
         if outcome.status is Status.FAILED:
             outcome = self._infeasible_or_unbounded(builder, scale)

@@ -11,6 +11,8 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import interrupt, is_interrupted
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.scaling import WIDEST_REQUIREMENTS
+from mpisppy_models.solvers.auto.rival import EXTENSIVE_FORM
+from mpisppy_models.solvers.auto.turns import take_turns
 from mpisppy_models.solvers.checkpointer import Checkpointer
 from mpisppy_models.solvers.endings import by_ending, put_risk_inside
 from mpisppy_models.solvers.equivalent.model import BadlyScaled
@@ -26,6 +28,7 @@ _METHODS = {
     "ef": "extensive_form:solve_extensive_form",
     "stock-lshaped": "native.cylinders:solve_native",
     "stock-ph": "native.cylinders:solve_native",
+    "auto": "methods:_solve_by_shape",
 }
 
 
@@ -61,24 +64,33 @@ def _solve(run: Run) -> str:
     """Returns the name of the method that did the work."""
     problem, tracker, name = run.problem, run.tracker, run.tracker.settings.method
     if name == "lshaped" and not problem.suits_lshaped:
-        name = "ef"
+        name = "auto"
         tracker.notices.append(
-            "The L-shaped method needs a binary first stage when the second has integers, so the extensive "
-            "form was solved in its place. For many scenarios, try --method ph."
+            "The L-shaped method needs a binary first stage when the second has integers, so --method auto "
+            "chose between the extensive form and progressive hedging."
         )
-    if not _is_open(run):
-        return name
     may_stall = False  # a Lagrangian bound can lie below the optimum however long hedging runs
     with contextlib.suppress(BadlyScaled):
-        method_named(name)(run)
+        if _is_open(run):
+            method_named(name)(run)
         may_stall = name.endswith("ph") and run.comm.broadcast(tracker.gap < math.inf)
-    if name != "lshaped" and not may_stall and problem.suits_lshaped and _is_open(run):
+    if name == "auto":
+        by_rival = run.comm.broadcast(tracker.bound_from == EXTENSIVE_FORM)
+        name = "ef" if by_rival else run.strategy.auto.decomposition
+    elif name != "lshaped" and not may_stall and problem.suits_lshaped and _is_open(run):
         # The L-shaped method proves each bound by duals, so it takes over where a MIP solver cannot be trusted.
         tracker.notices.append(
             f"The method {name} could not prove a bound on this input within a MIP solver's tolerances, so the "
             "L-shaped method finished the solve."
         )
         _finish(run, "lshaped")
+    if (
+        name.endswith("ph")
+        and not problem.suits_lshaped
+        and not (may_stall and not run.strategy.hedging.merges)
+        and _is_open(run)
+    ):
+        _finish(run, "ef")  # which is hedging with one bundle
     if _is_open(run):
         _settle_for_stated_gap(tracker)
     if not may_stall and _is_open(run):
@@ -86,6 +98,24 @@ def _solve(run: Run) -> str:
         ending = "found no plan" if gap == math.inf else f"could not close a gap of {gap:.3g}"
         raise SolverError(f"The solve {ending} within the tolerances of its linear programs.")
     return name
+
+
+def _solve_by_shape(run: Run) -> None:
+    """Runs the decomposition that suits the problem, and beside it the extensive form unless that is too large."""
+    strategy = run.strategy.auto
+
+    def decompose(part: Run) -> None:
+        with contextlib.suppress(BadlyScaled):
+            method_named(strategy.decomposition)(Run.of(part.problem, part.tracker, part.comm, part.memory))
+
+    if not strategy.extensive_form:
+        decompose(run)
+    elif strategy.spoke and run.comm.size > 1:
+        from mpisppy_models.solvers.auto.cylinders import race_on_ranks
+
+        race_on_ranks(run, decompose)
+    else:
+        take_turns(run, decompose)
 
 
 def _is_open(run: Run) -> bool:

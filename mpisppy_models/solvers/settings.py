@@ -10,7 +10,7 @@ import numpy as np
 from mpisppy_models.base.rules import require_rules, within
 from mpisppy_models.objective.risk import Risk
 
-METHODS = ("lshaped", "ph", "ef", "stock-lshaped", "stock-ph")
+METHODS = ("lshaped", "ph", "ef", "stock-lshaped", "stock-ph", "auto")
 CUTS = ("aggregated", "scenario")
 SPOKES = ("both", "lagrangian", "incumbent", "none")
 # Floating point cannot prove a smaller gap, so a smaller request means this one.
@@ -75,8 +75,10 @@ class Settings:
 
     def binding(self) -> dict[str, Any]:
         """The settings that a resumed solve must keep: not those that only bear on how long it takes."""
+        # `auto` goes on from the L-shaped method's checkpoints, which models had by default before it.
+        kept = asdict(self) | {"method": "lshaped" if self.method == "auto" else self.method}
         return {
             name: value.item() if isinstance(value, np.generic) else value
-            for name, value in asdict(self).items()
+            for name, value in kept.items()
             if name not in ("gap", "time_limit", "max_iterations", "strategy")
         }

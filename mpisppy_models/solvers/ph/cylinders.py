@@ -19,6 +19,7 @@ from mpisppy_models.solvers.equivalent.ranges import proven_ranges
 from mpisppy_models.solvers.ph.bundles import stratified
 from mpisppy_models.solvers.ph.hedging import BundledPH
 from mpisppy_models.solvers.ph.hub import HedgingHub
+from mpisppy_models.solvers.ph.merging import merge_bundles
 from mpisppy_models.solvers.ph.rounds import Setup
 from mpisppy_models.solvers.ph.spokes import IncumbentSpoke, LagrangianSpoke
 from mpisppy_models.solvers.run import Run
@@ -38,7 +39,10 @@ _OPTIONS = {
 def solve_ph(run: Run) -> None:
     """Collective. Hedges until the gap is closed, a limit is reached or the bound stalls."""
     with contextlib.suppress(Stopped):
-        if (setup := _prepare(run)) is not None:
+        setup = _prepare(run)
+        if setup is not None and setup.strategy.merges:
+            merge_bundles(setup, _hedge)
+        elif setup is not None:
             _hedge(setup)
 
 
@@ -72,7 +76,12 @@ def _prepare(run: Run) -> Setup | None:
     if (ranges := proven_ranges(problem, tracker, comm)) is None:
         return None
     tracker.offer_bound(ranges.objective_floor)
-    bundles = stratified(problem, ranges.floors, strategy.bundles, strategy.decomposes)
+    count = (
+        int(resumed["bundle_of"].max()) + 1
+        if strategy.merges and "bundle_of" in resumed
+        else strategy.bundles
+    )
+    bundles = stratified(problem, ranges.floors, count, strategy.decomposes)
     own = range(0 if bundles.decomposed else len(bundles))[share_of(comm.rank, comm.size)][
         :_BUNDLES_TO_INSPECT
     ]

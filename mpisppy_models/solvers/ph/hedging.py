@@ -13,7 +13,7 @@ import mpisppy_models.base.mpisppy_quiet  # noqa: F401
 from mpisppy.opt.ph import PH
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.solvers.ph import exchange
+from mpisppy_models.solvers import exchange
 from mpisppy_models.solvers.ph.proximal import Proximal
 from mpisppy_models.solvers.ph.rounds import Rounds
 from mpisppy_models.solvers.tracker import MethodState

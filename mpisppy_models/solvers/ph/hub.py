@@ -15,7 +15,7 @@ from mpisppy_models.base.errors import Stopped
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.polling import PollingInterval
 from mpisppy_models.recourse.evaluation import Evaluation
-from mpisppy_models.solvers.ph import exchange
+from mpisppy_models.solvers import exchange
 from mpisppy_models.solvers.ph.ascent import Ascent
 from mpisppy_models.solvers.ph.plans import Plans
 from mpisppy_models.solvers.ph.rounds import Round, Rounds, Setup

@@ -1,6 +1,7 @@
 """Turns the bundles' points into plans, evaluates them, and searches around the best."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from itertools import islice
 
@@ -11,6 +12,7 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.ph.polisher import Polisher
 from mpisppy_models.solvers.ph.rounds import Setup
+from mpisppy_models.solvers.ph.subproblem import Subproblem
 from mpisppy_models.solvers.plan_search import HALF, PlanSearch
 
 _FRACTIONS = (
@@ -19,6 +21,7 @@ _FRACTIONS = (
     1e-6,
 )  # of the bundles, by weight, that must choose a decision for a rounding to take it
 _DESIGNS_TO_POLISH = 2
+_BOX_RADIUS = 0.1  # of the range of the bundles' points
 _KEPT_PLANS, _KEPT_COSTS = 300, 5_000_000
 _VAR_STEPS = np.array([0, -1, 1, -2, 2, -4, 4, -8, 8])  # along the sorted scenario costs
 
@@ -31,7 +34,7 @@ class Plans(PlanSearch):
         setup: Setup,
         comm: Communicator,
         should_stop: Callable[[], bool],
-        announce: Callable[[Evaluation], None],
+        announce: Callable[[Evaluation], object],
     ) -> None:
         """`announce` gets each plan that is better than any that this cylinder has found or been sent."""
         evaluator = setup.run.evaluator(comm, should_stop)
@@ -43,7 +46,8 @@ class Plans(PlanSearch):
         self._polished: set[bytes] = set()
         self._kept: list[tuple[float, Floats, Floats]] = []  # objective, point, scenario costs
         self._consensus: list[Floats] = []  # the latest, to repair while there is no plan
-        self._adopted = b""
+        self._adopted, self._comm, self._should_stop = b"", comm, should_stop
+        self._spread: Floats | None = None  # of the latest points, until a box of that size has been searched
         self._search = self._moves()
 
     @property
@@ -74,13 +78,23 @@ class Plans(PlanSearch):
             self._announce(evaluation)
         return better
 
-    def consider(self, points: Floats) -> None:
+    def consider(self, points: Floats, weights: Floats | None = None) -> None:
         """Tries roundings of the [bundle, variable] points' mean, their maximum, and some of the points."""
         solved = ~np.isnan(points).any(axis=1)
         if not solved.any():
             return
         points = points[solved, :-1]
-        mean = np.average(points, axis=0, weights=self._setup.bundles.weight[solved])
+        weights, self._spread = (
+            (self._setup.bundles.weight if weights is None else weights)[solved],
+            np.ptp(points, axis=0),
+        )
+        if not self._problem.suits_lshaped:
+            # A mean over unlike designs would round to sizes that suit none of them.
+            designs = points[:, self._first.binary].round()
+            distance = np.abs(designs - weights @ designs / weights.sum()).sum(axis=1)
+            alike = (designs == designs[distance.argmin()]).all(axis=1)
+            points, weights = points[alike], weights[alike]
+        mean = np.average(points, axis=0, weights=weights)
         self.round(mean, _FRACTIONS)
         self._consensus = [self._problem.rounded_generously(mean, _FRACTIONS[-1])]
         some = np.random.default_rng(len(self.tried)).permutation(points)[: self._setup.strategy.own_points]
@@ -100,11 +114,35 @@ class Plans(PlanSearch):
                 tolerance = 0.05 * self._setup.wanted_gap(self.objective)
                 self._polisher.polish(point, self.best, tolerance, strategy.polishing_passes)
                 yield True
+            if strategy.box_seconds and self.best is not None and self._spread is not None:
+                self._search_box(self.best.point, self._spread)
+                yield True
             if strategy.flips and self.objective < flipped_at:
                 flipped_at = self.objective
                 yield from (True for _ in islice(self.flips(), int(self._first.binary.sum())))
             elif point is None:
                 yield False
+
+    def _search_box(self, centre: Floats, spread: Floats) -> None:
+        """Solves the whole problem with the plan's binaries fixed, and the rest near it. Each rank tries one size."""
+        setup, first, self._spread = self._setup, self._first, None
+        radius = _BOX_RADIUS * spread * 2.0 ** (self._comm.rank % 4)
+        radius = np.where(first.binary, 0, np.where(first.integer, np.ceil(radius), radius))
+        whole = Subproblem(self._problem, setup.ranges, np.arange(self._problem.n_scenarios), 1.0)
+        whole.narrow(self.objective)
+        whole.lower[:-1], whole.upper[:-1] = (
+            np.clip(centre + r, first.lower, first.upper) for r in (-radius, radius)
+        )
+        end, tolerance = (
+            time.perf_counter() + setup.strategy.box_seconds,
+            setup.mip_tolerance(0, self.objective),
+        )
+        found = whole.solve(
+            np.zeros(len(centre) + 1), tolerance, lambda: self._should_stop() or time.perf_counter() > end
+        )
+        rows = np.vstack(self._comm.allgather(found.solutions[-1:]))
+        if len(rows) and rows[:, 0].min() < self.objective - tolerance:
+            self.offer(rows[rows[:, 0].argmin(), 1 : 1 + len(centre)])
 
     def _unpolished(self) -> Floats | None:
         """The best plan of a leading design, or choice of integers, whose continuous decisions are not yet optimal."""

@@ -16,35 +16,13 @@ from mpisppy_models.base.errors import Stopped
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.polling import PollingInterval
 from mpisppy_models.recourse.evaluation import Evaluation
-from mpisppy_models.solvers.ph import exchange
+from mpisppy_models.solvers import exchange
 from mpisppy_models.solvers.ph.ascent import Ascent
 from mpisppy_models.solvers.ph.plans import Plans
 from mpisppy_models.solvers.ph.rounds import Rounds
 from mpisppy_models.solvers.tracker import INCUMBENT_SPOKE, LAGRANGIAN_SPOKE
 
 _SEARCH_BETWEEN_READS = 1 / 6  # of a round's budget
-
-
-class _Watch:
-    """Tells a spoke's rank when to stop, without mpi-sppy's collective vote, so that it works inside a MIP."""
-
-    def __init__(self, spoke: Any) -> None:
-        self._spoke, self._tracker = spoke, spoke.opt.options["setup"].tracker
-        self._hub_finished, self._polling = False, PollingInterval(exchange.POLL_SECONDS)
-
-    def __call__(self) -> bool:
-        if not self._hub_finished and self._polling.due:
-            buffer = self._spoke.receive_buffers[Field.SHUTDOWN, 0]
-            with self._polling.reading():
-                self._spoke.get_receive_buffer(buffer, Field.SHUTDOWN, 0, synchronize=False)
-            self._hub_finished = bool(buffer[0] == 1)
-        return self._hub_finished or self._tracker.should_stop()
-
-    def wait_for_hub(self) -> None:
-        """mpi-sppy's closing barrier would spin."""
-        while not self._hub_finished:
-            time.sleep(exchange.POLL_SECONDS / 2)
-            self()
 
 
 def _adopt_new_plans(spoke: Any, comm: Communicator, plans: Plans) -> None:
@@ -60,7 +38,8 @@ class LagrangianSpoke(LagrangianOuterBound):
     receive_fields = (*LagrangianOuterBound.receive_fields, Field.BEST_XHAT)
 
     def main(self) -> None:
-        setup, comm, watch = self.opt.options["setup"], Communicator(self.cylinder_comm), _Watch(self)
+        setup, comm = self.opt.options["setup"], Communicator(self.cylinder_comm)
+        watch = exchange.HubWatch(self, setup.tracker)
         rounds = Rounds(setup, comm, exchange.own_bundles(self.opt), watch, self.send_bound)
         plans = Plans(setup, comm, watch, lambda evaluation: exchange.send_plan(self, evaluation))
         ascent = Ascent(rounds, plans)
@@ -96,7 +75,10 @@ class IncumbentSpoke(InnerBoundNonantSpoke):
     receive_fields = (*InnerBoundNonantSpoke.receive_fields, Field.BEST_XHAT)
 
     def main(self) -> None:
-        comm, watch = Communicator(self.cylinder_comm), _Watch(self)
+        comm, watch = (
+            Communicator(self.cylinder_comm),
+            exchange.HubWatch(self, self.opt.options["setup"].tracker),
+        )
         plans = Plans(self.opt.options["setup"], comm, watch, self._announce)
         polling = PollingInterval(exchange.POLL_SECONDS)
         with contextlib.suppress(Stopped):

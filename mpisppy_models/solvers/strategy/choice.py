@@ -7,6 +7,7 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.strategy import RecourseStrategy
 from mpisppy_models.solvers.settings import Settings
+from mpisppy_models.solvers.strategy.auto import AutoStrategy
 from mpisppy_models.solvers.strategy.hedging import HedgingStrategy
 from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
 
@@ -18,6 +19,7 @@ class Strategy:
     lshaped: LShapedStrategy
     hedging: HedgingStrategy
     recourse: RecourseStrategy
+    auto: AutoStrategy
 
     def record(self) -> dict[str, Any]:
         """As plain values for JSON. A class is given by its name."""
@@ -41,6 +43,7 @@ def choose_strategy(problem: Problem, settings: Settings, ranks: int) -> Strateg
         LShapedStrategy.for_problem(problem, settings, ranks),
         HedgingStrategy.for_problem(problem, settings, ranks),
         RecourseStrategy.for_problem(problem, ranks),
+        AutoStrategy.for_problem(problem, settings, ranks),
     )
     for name, value in settings.strategy.items():
         strategy = strategy.changed(name, value)

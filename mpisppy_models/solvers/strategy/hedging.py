@@ -16,6 +16,13 @@ _ROOT_OF_SCENARIOS_PER_PAIR = 80
 # figure. The plan search gets its full budget where a pass is no more than the first, or about 20 ms.
 _LIGHT_PASS, _LEAST_MIP = 10_000_000, 1_000_000
 _EVALUATIONS, _OWN_POINTS, _POLISHING_PASSES, _FEWEST_POLISHING_PASSES = 120, 6, 50, 8
+# How hard a MIP is shows only in solving it. So bundles with integer recourse start at a size at which starting
+# HiGHS costs as much as its search, and grow from there.
+_FIRST_BUNDLE_INTEGERS = 40
+_BOX_COLUMNS_PER_SECOND, _MOST_BOX_COLUMNS = (
+    10_000,
+    500_000,
+)  # presolve settles most integers within a small box
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +32,10 @@ class HedgingStrategy:
     Attributes:
         bundles: How many there are. It does not depend on the ranks, so neither does a checkpoint.
         decomposes: Whether a bundle is solved by the L-shaped method, and not as one MIP.
+        merges: Whether `bundles` is only the first number, which is halved until the gap closes.
+        merge_until: Merging goes straight on until a round takes this many times the quickest round's time.
+            From then on, each number of bundles is first hedged until the bound stalls.
+        box_seconds: The time for solving the whole problem in a small box around the best plan, or 0.
         bundle_seconds: The first and the longest time for one bundle. It doubles after a round that needed more.
         warm_up_rounds: Rounds of the bundles' LP relaxations, which give a first bound and first plans cheaply.
         relaxed_start: Whether iteration 0 solves relaxations. Its MIPs would repeat the Lagrangian ones.
@@ -42,6 +53,9 @@ class HedgingStrategy:
 
     bundles: int
     decomposes: bool
+    merges: bool = False
+    merge_until: float = 3.0
+    box_seconds: float = 0.0
     bundle_seconds: tuple[float, float] = (15.0, 120.0)
     warm_up_rounds: int = 0
     relaxed_start: bool = False
@@ -74,6 +88,8 @@ class HedgingStrategy:
         )
         if settings.textbook:
             return textbook
+        if not problem.suits_lshaped:
+            return _for_integer_recourse(problem, textbook, merges=settings.bundles is None)
         polishes = not (problem.first.integer.all() or recourse.integer.any())
         return replace(
             textbook,
@@ -87,6 +103,24 @@ class HedgingStrategy:
             flips=True,
             polishing_passes=polishes * (_FEWEST_POLISHING_PASSES + math.ceil(_POLISHING_PASSES * effort)),
         )
+
+
+def _for_integer_recourse(problem: Problem, textbook: HedgingStrategy, merges: bool) -> HedgingStrategy:
+    """Every evaluation is a MIP for each scenario, and relaxations say little, so there is no search by trial."""
+    count, columns = problem.n_scenarios, problem.n_scenarios * len(problem.recourse.keys)
+    first = math.ceil(count / math.ceil(_FIRST_BUNDLE_INTEGERS / problem.recourse.integer.sum()))
+    return replace(
+        textbook,
+        bundles=min(max(first, 2), count) if merges else textbook.bundles,
+        merges=merges,
+        box_seconds=1 + columns / _BOX_COLUMNS_PER_SECOND if columns <= _MOST_BOX_COLUMNS else 0.0,
+        relaxed_start=True,
+        patience=2 if merges else 8,
+        ascent_steps=2,
+        ascent_patience=3 if merges else 12,
+        own_points=0,
+        evaluations=1,
+    )
 
 
 def _bundle_count(problem: Problem) -> int:

@@ -1,5 +1,6 @@
 """What the cylinders tell each other, beyond mpi-sppy's own messages. No read waits for another rank."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from mpisppy.cylinders.spwindow import Field
 from mpisppy.utils import sputils
 
 from mpisppy_models.base.arrays import Floats
+from mpisppy_models.parallel.polling import PollingInterval
 from mpisppy_models.recourse.evaluation import Evaluation
+from mpisppy_models.solvers.tracker import Tracker
 
 POLL_SECONDS = 0.05
 
@@ -19,6 +22,7 @@ def own_bundles(opt: Any) -> list[int]:
 
 
 def send(cylinder: Any, field: Field, values: Floats | float) -> None:
+    """Writes one of the cylinder's fields."""
     buffer = cylinder.send_buffers[field]
     buffer[:] = np.ravel(values)
     cylinder.put_send_buffer(buffer, field)
@@ -50,3 +54,25 @@ def whole_table(cylinder: Any, comm: Any, own_rows: Floats) -> Floats:
     table = np.zeros((len(cylinder.opt.all_scenario_names), cylinder.opt.nonant_length))
     table[own_bundles(cylinder.opt)] = np.reshape(own_rows, (-1, table.shape[1]))
     return comm.sum(table)
+
+
+class HubWatch:
+    """Tells a spoke's rank when to stop, without mpi-sppy's collective vote, so that it works inside a MIP."""
+
+    def __init__(self, spoke: Any, tracker: Tracker) -> None:
+        self._spoke, self._tracker = spoke, tracker
+        self._hub_finished, self._polling = False, PollingInterval(POLL_SECONDS)
+
+    def __call__(self) -> bool:
+        if not self._hub_finished and self._polling.due:
+            buffer = self._spoke.receive_buffers[Field.SHUTDOWN, 0]
+            with self._polling.reading():
+                self._spoke.get_receive_buffer(buffer, Field.SHUTDOWN, 0, synchronize=False)
+            self._hub_finished = bool(buffer[0] == 1)
+        return self._hub_finished or self._tracker.should_stop()
+
+    def wait_for_hub(self) -> None:
+        """mpi-sppy's closing barrier would spin."""
+        while not self._hub_finished:
+            time.sleep(POLL_SECONDS / 2)
+            self()
