@@ -57,11 +57,11 @@ def run_method(
         method = _solve(run)
     except SolverError as error:
         raise problem.failure(str(error)) from None
-    return replace(conclude(tracker, comm, checkpointer), method=method, strategy=run.strategy.record())
+    return replace(conclude(tracker, comm, checkpointer, method), strategy=run.strategy.record())
 
 
 def _solve(run: Run) -> str:
-    """Returns the name of the method that did the work."""
+    """Runs the settings' method, and another if that one leaves a gap for no good reason. Returns its name."""
     problem, tracker, name = run.problem, run.tracker, run.tracker.settings.method
     if name == "lshaped" and not problem.suits_lshaped:
         name = "auto"
@@ -69,35 +69,30 @@ def _solve(run: Run) -> str:
             "The L-shaped method needs a binary first stage when the second has integers, so --method auto "
             "chose between the extensive form and progressive hedging."
         )
-    may_stall = False  # a Lagrangian bound can lie below the optimum however long hedging runs
+    stalled = False  # a Lagrangian bound can lie below the optimum however long hedging runs
     with contextlib.suppress(BadlyScaled):
         if _is_open(run):
             method_named(name)(run)
-        may_stall = name.endswith("ph") and run.comm.broadcast(tracker.gap < math.inf)
-    if name == "auto":
-        by_rival = run.comm.broadcast(tracker.bound_from == EXTENSIVE_FORM)
-        name = "ef" if by_rival else run.strategy.auto.decomposition
-    elif name != "lshaped" and not may_stall and problem.suits_lshaped and _is_open(run):
+        stalled = name.endswith("ph") and run.comm.broadcast(tracker.gap < math.inf)
+    if name in ("auto", "ph") and run.strategy.hedging.merges:
+        if not (name == "auto" and run.strategy.auto.extensive_form) and _is_open(run):
+            _finish(run, "ef")  # the last merge, into one bundle
+    elif name not in ("auto", "lshaped") and not stalled:
         # The L-shaped method proves each bound by duals, so it takes over where a MIP solver cannot be trusted.
-        tracker.notices.append(
-            f"The method {name} could not prove a bound on this input within a MIP solver's tolerances, so the "
-            "L-shaped method finished the solve."
-        )
-        _finish(run, "lshaped")
-    if (
-        name.endswith("ph")
-        and not problem.suits_lshaped
-        and not (may_stall and not run.strategy.hedging.merges)
-        and _is_open(run)
-    ):
-        _finish(run, "ef")  # which is hedging with one bundle
+        other, title = ("lshaped", "L-shaped method") if problem.suits_lshaped else ("ef", "extensive form")
+        if name != other and _is_open(run):
+            tracker.notices.append(
+                f"The method {name} could not prove a bound on this input within its solver's tolerances, so "
+                f"the {title} finished the solve."
+            )
+            _finish(run, other)
     if _is_open(run):
         _settle_for_stated_gap(tracker)
-    if not may_stall and _is_open(run):
+    if not stalled and _is_open(run):
         gap = run.comm.broadcast(tracker.gap)
         ending = "found no plan" if gap == math.inf else f"could not close a gap of {gap:.3g}"
         raise SolverError(f"The solve {ending} within the tolerances of its linear programs.")
-    return name
+    return run.strategy.auto.decomposition if name == "auto" else name
 
 
 def _solve_by_shape(run: Run) -> None:
@@ -139,8 +134,10 @@ def _settle_for_stated_gap(tracker: Tracker) -> None:
     tracker.baseline = None
 
 
-def conclude(tracker: Tracker, comm: Communicator, checkpointer: Checkpointer | None = None) -> Solution:
-    """Collective. Settles why the solve ended, and writes the last checkpoint."""
+def conclude(
+    tracker: Tracker, comm: Communicator, checkpointer: Checkpointer | None = None, method: str | None = None
+) -> Solution:
+    """Collective. Settles why the solve ended and which method did the work, and writes the last checkpoint."""
     # A stop on one rank can end the method before the root rank has heard why.
     comm.barrier()
     interrupted, out_of_time = zip(
@@ -150,7 +147,9 @@ def conclude(tracker: Tracker, comm: Communicator, checkpointer: Checkpointer | 
         interrupt()
     if not comm.is_root:
         return comm.broadcast()
-    outcome = tracker.outcome(any(out_of_time))
+    method = method or tracker.settings.method.replace("auto", "lshaped")
+    method = "ef" if tracker.bound_from == EXTENSIVE_FORM else method
+    outcome = replace(tracker.outcome(any(out_of_time)), method=method)
     if checkpointer is not None:
         checkpointer.save(tracker)
         outcome = replace(outcome, notices=(*checkpointer.notices, *outcome.notices))

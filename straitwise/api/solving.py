@@ -41,7 +41,7 @@ _SETTINGS = {field.name for field in fields(Settings)}
 def solve(
     instance: InstanceSource | None = None,
     *,
-    method: str = Settings.method,
+    method: str | None = None,
     risk_weight: float | None = None,
     alpha: float = Settings.alpha,
     exposure_scale: float = Settings.exposure_scale,
@@ -71,7 +71,8 @@ def solve(
         instance: A folder, a workbook, a bundled name, pandas tables by name, or an `Instance`.
             The default is `india`.
         method: `lshaped`, `ph` (progressive hedging) or `ef` (the extensive form); or as a baseline,
-            mpi-sppy's own `stock-lshaped` or `stock-ph`.
+            mpi-sppy's own `stock-lshaped` or `stock-ph`. `auto` chooses among the first three. It is the default
+            for models and files, and `lshaped` is for an instance.
         risk_weight: The weight of CVaR against the mean, from 0 to 1. The default is 0.5, and 0 for SMPS.
         alpha: The confidence level of CVaR.
         exposure_scale: Multiplies the exposure deltas; 0 fixes the probabilities.

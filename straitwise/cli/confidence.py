@@ -2,7 +2,7 @@
 
 import argparse
 
-from mpisppy_models.solvers.settings import METHODS, Settings
+from mpisppy_models.solvers.settings import METHODS
 from straitwise.cli import options
 from straitwise.cli.console import INFEASIBLE, Console
 from straitwise.studies.confidence.run import DRAWS, LEVEL, REPLICATIONS, USUAL_SIZES, NoPlan, confidence
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for --model: ask the module for scenarios after its listed ones, in place of drawing from those",
     )
     add("--level", type=float, help=f"the confidence asked for (default: {LEVEL})")
-    add("--method", choices=METHODS, help=f"for each solve, as are the limits (default: {Settings.method})")
+    add("--method", choices=METHODS, help="for each solve, as are the limits (default: as in solve)")
     options.add_objective(parser, fallback="as the plan was solved, or as in solve")
     options.add_limits(parser)
     add("--out", metavar="DIR", help="write confidence.json and the tables to this folder")

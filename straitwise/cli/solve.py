@@ -9,7 +9,7 @@ from straitwise.cli.console import Console
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_sources(parser)
-    parser.add_argument("--method", choices=METHODS, help=f"default: {Settings.method}")
+    parser.add_argument("--method", choices=METHODS, help="default: lshaped for an instance, else auto")
     options.add_objective(parser)
     options.add_limits(parser)
     parser.add_argument("--max-iterations", type=int, metavar="N", help="stop after this many iterations")

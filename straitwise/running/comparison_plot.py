@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from mpisppy_models.solvers.auto.rival import EXTENSIVE_FORM
 from mpisppy_models.solvers.tracker import HUB, INCUMBENT_SPOKE, LAGRANGIAN_SPOKE
 from straitwise.presentation.formatting import counted
 from straitwise.presentation.style import MUTED, PALETTE, figure_style, save_figure
@@ -17,9 +18,9 @@ from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
 
 _LABELS = {"lshaped": "L-shaped", "ph": "Progressive hedging", "ef": "Extensive form"}
-_LABELS |= {"stock-lshaped": "mpi-sppy's L-shaped", "stock-ph": "mpi-sppy's hedging"}
+_LABELS |= {"stock-lshaped": "mpi-sppy's L-shaped", "stock-ph": "mpi-sppy's hedging", "auto": "Automatic"}
 _BOUNDS = (("objective", "plan_from", "best plan", "-"), ("lower_bound", "bound_from", "lower bound", "--"))
-_MARKERS = {HUB: "o", LAGRANGIAN_SPOKE: "^", INCUMBENT_SPOKE: "s"}
+_MARKERS = {HUB: "o", LAGRANGIAN_SPOKE: "^", INCUMBENT_SPOKE: "s", EXTENSIVE_FORM: "D"}
 _RESIDUALS = {"primal_residual": "spread", "dual_residual": "rho times move"}
 _NUMBERS = ("seconds", "iteration", "lower_bound", "objective", "gap", *_RESIDUALS)
 _SMALLEST_GAP = 1e-6  # a logarithmic axis has no zero

@@ -54,9 +54,12 @@ class Input(Given):
         """For judging a stored plan. Where no option is given, the source takes that of the plan's `settings`."""
         return replace(self, earlier=settings)
 
-    def settings(self, risk_weight: float | None = None, **others: Any) -> Settings:
-        """With this kind of source's own risk weight, if none is given."""
+    def settings(
+        self, risk_weight: float | None = None, method: str | None = None, **others: Any
+    ) -> Settings:
+        """With this kind of source's own risk weight and method, where none is given."""
         weights = risk_weight, KINDS[self.kind].risk_weight, Settings.risk_weight
+        others["method"] = KINDS[self.kind].method if method is None else method
         return Settings(risk_weight=next(weight for weight in weights if weight is not None), **others)
 
     def scatter(self, saved: Mapping[str, Any] = {}) -> Sampling | None:

@@ -23,6 +23,7 @@ class Kind:
     help: str
     keywords: tuple[str, ...] = ()  # that it takes beside `sample` and `seed`
     risk_weight: float | None = None  # its default, if that is not the solver's
+    method: str = "auto"  # its default
 
     @property
     def flag(self) -> str:
@@ -42,6 +43,7 @@ KINDS = {
             "INSTANCE",
             f"a folder of tables, a workbook or a bundled name (default: {DEFAULT_INSTANCE})",
             ("sampling", *COPULA_KEYWORDS),
+            method="lshaped",
         ),
         Kind(
             "model",

@@ -99,7 +99,9 @@ def test_a_first_stage_that_is_not_binary_gets_the_extensive_form():
         model.hold[0].domain = pyo.UnitInterval
         return model
 
-    result = straitwise.solve_model(SimpleNamespace(scenario_creator=with_spare_room), num_scens=2)
+    result = straitwise.solve_model(
+        SimpleNamespace(scenario_creator=with_spare_room), num_scens=2, method="lshaped"
+    )
     assert (result.status, result.method) == ("optimal", "ef")
     assert "extensive form" in result.notices[0]
 

@@ -18,7 +18,7 @@ RELEASES = {
     path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("interface_*.json"))
 }
 # None now stands for these, so that another source can be named and bring its own risk weight.
-NOW_NONE = {"instance": "india", "risk_weight": 0.5}
+NOW_NONE = {"instance": "india", "risk_weight": 0.5, "method": "lshaped"}
 
 
 def released(kind):
@@ -49,7 +49,7 @@ def test_a_function_takes_its_arguments_as_it_did(name, signature):
 
 def test_none_stands_for_the_old_defaults():
     result = straitwise.solve(max_iterations=1)
-    assert {"instance": result.instance, "risk_weight": result.settings["risk_weight"]} == NOW_NONE
+    assert {name: {**result.settings, "instance": result.instance}[name] for name in NOW_NONE} == NOW_NONE
 
 
 @pytest.mark.parametrize(("name", "members"), released("classes"))

@@ -44,7 +44,7 @@ class AutoStrategy:
 
     @classmethod
     def for_problem(cls, problem: Problem, settings: Settings, ranks: int) -> "AutoStrategy":
-        """A setting that only the L-shaped method has is taken as a wish for that method."""
+        """A setting that only the decomposition has is taken as a wish for that method alone."""
         count, width, size = problem.n_scenarios, len(problem.first.cost), len(problem.recourse.keys)
         columns = width + count * size
         if problem.suits_lshaped:

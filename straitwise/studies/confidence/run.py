@@ -57,7 +57,7 @@ def confidence(
     replications: int = REPLICATIONS,
     replication_size: int | None = None,
     level: float = LEVEL,
-    method: str = Settings.method,
+    method: str | None = None,
     risk_weight: float | None = None,
     alpha: float | None = None,
     exposure_scale: float | None = None,
