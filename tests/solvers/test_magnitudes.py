@@ -104,7 +104,8 @@ def test_a_prohibitive_penalty(storage, penalty, method):
 
 
 def test_an_error_blames_no_magnitudes_that_are_not_there(monkeypatch):
-    monkeypatch.setattr(Program, "_run", lambda _: Status.FAILED)
+    for name in ("solve", "solve_cold"):
+        monkeypatch.setattr(Program, name, lambda *_, **__: Status.FAILED)
     with pytest.raises(straitwise.SolverError) as failure:
         straitwise.solve(strait_tables())
     assert "magnitude" not in str(failure.value)

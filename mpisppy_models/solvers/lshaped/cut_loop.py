@@ -20,7 +20,9 @@ from mpisppy_models.solvers.tracker import Bounds
 _TOLERANCE, _PRUNING = 0.02, 0.95
 _WIDEST_GAP = 1e-3  # a wider one does not loosen the master's tolerance any further
 _IDLE_SOLVES = 8  # after which a cut is no longer a row of the master
-_FIRST_BOX, _BOX_GROWTH, _LARGEST_BOX = 4096.0, 1.5, 1e12  # in the first stage's units
+_FIRST_BOX, _LARGEST_BOX = 4096.0, 1e12  # in the first stage's units
+_BOX_GROWTH, _BOX_LEAP = 1.5, 32.0  # the second where a pass has taught the master nothing
+_NO_LIMIT = 1e19  # since people type 1e20 for "none"
 
 
 class CutLoop:
@@ -68,7 +70,12 @@ class CutLoop:
             return self._ask(Query(point, var, stride=self.stride))
         moved = np.where(problem.restricts, np.minimum(point, 1 - step), np.maximum(point, step))
         duals_at = np.where(first.binary & (first.lower < first.upper), moved, point)
-        return self._ask(Query(point, var, duals_at=duals_at, stride=self.stride, covers=self.covers))
+        query = Query(point, var, duals_at=duals_at, stride=self.stride, covers=self.covers)
+        answer = self._ask(query)
+        cuts = answer.feasibility_cuts
+        if cuts and all(cut.constant + cut.slope @ point < cut.violation / 2 for cut in cuts):
+            return self._ask(replace(query, duals_at=point))  # It may be only the move that is infeasible.
+        return answer
 
     def _ask(self, query: Query) -> Answer:
         if self.bounds.out_of_iterations() or self.bounds.should_stop():
@@ -114,18 +121,21 @@ class CutLoop:
 
     def make_bounded(self, start: Floats) -> None:
         """Takes cuts in ever larger boxes around `start`, until the master has a lowest value."""
-        master, variables, radius = self.master, self.master.variables, _FIRST_BOX
-        centre, n = start / variables.units, len(start)
+        master, radius, last, any_feasible = self.master, _FIRST_BOX, start, False
+        ends = np.abs([self.problem.first.lower, self.problem.first.upper])
+        largest = _BOX_LEAP * (ends / master.variables.units).max(
+            initial=_LARGEST_BOX, where=ends < _NO_LIMIT
+        )
         while master.solve(self.tolerance) is Status.UNBOUNDED:
-            if radius > _LARGEST_BOX:
+            if radius > largest:
+                if not any_feasible:
+                    break
                 raise InputError("The model has no lowest cost. Bound the first-stage variables.")
-            # The costs get a floor too, since a scenario that was never feasible has no cut.
-            lower = np.where(variables.lower > -np.inf, variables.lower, -(radius**2))
-            upper = variables.upper.copy()
-            lower[:n] = np.maximum(variables.lower[:n], centre - radius)
-            upper[:n] = np.minimum(upper[:n], centre + radius)
-            with master.restricted(lower, upper):
-                boxed = master.solve(self.tolerance)
-            if not (isinstance(boxed, Proposal) and self.estimate(boxed.point, boxed.var).feasibility_cuts):
-                radius *= _BOX_GROWTH
+            boxed, growth = master.solve_in_box(start, radius, self.tolerance), _BOX_LEAP
+            if isinstance(boxed, Proposal) and not np.array_equal(boxed.point, last):
+                last, value = boxed.point, master.relaxed_value(self.estimate(boxed.point, boxed.var))
+                any_feasible |= value < np.inf
+                if value - boxed.value > _WIDEST_GAP * abs(boxed.value):
+                    growth = _BOX_GROWTH if value < np.inf else 1.0
+            radius *= growth
         master.known_bounded = True

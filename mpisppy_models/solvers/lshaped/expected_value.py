@@ -7,10 +7,11 @@ from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.highs import Status
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.equivalent.blocks import add_first_stage, add_scenarios
+from mpisppy_models.solvers.lshaped.master import LOOSE
 
 
 def expected_value_point(problem: Problem, seconds: float) -> Floats | None:
-    """From the linear relaxation. None if that has no optimum, or none in time."""
+    """From the linear relaxation. None if that has no optimum in time, or only on a loose bound."""
     builder, average, only = LpBuilder(), problem.expected_value(), np.zeros(1, dtype=int)
     if np.isnan(average.parameters(only)).any():
         return None
@@ -22,4 +23,6 @@ def expected_value_point(problem: Problem, seconds: float) -> Floats | None:
     )
     if program.solve(seconds) is not Status.OPTIMAL:
         return None
-    return np.clip((program.values() * builder.units)[first], problem.first.lower, problem.first.upper)
+    scaled = program.values()[first]
+    point = np.clip(scaled * problem.scaling.first, problem.first.lower, problem.first.upper)
+    return point if np.abs(scaled).max(initial=0) < LOOSE else None

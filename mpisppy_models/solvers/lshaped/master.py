@@ -31,6 +31,7 @@ _TOLERANCE = 1e-9
 _MOST_FEASIBILITY_ROWS = 20  # that one round brings in from the pool
 _NEGLIGIBLE_HARM = 0.05  # the violated cuts that together matter less than this share stay in the pool
 _IDLE_WHILE_TIGHTENING = 4  # solves; each of those LPs needs other cuts
+LOOSE = 1e7  # scaled; the simplex method would park a column on such a bound, and lose its small digits
 _FIXED_ROW = -1
 _OBJECTIVE_ROW = np.array([0], dtype=np.int32)
 _OPTIONS = {
@@ -40,9 +41,9 @@ _OPTIONS = {
     "primal_feasibility_tolerance": _TOLERANCE,
     "dual_feasibility_tolerance": _TOLERANCE,
 }
-_DUAL_SIMPLEX = {"simplex_strategy": 1, "simplex_iteration_limit": 2**31 - 1}
-# At these tolerances the primal simplex can cycle for ever. A rescue then takes over, by the dual.
+# At these tolerances the simplex method can cycle for ever, above all the primal. A rescue then takes over.
 _PRIMAL_SIMPLEX = {"simplex_strategy": 4, "simplex_iteration_limit": 5000}
+_DUAL_PIVOTS_PER_COLUMN = 100
 # Cuts of very different sizes can defeat one setting and not another. No setting can make a bound false.
 _RESCUES: tuple[dict[str, Any], ...] = (
     {"dual_feasibility_tolerance": 1e-10},
@@ -76,12 +77,19 @@ class Master:
         self._first_rows = FirstStageRows(self.problem, self._program)
         self.mccormick = McCormickRows(variables, self._program)
         self.pool = CutPool(variables, strategy)
+        pivots = _PRIMAL_SIMPLEX["simplex_iteration_limit"] + _DUAL_PIVOTS_PER_COLUMN * variables.count
+        self._dual_simplex = {"simplex_strategy": 1, "simplex_iteration_limit": pivots}
+        self._program.set_options(**self._dual_simplex)
         self._row_cut: Ints = np.full(self._program.n_rows, _FIXED_ROW)  # each row's place in the pool
         self._n_fixed = len(self._row_cut)
         self._lower, self._upper = variables.lower.copy(), variables.upper.copy()
+        # [lower or upper, column]: loose bounds, which the LP gets only once they turn out to bind.
+        self._withheld = np.array([-variables.lower, variables.upper]) >= LOOSE
+        self.release()
         # Once its bounds or its cuts give the master a lowest value, "unbounded" is a numerical failure.
-        ends = *variables.first_stage_bounds(), variables.lower[variables.means]
-        self.known_bounded = bool(np.isfinite(np.concatenate(ends)).all())
+        self.known_bounded = not (
+            self._withheld[:, : variables.var].any() or self._withheld[0, variables.means].any()
+        )
         self._focus: Floats | None = None  # an objective that stands in for the master's own
 
     def _add_fixed_rows(self) -> None:
@@ -106,8 +114,13 @@ class Master:
 
     def restrict(self, lower: Floats, upper: Floats) -> None:
         """Bounds the first stage for now, in scaled units; `release` undoes it."""
-        self._program.set_bounds(self._all_columns[: len(lower)], lower, upper)
-        self._lower[: len(lower)], self._upper[: len(lower)] = lower, upper
+        variables, n = self.variables, len(lower)
+        self._lower[:n], self._upper[:n] = lower, upper
+        self._program.set_bounds(
+            self._all_columns[:n],
+            np.where(self._withheld[0, :n] & (lower == variables.lower[:n]), -np.inf, lower),
+            np.where(self._withheld[1, :n] & (upper == variables.upper[:n]), np.inf, upper),
+        )
         self._first_rows.restrict(lower, upper)
         self.mccormick.restrict(lower, upper)
 
@@ -134,6 +147,22 @@ class Master:
     def project(self, centre: Floats, level: float) -> Floats | None:
         return None
 
+    def solve_in_box(self, centre: Floats, radius: float, tolerance: float) -> Proposal | Status:
+        """Solves within `radius` units of a point. The costs get a floor too, since some may have no cut yet."""
+        variables, n = self.variables, len(centre)
+        lower, upper = np.full(variables.count, -(radius**2)), np.full(variables.count, np.inf)
+        lower[:n], upper[:n] = centre / variables.units - radius, centre / variables.units + radius
+        self._withheld &= [lower > variables.lower, (upper < variables.upper) | (upper == np.inf)]
+        with self.restricted(np.maximum(lower, variables.lower), np.minimum(upper, variables.upper)):
+            return self.solve(tolerance)
+
+    def _enforce_broken_bounds(self, columns: Floats) -> bool:
+        broken = self._withheld & [columns < self._lower, columns > self._upper]
+        if broken.any():
+            self._withheld &= ~broken
+            self.restrict(self._lower, self._upper)
+        return bool(broken.any())
+
     @contextlib.contextmanager
     def objective_at_most(self, limit: float) -> Iterator[None]:
         """Makes the objective a constraint, in scaled units, so that `lowest` can bound other things."""
@@ -145,7 +174,7 @@ class Master:
             yield
         finally:
             self._focus = None
-            program.set_options(**_DUAL_SIMPLEX)
+            program.set_options(**self._dual_simplex)
             program.set_costs(self._all_columns, variables.cost)
             program.set_offset(variables.offset)
             program.set_row_bounds(_OBJECTIVE_ROW, -free, free)
@@ -254,7 +283,9 @@ class Master:
                 solution = self._program.solution()
                 value = self._program.objective() * self.variables.cost_scale
                 columns = np.array(solution.col_value)
-                if value < cutoff and self.separate(columns, tolerance):
+                if value < cutoff and (
+                    self.separate(columns, tolerance) or self._enforce_broken_bounds(columns)
+                ):
                     status = self._run()
                     continue
                 proposal = self._proposal(value, columns, np.array(solution.row_dual))
@@ -264,7 +295,7 @@ class Master:
             rescue = next(rescues, None)
             if rescue is None:
                 return best
-            self._program.set_options(**rescue, **_DUAL_SIMPLEX)
+            self._program.set_options(**rescue, **self._dual_simplex)
             self._program.start_from(None)
             status = self._run()
             self._program.set_options(**_OPTIONS, **({} if self._focus is None else _PRIMAL_SIMPLEX))
