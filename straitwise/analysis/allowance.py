@@ -3,8 +3,12 @@
 import math
 import time
 
+from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import is_interrupted
+from mpisppy_models.problem.problem import Problem
+from mpisppy_models.recourse.evaluation import Evaluator
+from mpisppy_models.recourse.integer import evaluator_for
 
 _GRACE = 1.0  # seconds past the time limit, so that a solve that it stopped still gets the cheapest figures
 _LEAST_SECONDS = 30.0
@@ -32,3 +36,7 @@ class Allowance:
     def remains(self) -> bool:
         """Collective."""
         return not any(self.comm.allgather(self.should_stop()))
+
+    def evaluator(self, problem: Problem, risk: Risk) -> Evaluator:
+        """One that raises `Stopped` when the time is up."""
+        return evaluator_for(problem, risk, self.comm, self.should_stop)

@@ -8,7 +8,7 @@ therefore lifted in turn and the instance solved again. With the bounds [L, U] f
 Limits that seem slack are first lifted together: if that saves nothing, none of them binds.
 """
 
-import time
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,15 +16,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.base.errors import InputError, SolverError
-from mpisppy_models.maritime.formulation.columns import Columns
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.model import Instance, Network
-from mpisppy_models.solvers.methods import run_method
 from mpisppy_models.solvers.settings import Settings
-from mpisppy_models.solvers.tracker import Tracker
-from scenario_creators.maritime import compile_problem
 from straitwise.analysis.allowance import Allowance
-from straitwise.analysis.points import plan_at
+from straitwise.analysis.solving_again import solve_again, stake_of
 from straitwise.presentation.formatting import amount, counted, listed, quantity, share
 from straitwise.presentation.log import logger
 from straitwise.results.fields import result_table
@@ -38,19 +34,20 @@ _MOST_BARRED = 5  # beyond which they count as one limit
 
 @dataclass(frozen=True)
 class Limit:
+    """A policy limit, and how to lift it."""
+
     name: str  # the column or setting
     subject: str
     level: str
-    field: str  # of `Network`, in which the entries `where` become `lifted`
+    field: str  # of the network or the library, in which the entries `where` become `lifted`
     where: Any
     lifted: float
     tight: bool | np.bool_ = False
 
 
-def limits_of(network: Network, plan: Plan, first_stage_cost: float) -> Iterator[Limit]:
-    stock = np.zeros_like(network.storage)
-    for node, commodity, held in plan.stock.itertuples(index=False):
-        stock[network.nodes.index(node), network.commodities.index(commodity)] = held
+def limits_of(instance: Instance, stock: Floats, built: Floats, first_stage_cost: float) -> Iterator[Limit]:
+    """Those that the instance sets. `stock` and `built` are the plan's, by [node, commodity]."""
+    network, library = instance.network, instance.library
     if np.isfinite(budget := network.budget):
         value = f"{amount(budget)} {network.currency}".strip()
         yield Limit("budget", "", value, "budget", (), np.inf, first_stage_cost >= budget * (1 - _TIGHT))
@@ -65,6 +62,15 @@ def limits_of(network: Network, plan: Plan, first_stage_cost: float) -> Iterator
             yield Limit("min_stock", name, value, "min_stock", np.s_[:, c], 0, tight)
         if (most := network.max_shortage_share[:, c].min()) < 1:
             yield Limit("max_shortage_share", name, share(most), "max_shortage_share", np.s_[:, c], 1)
+        if ((most := network.max_build[:, c]) > 0).any() and (built[:, c] >= most * (1 - _TIGHT))[
+            most > 0
+        ].any():
+            value = quantity(most.sum(), network.units[c])
+            yield Limit("max_build", name, value, "max_build", (most > 0, c), np.inf, True)
+    if len(capped := np.flatnonzero(library.shortage_limits < 1)):
+        subject = listed([library.names[s] for s in capped.tolist()], most=3)
+        level = share(library.shortage_limits.min())
+        yield Limit("scenario_max_shortage_share", subject, level, "max_shortage_share", capped, 1)
     for k, corridor in enumerate(network.corridors):
         if network.max_share[k] < 1:
             yield Limit("max_share", corridor, share(network.max_share[k]), "max_share", k, 1)
@@ -81,19 +87,27 @@ def limits_of(network: Network, plan: Plan, first_stage_cost: float) -> Iterator
         yield Limit("contracted", "", counted(network.contracted.sum(), "route"), "contracted", np.s_[:], 0)
 
 
-def _lifted(network: Network, limits: Sequence[Limit]) -> Network:
+def _lifted(instance: Instance, limits: Sequence[Limit]) -> Instance:
     for limit in limits:
-        values = np.array(getattr(network, limit.field))
+        owner = "library" if limit.name == "scenario_max_shortage_share" else "network"
+        holder = copy.copy(
+            getattr(instance, owner)
+        )  # A large sample stays undrawn, which `replace` would not leave it.
+        values = np.array(getattr(holder, limit.field))
         values[limit.where] = limit.lifted
-        network = replace(network, **{limit.field: values if values.ndim else float(values)})  # type: ignore[arg-type]
-    return network
+        vars(holder)[limit.field] = values if values.ndim else float(values)
+        instance = replace(instance, **{owner: holder})
+    return instance
 
 
 def limit_costs(
-    instance: Instance, settings: Settings, solved: dict[str, Any], allowance: Allowance | None
+    instance: Instance,
+    limits: list[Limit],
+    settings: Settings,
+    solved: dict[str, Any],
+    allowance: Allowance | None,
 ) -> pd.DataFrame:
     """Collective. `solved` has the result's fields. Without an allowance, the limits are only listed."""
-    limits = list(limits_of(instance.network, solved["plan"], solved["first_stage_cost"]))
     found: dict[int, dict[str, Any]] = {}
     if allowance is not None and limits:
         if allowance.comm.is_root and solved["seconds"] > _SLOW:
@@ -123,33 +137,13 @@ def _without(
     solved: dict[str, Any],
     allowance: Allowance,
 ) -> dict[str, Any]:
-    if not allowance.remains():
+    if (other := solve_again(_lifted(instance, limits), settings, solved, allowance)) is None:
         return {}
-    comm, objective, bound = allowance.comm, solved["objective"], solved["lower_bound"]
-    stake = abs(solved.get("extra_cost") or objective)
-    settings = replace(
-        settings,
-        method="ef" if settings.method == "ef" else "lshaped",
-        gap=max(objective - bound, 1e-5 * stake) / max(1, abs(objective)),
-        time_limit=allowance.seconds_left,
-        max_iterations=None,
-    )
-    tracker, network = Tracker(settings, time.perf_counter()), _lifted(instance.network, limits)
-    try:
-        problem = comm.agreed(
-            lambda: compile_problem(replace(instance, network=network), settings.exposure_scale)
-        )
-    except (InputError, SolverError):
-        return {}
-    solution = run_method(problem, tracker, comm)
-    if solution.best is None or solution.lower_bound is None:
-        return {}
-    at_least, at_most = max(bound - solution.best.objective, 0.0), max(objective - solution.lower_bound, 0.0)
-    row = {"cost": max(objective - solution.best.objective, 0.0), "at_least": at_least, "at_most": at_most}
+    objective, bound, stake = solved["objective"], solved["lower_bound"], stake_of(solved)
+    at_least, at_most = max(bound - other.objective, 0.0), max(objective - other.lower_bound, 0.0)
+    row = {"cost": max(objective - other.objective, 0.0), "at_least": at_least, "at_most": at_most}
     if at_least > 1e-9 * abs(objective):
-        stock = Columns(network, problem.first.keys, problem.recourse.keys).stock
-        other = plan_at(solution.best.point, network, stock)
-        return row | {"binds": "yes", "without_it": _difference(solved["plan"], other, network)}
+        return row | {"binds": "yes", "without_it": _difference(solved["plan"], other.plan, instance.network)}
     if at_most <= max(_NOTHING * stake, 1e-8 * abs(objective)):
         return row | {"binds": "no", "cost": 0.0, "at_least": 0.0}
     return row
@@ -159,13 +153,18 @@ def _difference(plan: Plan, other: Plan, network: Network) -> str:
     """What the other plan does instead."""
     changed = zip(("contract", "drop"), other._arcs_against(plan), strict=True)
     parts = [f"{verb} {listed(arcs, most=4)}" for verb, arcs in changed if arcs]
-    for name, unit, demand in zip(
+    for name, own_unit, demand in zip(
         network.commodities, network.units, network.demand.sum(axis=0), strict=True
     ):
-        scale, unit = (network.period_days / demand, "days") if demand > 0 else (1, unit)
+        scale, unit = (network.period_days / demand, "days") if demand > 0 else (1, own_unit)
         ours, theirs = (
             scale * p.stock["quantity"][p.stock["commodity"] == name].sum() for p in (plan, other)
         )
         if abs(ours - theirs) > 0.005 * max(ours, theirs):
             parts.append(f"hold {quantity(theirs, unit)} of {name} instead of {amount(ours)}")
+        ours, theirs = (p.built["quantity"][p.built["commodity"] == name].sum() for p in (plan, other))
+        if abs(ours - theirs) > 0.005 * max(ours, theirs):
+            parts.append(
+                f"build {quantity(theirs, own_unit)} of storage for {name} instead of {amount(ours)}"
+            )
     return "; ".join(parts) or "keep the routes and the total stock, and use them differently"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.maritime.formulation.columns import Columns, Variable
+from mpisppy_models.maritime.formulation.columns import Variable
 from mpisppy_models.maritime.instance.advice import painless_crises
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.risk import Risk, tail_of
@@ -14,13 +14,15 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.analysis import details
-from straitwise.analysis.points import plan_at
+from straitwise.analysis.points import Points
 from straitwise.results.fields import result_table
 from straitwise.results.reliance import corridor_shares
 
+_FULL = 1 - 1e-6
+
 
 class PlanOutcome:
-    """Creating it is collective."""
+    """A plan with its scenarios' solutions, and the tables that every result has. Creating it is collective."""
 
     def __init__(
         self,
@@ -33,7 +35,8 @@ class PlanOutcome:
     ) -> None:
         self.instance, self.network, self.problem = instance, instance.network, problem
         self.risk, self.comm, self.all_flows = risk, comm, all_flows
-        self.columns = Columns(self.network, problem.first.keys, problem.recourse.keys)
+        self.points = Points(instance, problem)
+        self.columns = self.points.columns
         self.detailed = details.choose_scenarios(instance, evaluation.costs, all_flows)
         found = details.find_details(problem, evaluation.point, self.detailed, comm)
         self.evaluation = details.in_agreement(evaluation, found, problem, self.columns)
@@ -44,7 +47,9 @@ class PlanOutcome:
         ]
         self.probability = problem.probability_at(evaluation.point)
         self.shortage = self.shortage_in(self.evaluation)
-        self.stock = self.by_commodity(self.columns.stock, evaluation.point)
+        self.held = self.points.by_site(self.columns.stock, evaluation.point)
+        self.built = np.zeros_like(self.held)
+        self.stock, self.storage = self.held.sum(axis=0), self.network.storage + self.built
 
     def shortage_in(self, evaluation: Evaluation) -> Floats:
         """[scenario, commodity], without the solver's noise."""
@@ -77,19 +82,24 @@ class PlanOutcome:
         commodities = {
             "commodity": network.commodities,
             "stock": self.stock,
-            "storage": network.storage.sum(axis=0),
+            "storage": self.storage.sum(axis=0),
             "expected_shortage": self.probability @ shortage,
             "expected_shortage_cost": self.probability @ shortage * network.shortage_penalty,
             "worst_shortage": shortage.max(axis=0),
             "unit": network.units,
             "demand": network.demand.sum(axis=0),
             "days_of_cover": self.cover(self.stock),
+            "net_imports": np.maximum(network.demand - network.supply, 0).sum(axis=0),
+            "shortage_penalty": network.shortage_penalty,
+            # Whether every site that holds any is full, and can be given no more room.
+            "tanks_full": ((self.held == 0) | (self.held >= network.most_storage * _FULL)).all(axis=0)
+            & (self.stock > 0),
         }
         cover = zip(network.commodities, self.cover(self.stock).tolist(), strict=True)
         routes, cargo = self._routes()
         with_days = bool(self.instance.planning_values())
         return {
-            "plan": plan_at(self.evaluation.point, network, self.columns.stock),
+            "plan": self.points.plan_at(self.evaluation.point),
             "days_of_cover": {name: days for name, days in cover if days == days},
             "scenarios": pd.DataFrame(scenarios, copy=False),
             "flows": details.over_period(self._flows, with_days),
@@ -146,10 +156,18 @@ class PlanOutcome:
             "active": active,
             "idle": active & ~np.isin(np.arange(len(active)), flow.place[used]),
             "expected_flow": self._total(carried),
+            "lead_days": network.lead_days,
         }
         pairs = zip(*np.nonzero(carried > 0), strict=True)
         rows = [(network.arcs[a], network.commodities[c], carried[a, c]) for a, c in pairs]
-        return pd.DataFrame(routes), result_table("cargo", rows)
+        # A supplier that nothing reaches can ship no more than it has.
+        at_most = np.where(
+            np.isin(network.tail, network.head)[:, None], np.inf, (network.supply + self.held)[network.tail]
+        )
+        capacity = np.minimum(np.minimum(network.capacity, at_most), network.shared_capacity[:, None])[
+            carried > 0
+        ]
+        return pd.DataFrame(routes), result_table("cargo", rows).assign(capacity=capacity)
 
     def _places(self) -> pd.DataFrame:
         network = self.network

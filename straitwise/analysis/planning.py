@@ -1,4 +1,4 @@
-"""What a result says of an instance with planning columns: days, the cost over calm, today's position and limits."""
+"""Everything that a result says of a plan. Planning columns add days, the cost over calm, today and the limits."""
 
 from typing import Any
 
@@ -6,24 +6,89 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.maritime.instance.model import Instance
+from mpisppy_models.objective.risk import tail_of
+from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
+from mpisppy_models.solvers.tracker import relative_gap
 from straitwise.analysis import today
 from straitwise.analysis.allowance import Allowance
 from straitwise.analysis.details import MOST_DETAILED
-from straitwise.analysis.limit_costs import limit_costs
+from straitwise.analysis.insurance import insurance
+from straitwise.analysis.limit_costs import limit_costs, limits_of
 from straitwise.analysis.outcome import PlanOutcome
+from straitwise.analysis.points import Points
 from straitwise.analysis.timing import Outcome, Timing, stock_by_day
 
 _CHARTED = 4
 _POLICY = {"budget", "min_cover_days", "min_stock", "contracted", "barred", "max_demand_share"}
 
 
-def planning_fields(
-    outcome: PlanOutcome, known: dict[str, Any], settings: Settings, may_solve: bool
+def plan_fields(
+    instance: Instance,
+    problem: Problem,
+    best: Evaluation,
+    settings: Settings,
+    comm: Communicator,
+    all_flows: bool,
+    known: dict[str, Any],
+    may_solve: bool,
 ) -> dict[str, Any]:
-    """Collective. `known` has the result's other fields. The cheapest come first, in case time runs out."""
-    instance, allowance = outcome.instance, Allowance(outcome.comm, known["seconds"], settings.time_limit)
+    """Collective. The fields of a `Result` with this plan, given those `known` that every result has."""
+    allowance = Allowance(comm, known["seconds"], settings.time_limit)
+    may_solve = may_solve and known["status"] == "optimal"
+    position = None
+    if today.is_stated(instance.network):
+        position = today.Today(Points(instance, problem), problem, best, settings.risk, allowance)
+        if may_solve:
+            position.strike_losses()
+            if position.plan is not best:
+                best, known = position.plan, known | _figures_of(position.plan, problem, settings, known)
+    outcome = PlanOutcome(instance, problem, best, settings.risk, comm, all_flows)
+    fields = known | outcome.fields() | {"notices": [*known["notices"], *outcome.notices]}
+    if not instance.planning_values():
+        return fields
+    # The cheapest figures come first, in case time runs out.
+    fields |= _days(outcome, allowance, fields)
+    if position is not None:
+        allowance.renew()
+        fields |= _today(outcome, position, allowance, fields["commodities"], settings)
+    if known["method"] != "evaluate":
+        small = len(outcome.probability) <= MOST_DETAILED
+        # The paper's own limits do not justify solving a large library again.
+        wanted = may_solve and (small or bool(_POLICY & instance.planning_values().keys()))
+        limits = list(limits_of(instance, outcome.held, outcome.built, fields["first_stage_cost"]))
+        allowance.renew()
+        fields["limits"] = limit_costs(instance, limits, settings, fields, allowance if wanted else None)
+        if may_solve and small:
+            allowance.renew()
+            evaluator = position.evaluator if position else allowance.evaluator(problem, settings.risk)
+            fields["insurance"] = insurance(outcome, evaluator)
+    return fields
+
+
+def _figures_of(
+    plan: Evaluation, problem: Problem, settings: Settings, known: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields that change when a solve's plan gives way to a better one."""
+    probability, bound = problem.probability_at(plan.point), min(known["lower_bound"], plan.objective)
+    figures = {"objective": plan.objective, "lower_bound": bound, "gap": relative_gap(plan.objective, bound)}
+    trace = pd.concat(
+        [known["trace"], known["trace"].tail(1).assign(**figures, phase="trim")], ignore_index=True
+    )
+    return figures | {
+        **dict(zip(("var", "cvar"), tail_of(plan.costs, probability, settings.alpha), strict=True)),
+        "first_stage_cost": problem.first.cost_of(plan.point),
+        "expected_recourse": float(probability @ plan.costs),
+        "trace": trace,
+    }
+
+
+def _days(outcome: PlanOutcome, allowance: Allowance, known: dict[str, Any]) -> dict[str, Any]:
+    """When shortage begins, how stock falls, and what a calm period costs."""
+    instance = outcome.instance
     fields: dict[str, Any] = known | {"period_days": float(instance.network.period_days)}
     fields["scenarios"] = known["scenarios"].assign(days=instance.days)
     first, depth = np.full((2, *outcome.shortage.shape), np.nan)
@@ -38,25 +103,13 @@ def planning_fields(
         if (timelines := outcome.comm.broadcast(timelines)) is not None:
             fields["stock_by_day"] = timelines
         fields |= _over_calm(outcome, timing.calm, fields)
-    fields |= _onset_tables(outcome, first, depth, fields)
-    if today.is_stated(instance.network):
-        allowance.renew()
-        fields |= _today(outcome, allowance, fields["commodities"], settings)
-    if known["method"] != "evaluate":
-        # The paper's own limits do not justify solving a large library again.
-        wanted = len(first) <= MOST_DETAILED or bool(_POLICY & instance.planning_values().keys())
-        allowance.renew()
-        with_costs = may_solve and wanted and known["status"] == "optimal"
-        fields["limits"] = limit_costs(instance, settings, fields, allowance if with_costs else None)
-    return fields
+    return fields | _onset_tables(outcome, first, depth, fields)
 
 
 def _worst(outcome: PlanOutcome) -> Ints:
-    """The dearest disruptions, of different families where there are enough."""
+    """The dearest disruptions."""
     order = np.argsort(-outcome.evaluation.costs, kind="stable")
-    order = order[(outcome.instance.days[order] > 0) & outcome.stock.any()]
-    dearest = np.sort(np.unique(outcome.instance.library.family[order], return_index=True)[1])
-    return order[np.sort(pd.unique(np.append(dearest, np.arange(min(len(order), _CHARTED))))[:_CHARTED])]
+    return order[(outcome.instance.days[order] > 0) & outcome.stock.any()][:_CHARTED]
 
 
 def _short(outcome: PlanOutcome, evaluation: Evaluation) -> Ints:
@@ -79,7 +132,13 @@ def _over_calm(outcome: PlanOutcome, calm: Outcome, fields: dict[str, Any]) -> d
     def above(amounts: pd.Series, baseline: pd.Series | float) -> pd.Series:
         return (amounts - baseline).mask((amounts - baseline).abs() <= 1e-9 * cost, 0.0)
 
+    served = network.demand.sum(axis=0) - calm.calm_shortage[0]
+    price, freight = np.array([calm.purchases[0], calm.freight[0]]) / np.where(served > 0, served, np.inf)
+    refill = np.where(network.refill_cost > 0, network.refill_cost, np.nan)
     return {
+        "commodities": fields["commodities"].assign(
+            calm_price=np.where(price > 0, price, refill), calm_unit_cost=price + freight
+        ),
         "calm_cost": cost,
         "extra_cost": fields["objective"] - cost,
         "costs": costs.assign(over_calm=above(costs["cost"], costs["item"].map(own).fillna(0.0))),
@@ -112,27 +171,44 @@ def _onset_tables(
 
 
 def _today(
-    outcome: PlanOutcome, allowance: Allowance, table: pd.DataFrame, settings: Settings
+    outcome: PlanOutcome, position: today.Today, allowance: Allowance, table: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:
-    network, columns = outcome.network, outcome.columns
-    position = today.Today(
-        network, outcome.problem, columns.stock, outcome.evaluation, outcome.risk, allowance
-    )
-    stock, shortage = outcome.by_commodity(columns.stock, position.point), None
+    evaluation, summary = position.evaluate()
+    stock, changes = outcome.by_commodity(outcome.columns.stock, position.point), position.changes(evaluation)
     table = table.assign(stock_today=stock, days_of_cover_today=outcome.cover(stock))
-    changes, short_in_calm = position.changes(), []
-    if position.evaluation is not None:
-        shortage, first = outcome.shortage_in(position.evaluation), np.full(len(stock), np.nan)
-        if len(changes) and len(timed := _short(outcome, position.evaluation)) and allowance.remains():
-            timing = Timing(outcome.instance, timed, position.point, allowance)
+    short_in_calm = []
+    if evaluation is not None:
+        shortage, first = outcome.shortage_in(evaluation), np.full(len(stock), np.nan)
+        probability = outcome.problem.probability_at(evaluation.point)
+        if len(changes) and len(timed := _short(outcome, evaluation)) and allowance.remains():
+            timing = Timing(outcome.instance, timed, evaluation.point, allowance)
             first = np.fmin.reduce(np.where(shortage[timed] > 0, timing.onsets()[0], np.nan), axis=0)
-            short_in_calm = [network.commodities[c] for c in np.flatnonzero(timing.calm.calm_shortage[0] > 0)]
+            short_in_calm = table["commodity"][timing.calm.calm_shortage[0] > 0].tolist()
         table = table.assign(
             worst_shortage_today=shortage.max(axis=0),
-            shortage_chance_today=outcome.problem.probability_at(position.point) @ (shortage > 0),
+            shortage_chance_today=probability @ (shortage > 0),
             first_shortage_day_today=first if len(changes) else table["first_shortage_day"],
         )
-    summary = position.summary(shortage) | {"short_in_calm": short_in_calm}
+        normal = table["calm_unit_cost"].to_numpy() if "calm_unit_cost" in table else 0 * stock
+        avoided = _harm(outcome, evaluation, normal) - _harm(outcome, outcome.evaluation, normal)
+        summary |= {
+            "objective": evaluation.objective,
+            "expected_recourse": float(probability @ evaluation.costs),
+            "cvar": tail_of(evaluation.costs, probability, settings.alpha)[1],
+            "shortage_chance": float(probability @ shortage.any(axis=1)),
+            "shortage_avoided": float(avoided[0]),
+            "shortage_avoided_in_tail": float(avoided[1]),
+        }
+    summary["short_in_calm"] = short_in_calm
     if short_in_calm or summary["status"] == "infeasible":
         summary |= today.without_caps(outcome.instance, position.point, settings, allowance)
     return {"today": summary, "changes": changes, "commodities": table}
+
+
+def _harm(outcome: PlanOutcome, evaluation: Evaluation, normal_cost: Floats) -> Floats:
+    """What shortage costs beyond the goods that it spares: on average, and over the outcomes that make up CVaR."""
+    costs, probability = evaluation.costs, outcome.problem.probability_at(evaluation.point)
+    harm = outcome.shortage_in(evaluation) @ (outcome.network.shortage_penalty - normal_cost)
+    var, mass = tail_of(costs, probability, outcome.risk.alpha)[0], 1 - outcome.risk.alpha
+    above, at = probability * (costs > var), probability * (costs == var)
+    return np.array([probability @ harm, (above + at * (mass - above.sum()) / at.sum()) @ harm / mass])

@@ -11,6 +11,7 @@ A first day is always one at which U was found to be 0, so where convexity fails
 """
 
 import contextlib
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ import pandas as pd
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import Stopped
 from mpisppy_models.maritime.formulation.columns import CALM_PART, Columns, Variable
-from mpisppy_models.maritime.instance.model import Instance, Library
+from mpisppy_models.maritime.instance.model import Instance, Library, Tiers
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.maritime.scenarios.counterfactual.library import NO_EXPOSURE
 from mpisppy_models.parallel.layout import share_of
@@ -41,13 +42,15 @@ class Outcome:
     shortage: Floats  # in the days of disruption
     calm_shortage: Floats
     stock: Floats
+    purchases: Floats  # these and the freight at calm rates
+    freight: Floats
 
 
 class Timing:
     """Some scenarios of an instance, under one plan, with disruptions that can be cut short."""
 
     def __init__(self, instance: Instance, scenarios: Ints, point: Floats, allowance: Allowance) -> None:
-        self._instance, self._scenarios, self._point, self._allowance = instance, scenarios, point, allowance
+        self._instance, self._scenarios, self._allowance = instance, scenarios, allowance
         self._days = instance.days[scenarios]
         library, parents = instance.library, np.append(scenarios, 0)  # the last one stands for calm
         rows = library.rows_for(parents)
@@ -59,6 +62,7 @@ class Timing:
             disruptions=rows.disruptions,
             arc_overrides=rows.arc_overrides,
             node_overrides=rows.node_overrides,
+            commodity_factors=rows.commodity_factors,
             exposure=NO_EXPOSURE,
             days=np.append(self._days, 0.0),
         )
@@ -66,12 +70,23 @@ class Timing:
         self._problem = problem = compile_problem(replace(instance, library=chosen), 0.0)
         self._columns = Columns(instance.network, problem.first.keys, problem.recourse.keys)
         self._solver = RecourseSolver(problem)
-        self.calm = self.ending(np.array([len(scenarios)]), np.zeros(1))
+        self._hold(point)
+
+    def _hold(self, point: Floats) -> None:
+        self._point = point[: len(self._problem.first.keys)]  # Without crises there is no column for VaR.
+        self.calm = self.ending(np.array([len(self._scenarios)]), np.zeros(1))
+
+    def under(self, point: Floats) -> "Timing":
+        """The same scenarios under another plan, without compiling them again."""
+        other = copy.copy(self)
+        other._hold(point)
+        return other
 
     def ending(self, rows: Ints, days: Floats) -> Outcome:
         """`rows` are positions among the chosen scenarios."""
-        data, columns, width = self._data, self._columns, len(self._instance.network.commodities)
-        found = Outcome(np.empty(len(rows)), *np.empty((3, len(rows), width)))
+        data, columns, network = self._data, self._columns, self._instance.network
+        width = len(network.commodities)
+        found = Outcome(np.empty(len(rows)), *np.empty((5, len(rows), width)))
 
         def by_commodity(values: Floats, variable: Variable, counted: np.ndarray | bool = True) -> Floats:
             return values[:, variable.column] @ (
@@ -93,6 +108,9 @@ class Timing:
                 values, columns.shortage, columns.shortage.part == CALM_PART
             )
             found.stock[part] = by_commodity(values, columns.leftover)
+            drawn, flow = columns.drawn, columns.flow
+            found.purchases[part] = by_commodity(values, drawn, network.price[drawn.place, drawn.commodity])
+            found.freight[part] = by_commodity(values, flow, network.cost[flow.place, flow.commodity])
         return found
 
     def onsets(self) -> tuple[Floats, Floats]:
@@ -154,22 +172,35 @@ class Timing:
         return roots
 
 
+def unrationed(instance: Instance) -> Instance:
+    """The instance in which nothing is rationed, no floor holds, and stock is drawn only to prevent shortage.
+
+    Where stock is cheaper than cargo, a short disruption would use more of it than a long one can spare by the same
+    day, and its days would lie on no one path. So stock is given a cost between cargo and shortage.
+    """
+    network, library = instance.network, copy.copy(instance.library)
+    penalty, tiers = network.shortage_penalty, network.tiers
+    sparing = replace(
+        network,
+        refill_cost=penalty,
+        shortage_penalty=2 * penalty,
+        given_leftover_cost=0 * penalty,
+        tiers=Tiers(tiers.commodity[:0], tiers.share[:0], tiers.penalty[:0]),
+        max_shortage_share=np.ones_like(network.max_shortage_share),
+    )
+    vars(library)["max_shortage_share"] = None
+    return replace(instance, network=sparing, library=library)
+
+
 def stock_by_day(
     instance: Instance, scenarios: Ints, point: Floats, first_days: Floats, allowance: Allowance
 ) -> pd.DataFrame | None:
-    """How long stock lasts if it is drawn only to prevent shortage. None without scenarios, or without time.
-
-    Where stock is cheaper than cargo, a short disruption would use more of it than a long one can spare by the same
-    day, and the points would lie on no one path. So stock is given a cost between cargo and shortage.
-    """
+    """How long stock lasts if it is drawn only to prevent shortage. None without scenarios, or without time."""
     if not len(scenarios):
         return None
     network, tables = instance.network, []
-    penalty, names = network.shortage_penalty, np.array(network.commodities, dtype=object)
-    sparing = replace(
-        network, refill_cost=penalty, shortage_penalty=2 * penalty, given_leftover_cost=0 * penalty
-    )
-    timing = Timing(replace(instance, network=sparing), scenarios, point, allowance)
+    names = np.array(network.commodities, dtype=object)
+    timing = Timing(unrationed(instance), scenarios, point, allowance)
     for row, (scenario, length) in enumerate(zip(scenarios.tolist(), instance.days[scenarios], strict=True)):
         days = np.concatenate([np.linspace(0, length, _CHART_POINTS), first_days[row], network.lead_days])
         days = np.unique(days[days <= length])

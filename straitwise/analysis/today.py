@@ -9,26 +9,27 @@ Changes that back each other up are worth little within the plan, and those that
 """
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.base.arrays import Floats
+from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import Stopped
-from mpisppy_models.maritime.formulation.columns import Variable
 from mpisppy_models.maritime.instance.model import Instance, Network
-from mpisppy_models.objective.risk import Risk, tail_of
+from mpisppy_models.objective.risk import Risk
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
+from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
 from scenario_creators.maritime import compile_problem
 from straitwise.analysis.allowance import Allowance
+from straitwise.analysis.points import Points
 from straitwise.analysis.timing import Timing
 from straitwise.results.fields import result_table
 
 _SAME = 1e-7  # of the stock
+_NOISE = 1e-11  # of the objective
 
 
 def is_stated(network: Network) -> bool:
@@ -40,10 +41,8 @@ def without_caps(
 ) -> dict[str, float]:
     """Collective. Today's objective without the caps on corridors, if only they keep it from meeting calm demand."""
     network = instance.network
-    if (
-        not ((network.max_share < 1).any() or np.isfinite(network.max_demand_share).any())
-        or not allowance.remains()
-    ):
+    capped = (network.max_share < 1).any() or np.isfinite(network.max_demand_share).any()
+    if not capped or not allowance.remains():
         return {}
     no_caps = np.full_like(network.max_demand_share, np.inf)
     network = replace(network, max_share=np.ones_like(network.max_share), max_demand_share=no_caps)
@@ -52,106 +51,143 @@ def without_caps(
         return {}
     problem = compile_problem(instance, settings.exposure_scale)
     with contextlib.suppress(Stopped):
-        if found := Evaluator(problem, settings.risk, allowance.comm, allowance.should_stop).evaluate(point):
+        if found := allowance.evaluator(problem, settings.risk).evaluate(point):
             return {"without_caps": found.objective}
     return {}
 
 
+@dataclass(frozen=True)
+class Change:
+    """One arc, one commodity's stock with its new storage, or one variable of an extension."""
+
+    columns: Ints
+    row: dict[str, Any]  # of the table `changes`
+
+
 class Today:
-    """Every method is collective."""
+    """Today's position beside a plan. Every method is collective, and may raise `Stopped` unless it says not."""
 
     def __init__(
-        self,
-        network: Network,
-        problem: Problem,
-        stock: Variable,
-        plan: Evaluation,
-        risk: Risk,
-        allowance: Allowance,
+        self, points: Points, problem: Problem, plan: Evaluation, risk: Risk, allowance: Allowance
     ) -> None:
-        self._network, self._problem, self._stock, self._plan = network, problem, stock, plan
-        self._evaluator = Evaluator(problem, risk, allowance.comm, allowance.should_stop)
-        self.point = plan.point.copy()
+        self._points, self._first, self._names, self.plan = points, problem.first, problem.names, plan
+        self.evaluator = allowance.evaluator(problem, risk)
+        self._objectives: dict[bytes, float | None] = {}
+        network, stock = points.network, points.columns.stock
+        point = np.zeros_like(plan.point)
         # With no arc marked, today's routes are unknown, which is not to say that there are none.
-        if network.contracted.any():
-            self.point[: len(network.arcs)] = network.contracted
-        held = network.min_stock[stock.place, stock.commodity]
-        self.point[stock.column] = np.where(
-            np.isclose(plan.point[stock.column], held, _SAME, 0), plan.point[stock.column], held
-        )
-        self.evaluation: Evaluation | None = plan
-        self._record: dict[str, Any] = {"status": "evaluated"}
-        try:
-            if (self.point != plan.point).any():
-                found = self._evaluator.run(self.point, keep_cuts=False)
-                self.evaluation = found.evaluation
-                failed = [problem.names[cut.scenario] for cut in found.feasibility_cuts]
-                if found.evaluation is None:
-                    self._record = {"status": "infeasible", "infeasible_in": list(dict.fromkeys(failed))[:5]}
-        except Stopped:
-            self.evaluation, self._record = None, {"status": "unknown"}
+        arcs = len(network.arcs)
+        point[:arcs] = network.contracted if network.contracted.any() else plan.point[:arcs]
+        held, planned = network.min_stock[stock.place, stock.commodity], plan.point[stock.column]
+        point[stock.column] = np.where(np.isclose(planned, held, _SAME, 0), planned, held)
+        self.point = points.completed(point)
 
-    def summary(self, shortage: Floats | None) -> dict[str, Any]:
-        """As `result.json` holds it. `shortage` is today's, by [scenario, commodity]."""
-        network = self._network
-        record = self._record | {
+    def evaluate(self) -> tuple[Evaluation | None, dict[str, Any]]:
+        """Today's evaluation, and the start of its record in `result.json`. Never raises `Stopped`."""
+        network = self._points.network
+        record = {
+            "status": "evaluated",
             "routes_stated": bool(network.contracted.any()),
             "routes": int(self.point[: len(network.arcs)].sum()),
-            "first_stage_cost": self._problem.first.cost_of(self.point),
+            "first_stage_cost": self._first.cost_of(self.point),
         }
-        if self.evaluation is not None and shortage is not None:
-            probability, costs = self._problem.probability_at(self.point), self.evaluation.costs
-            record |= {
-                "objective": self.evaluation.objective,
-                "expected_recourse": float(probability @ costs),
-                "cvar": tail_of(costs, probability, self._evaluator.risk.alpha)[1],
-                "shortage_chance": float(probability @ shortage.any(axis=1)),
-            }
-        return record
+        if not self._changes():
+            return self.plan, record
+        try:
+            found = self.evaluator.run(self.point, keep_cuts=False)
+        except Stopped:
+            return None, record | {"status": "unknown"}
+        if found.evaluation is None:
+            failed = dict.fromkeys(self._names[cut.scenario] for cut in found.feasibility_cuts)
+            record |= {"status": "infeasible", "infeasible_in": list(failed)[:5]}
+        return found.evaluation, record
 
-    def changes(self) -> pd.DataFrame:
-        """Those that the plan cannot do without come first, and then the rest by worth."""
-        network, stock, plan = self._network, self._stock, self._plan.point
-        step, rows, moved = plan - self.point, list[dict[str, Any]](), []
-        for arc in np.flatnonzero(step[: len(network.arcs)]):
-            rows.append({"action": "contract" if step[arc] > 0 else "drop", "arc": network.arcs[arc]})
-            moved.append(np.array([arc]))
-        for c, commodity in enumerate(network.commodities):
-            sites = (stock.commodity == c) & (step[stock.column] != 0)
-            if sites.any():
-                moved.append(stock.column[sites])
-                more = step[moved[-1]].sum()
-                row: dict[str, Any] = {
-                    "commodity": commodity,
-                    "nodes": "|".join(network.nodes[n] for n in stock.place[sites]),
-                }
-                held = self.point[stock.column[stock.commodity == c]].sum()
-                needed = more > 0 and held < network.required_cover[c] * (1 - _SAME)
-                row |= {"action": "add stock" if more >= 0 else "cut stock", "quantity": abs(more)}
-                rows.append(row | {"needed_for": "min_cover_days" * bool(needed)})
-        steps = [np.where(np.isin(np.arange(len(step)), columns), step, 0.0) for columns in moved]
+    def strike_losses(self) -> None:
+        """Takes out of the plan, one at a time, each change that is worth nothing. Never raises `Stopped`.
+
+        A plan that is optimal within a gap may hold a contract that loses less than that gap.
+        """
         with contextlib.suppress(Stopped):
-            for row, change in zip(rows, steps, strict=True):
-                row["cost"] = float(self._problem.first.cost @ change)
-            for row, change in zip(rows, steps, strict=True):
-                if (without := self._objective(np.where(change, self.point, plan))) is None:
-                    row["needed_for"] = "max_shortage_share"
-                else:
-                    row["worth"] = self._difference(without, self._plan.objective)
-            for row, change in zip(rows, steps, strict=True):
+            struck = True
+            while struck:
+                struck = False
+                for change in self._changes():
+                    point = self._moved(self.plan.point, change, self.point)
+                    found = self._evaluated(point) if self._first.admits(point) else None
+                    if found and _difference(found.objective, self.plan.objective) <= 0:
+                        self.plan, struck = found, True
+
+    def changes(self, today: Evaluation | None) -> pd.DataFrame:
+        """Those that the plan cannot do without come first, and then the rest by worth. Never raises `Stopped`."""
+        changes, plan = self._changes(), self.plan
+        with contextlib.suppress(Stopped):
+            for change in changes:
+                point = self._moved(plan.point, change, self.point)
                 if (
-                    self.evaluation
-                    and (alone := self._objective(np.where(change, plan, self.point))) is not None
+                    self._first.admits(plan.point)
+                    and not self._first.admits(point)
+                    and not change.row["needed_for"]
                 ):
-                    row["worth_alone"] = self._difference(self.evaluation.objective, alone)
-        table = result_table("changes", rows).assign(saving=lambda table: table["worth"] + table["cost"])
+                    change.row["needed_for"] = self._points.other_rule
+                if (without := self._objective(point)) is None:
+                    change.row["needed_for"] = "max_shortage_share"
+                else:
+                    change.row["worth"] = _difference(without, plan.objective)
+            for change in changes:
+                if (
+                    today
+                    and (alone := self._objective(self._moved(self.point, change, plan.point))) is not None
+                ):
+                    change.row["worth_alone"] = _difference(today.objective, alone)
+        table = result_table("changes", (change.row for change in changes))
+        table = table.assign(
+            saving=table["worth"] + table["cost"],
+            built=np.array([change.row.get("built", 0.0) for change in changes]),
+            variable=pd.array([change.row.get("variable", "") for change in changes], object),
+        )
         rank = table["worth"].mask(table["needed_for"] == "max_shortage_share", np.inf)
         return table.loc[rank.sort_values(ascending=False, kind="stable").index].reset_index(drop=True)
 
-    def _objective(self, point: Floats) -> float | None:
-        found = self._evaluator.evaluate(point)
-        return None if found is None else found.objective
+    def _changes(self) -> list[Change]:
+        network, columns, step = self._points.network, self._points.columns, self.plan.point - self.point
+        stock, changes = columns.stock, []
+        for arc in np.flatnonzero(step[: len(network.arcs)]):
+            action = "contract" if step[arc] > 0 else "drop"
+            changes.append(Change(np.array([arc]), {"action": action, "arc": network.arcs[arc]}))
+        for c, commodity in enumerate(network.commodities):
+            sites = (stock.commodity == c) & (step[stock.column] != 0)
+            if sites.any():
+                more = step[stock.column[sites]].sum()
+                held = self.point[stock.column[stock.commodity == c]].sum()
+                row = {
+                    "action": "add stock" if more >= 0 else "cut stock",
+                    "commodity": commodity,
+                    "nodes": "|".join(network.nodes[n] for n in stock.place[sites]),
+                    "quantity": abs(more),
+                    "needed_for": "min_cover_days"
+                    * bool(more > 0 and held < network.required_cover[c] * (1 - _SAME)),
+                }
+                changes.append(Change(stock.column[sites], row))
+        for change in changes:
+            change.row.setdefault("needed_for", "")
+            change.row["cost"] = float(self._first.cost[change.columns] @ step[change.columns])
+        return changes
 
-    @staticmethod
-    def _difference(first: float, second: float) -> float:
-        return first - second if abs(first - second) > 1e-11 * abs(second) else 0.0
+    def _moved(self, start: Floats, change: Change, towards: Floats) -> Floats:
+        point = start.copy()
+        point[change.columns] = towards[change.columns]
+        return point if change.row["action"] == "set" else self._points.completed(point)
+
+    def _evaluated(self, point: Floats) -> Evaluation | None:
+        found = self.evaluator.evaluate(point)
+        self._objectives[point.tobytes()] = None if found is None else found.objective
+        return found
+
+    def _objective(self, point: Floats) -> float | None:
+        if point.tobytes() not in self._objectives:
+            self._evaluated(point)
+        return self._objectives[point.tobytes()]
+
+
+def _difference(first: float, second: float) -> float:
+    return first - second if abs(first - second) > _NOISE * abs(second) else 0.0

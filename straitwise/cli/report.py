@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the --out folder of solve, evaluate, compare, confidence, study or sweep",
     )
+    add("--brief", action="store_true", help="write brief.html instead: the advice on two printed pages")
     add(
         "--disruption",
         metavar="NAME",
@@ -34,7 +35,9 @@ def _write(arguments: argparse.Namespace, console: Console) -> None:
     from straitwise.report.build import FIGURES_FOLDER, write_report
 
     with ProgressDisplay(console) as display:
-        page = write_report(
-            arguments.folder, disruption=arguments.disruption, calm=arguments.calm, progress=display.activity
-        )
-    console.say(f"Wrote {page}, and its figures to {page.with_name(FIGURES_FOLDER)}")
+        chosen = {name: getattr(arguments, name) for name in ("disruption", "calm", "brief")}
+        page = write_report(arguments.folder, **chosen, progress=display.activity)
+    if arguments.brief:
+        console.say(f"Wrote {page}. Print it from a browser, on A4 or Letter, for two pages or a PDF.")
+    else:
+        console.say(f"Wrote {page}, and its figures to {page.with_name(FIGURES_FOLDER)}")

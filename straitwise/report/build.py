@@ -8,20 +8,25 @@ from pathlib import Path
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.files import staged_write
 from straitwise.presentation.style import MAKER, figure_style
+from straitwise.report.brief import brief_of
+from straitwise.report.decision import OtherFindings
 from straitwise.report.folder import COMPARISON_FILE, CONFIDENCE_FILE, SWEEP_FILE, inside, read_result
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import GENERATOR, Notice, Page, render
 from straitwise.report.result_page import result_page
-from straitwise.report.study_page import find_studies, studies_page
+from straitwise.report.sheets import render_brief
+from straitwise.report.study_page import find_studies, is_about, studies_page
 from straitwise.results.files import SUMMARY_FILE
+from straitwise.results.model_result import ModelResult
+from straitwise.results.result import Result
 
-PAGE_FILE, FIGURES_FOLDER = "report.html", "figures"
+PAGE_FILE, BRIEF_FILE, FIGURES_FOLDER = "report.html", "brief.html", "figures"
 _MARK_WITHIN = 2000  # bytes from the start of a file
 # Those that a page may or may not have. One left from an earlier page would mislead.
 _OWN_FIGURES = """
     routes routes_close_up routes_schematic corridors flows_calm flows_disruption stock shortages
     scenario_costs cost_exceedance cost_breakdown probability_shift convergence gap
-    stock_by_day confidence_cost confidence_gap runs
+    schedule schedule_2 schedule_3 schedule_4 schedule_5 schedule_6 stock_by_day confidence_cost confidence_gap runs
 """
 
 
@@ -31,6 +36,7 @@ def write_report(
     disruption: str | None = None,
     calm: str | None = None,
     progress: Callable[[str], None] | None = None,
+    brief: bool = False,
 ) -> Path:
     """Writes `report.html` and `figures/` into the folder that a command wrote, and returns the page's path.
 
@@ -39,11 +45,16 @@ def write_report(
         disruption: The scenario, or family, whose flows are drawn as the disruption.
         calm: The one that is drawn beside it.
         progress: Called with a few words as each step begins.
+        brief: Write `brief.html` instead: the advice of a `solve` or an `evaluate`, on two printed pages.
     """
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the one that --out named in an earlier command.")
+    if brief and (calm, disruption) != (None, None):
+        raise InputError("A brief draws no flows for --calm or --disruption to choose. Leave them out.")
     try:
+        if brief:
+            return _write_brief(folder)
         with staged_write(folder, last=PAGE_FILE) as staging, figure_style():
             (staging / FIGURES_FOLDER).mkdir()
             gallery = Gallery(staging / FIGURES_FOLDER, progress or (lambda _: None))
@@ -59,25 +70,60 @@ def write_report(
     return folder / PAGE_FILE
 
 
+def _write_brief(folder: Path) -> Path:
+    result = _result_in(folder)
+    if not isinstance(result, Result) or result.plan is None:
+        raise InputError(
+            f"{folder} holds no plan of routes and stock to write a brief on. Give the folder that `solve --out` "
+            "wrote for an instance, or leave out --brief."
+        )
+    path = folder / BRIEF_FILE
+    if os.path.lexists(path) and not _replaceable(path):
+        raise InputError(f"{path} was not made by Straitwise, and would be lost. Move or delete it.")
+    with staged_write(folder, last=BRIEF_FILE) as staging, figure_style():
+        html = render_brief(brief_of(result, _findings(folder, result)))
+        (staging / BRIEF_FILE).write_text(html, encoding="utf-8", newline="")
+    return path
+
+
+def _result_in(folder: Path) -> Result | ModelResult | None:
+    """`confidence` keeps the plan that it found in a folder of its own."""
+    own = (folder / SUMMARY_FILE).exists() or not (folder / CONFIDENCE_FILE).exists()
+    home = folder if own else inside(folder, "plan")
+    return read_result(home) if (home / SUMMARY_FILE).exists() else None
+
+
+def _findings(folder: Path, result: Result | ModelResult) -> OtherFindings:
+    findings = OtherFindings()
+    if not isinstance(result, Result) or result.plan is None:
+        return findings
+    if (folder / CONFIDENCE_FILE).exists():
+        from straitwise.report.confidence_page import chances_on_new_draws, read_confidence
+
+        found = read_confidence(folder)
+        findings.chances, findings.level = chances_on_new_draws(found, result), found.level
+    for study in find_studies(folder):
+        if is_about(study, result) and isinstance(insurance := study.get("insurance"), list):
+            findings.insurance = list(map(str, insurance))
+    return findings
+
+
 def _page(folder: Path, gallery: Gallery, calm: str | None, disruption: str | None) -> Page:
     """A folder that several commands wrote to gets the sections of each."""
     tested, compared = (folder / CONFIDENCE_FILE).exists(), (folder / COMPARISON_FILE).exists()
-    home = folder if (folder / SUMMARY_FILE).exists() or not tested else inside(folder, "plan")
-    result = read_result(home) if (home / SUMMARY_FILE).exists() else None
+    result = _result_in(folder)
     if (calm, disruption) != (None, None) and not (result or compared):
         raise InputError(
             f"{folder} holds no flows for --calm or --disruption to choose from. Leave them out."
         )
-    pages = [result_page(result, gallery, calm, disruption)] if result else []
+    pages = [result_page(result, gallery, calm, disruption, _findings(folder, result))] if result else []
     if tested:  # These pages are imported late, since they load the solvers.
         from straitwise.report.confidence_page import confidence_page, read_confidence
 
-        page = confidence_page(read_confidence(folder), gallery, result)
-        if pages:  # It belongs beside the decision.
+        pages.append(page := confidence_page(read_confidence(folder), gallery, result))
+        if result:  # It belongs beside the decision.
             pages[0].sections[0].blocks.insert(1, Notice(str(page.sections[0].blocks[0])))
-            pages[0].sections[1:1] = page.sections
-        else:
-            pages.append(page)
+            pages[0].sections[1:1], page.sections = page.sections, []
     if compared:
         from straitwise.report.comparison_page import comparison_page
 
@@ -87,13 +133,16 @@ def _page(folder: Path, gallery: Gallery, calm: str | None, disruption: str | No
 
         pages.append(sweep_page(folder, gallery))
     if studies := find_studies(folder):
-        pages.append(studies_page(folder, studies, gallery))
+        pages.append(studies_page(folder, studies, gallery, result))
     if not pages:
         raise InputError(
             f"{folder} holds no {SUMMARY_FILE}, {COMPARISON_FILE}, {CONFIDENCE_FILE}, {SWEEP_FILE} or study. Give the "
             "folder that --out named in an earlier command. A sweep that has not ended needs --collect first."
         )
-    return replace(pages[0], sections=[section for page in pages for section in page.sections])
+    warnings = list(dict.fromkeys(warning for page in pages for warning in page.warnings))
+    return replace(
+        pages[0], sections=[section for page in pages for section in page.sections], warnings=warnings
+    )
 
 
 def _make_way(staging: Path, folder: Path) -> None:
@@ -116,5 +165,5 @@ def _replaceable(old: Path, new: Path | None = None) -> bool:
     if old.is_symlink() or not old.is_file():
         return False
     content = old.read_bytes()
-    mark = GENERATOR if old.name == PAGE_FILE else MAKER
+    mark = GENERATOR if old.suffix == ".html" else MAKER
     return mark.encode() in content[:_MARK_WITHIN] or (new is not None and content == new.read_bytes())

@@ -66,9 +66,8 @@ def comparison_page(
     limit = first.settings.get("time_limit")
     budget = f"up to {amount(limit)} seconds on " if isinstance(limit, int | float) else ""
     subtitle = f"Each method had {budget}{counted(first.ranks, 'process', 'processes')}."
-    return Page(
-        f"Methods compared on {short_name(first.name)}", subtitle, sections, getattr(first, "basis", "")
-    )
+    title, basis = f"Methods compared on {short_name(first.name)}", getattr(first, "basis", "")
+    return Page(title, subtitle, sections, basis, list(map(str, getattr(first, "warnings", ()))))
 
 
 def _read_table(folder: Path) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The page for `confidence`: what a plan costs on scenarios that it has not seen, and what a better one could save."""
 
+from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from straitwise.results.files import read_summary
 from straitwise.results.model_result import ModelResult
 from straitwise.results.plan import Plan, without_dust
 from straitwise.results.result import Result
+from straitwise.results.wording import has_tiers
 from straitwise.studies.confidence.result import Confidence
 
 _MOST_OPEN_ROWS = 25
@@ -46,6 +48,20 @@ def read_confidence(folder: Path) -> Confidence:
     record["plan"] = record["plan"] if isinstance(record.get("plan"), dict) else Plan._of(record, path)
     values: dict[str, Any] = {field.name: record.get(field.name) for field in fields(Confidence)}
     return Confidence(**values)
+
+
+def chances_on_new_draws(found: Confidence, result: Result) -> dict[str, Mapping[str, float]]:
+    """By the keys of `wording.chances`. Empty if another plan was tested."""
+    if result.plan is None or not _decisions(found.plan).equals(_decisions(result.plan)):
+        return {}
+    shortage = "beyond_tiers_chance" if has_tiers(result) else "shortage_chance"
+    chances = {
+        shortage: getattr(found, "shortage_chance", None),
+        "rationing_chance": getattr(found, "rationing_chance", None),
+    }
+    for chance in filter(None, chances.values()):
+        require_types(chance, dict.fromkeys(("estimate", "low", "high"), NUMBER), Path(CONFIDENCE_FILE))
+    return {key: chance for key, chance in chances.items() if chance}
 
 
 def confidence_page(found: Confidence, gallery: Gallery, result: Result | ModelResult | None) -> Page:
@@ -79,6 +95,7 @@ def confidence_page(found: Confidence, gallery: Gallery, result: Result | ModelR
         f"How sure is the plan for {short_name(found.instance)}?",
         subtitle,
         [Section("How sure it is", blocks)],
+        warnings=[*filter(None, [getattr(found, "warning", None)]), *getattr(found, "warnings", ())],
     )
 
 
@@ -87,6 +104,11 @@ def _decisions(plan: Plan | dict[str, float]) -> pd.DataFrame:
         stock = without_dust(plan.stock).itertuples(index=False)
         rows: list[tuple[str, Any]] = [(f"contract {arc}", None) for arc in plan.active_arcs]
         rows += [(f"hold {commodity} at {node}", quantity) for node, commodity, quantity in stock]
+        rows += [
+            (f"build storage for {name} at {node}", size)
+            for node, name, size in without_dust(plan.built).values
+        ]
+        rows += plan.added.items()
     else:
         rows = [(name, value) for name, value in plan.items() if value]
     return pd.DataFrame(rows, columns=["decision", "amount"])

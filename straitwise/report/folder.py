@@ -18,9 +18,21 @@ from straitwise.results.saved import load_result
 
 COMPARISON_FILE, CONFIDENCE_FILE, SWEEP_FILE = "comparison.csv", "confidence.json", "sweep.csv"
 RESTORE = "Run the command that wrote the folder again."
-_LATER_COLUMNS = ("upper_bound", "demand", "days", "days_of_cover", "over_calm", "in_disruption")
-_SWITCHES = {"detailed", "active", "idle"}
-_MAY_BE_INFINITE = {"storage", "supply"}
+_LATER_COLUMNS = (
+    "upper_bound",
+    "demand",
+    "days",
+    "days_of_cover",
+    "over_calm",
+    "in_disruption",
+    "tanks_full",
+    "capacity",
+    "lead_days",
+    "calm_price",
+    "net_imports",
+)
+_SWITCHES = {"detailed", "active", "idle", "tanks_full"}
+_MAY_BE_INFINITE = {"storage", "supply", "capacity"}
 _MAY_BE_EMPTY = {"shortage_quantity", "expected_flow", "supply", "demand"}  # as totals of unlike units
 _MAY_BE_EMPTY |= {"latitude", "longitude", "lower_bound", "upper_bound", "objective", "gap"}
 NUMBER = (int, float)
@@ -56,6 +68,11 @@ def read_json(folder: Path, name: str) -> Any:
         raise InputError(f"{folder / name} is not valid JSON ({error}). {RESTORE}") from None
 
 
+def warnings_in(summary: Mapping[str, Any]) -> list[str]:
+    warnings = summary.get("warnings")
+    return list(map(str, warnings)) if isinstance(warnings, list) else []
+
+
 def read_frame(
     folder: Path, name: str, text_columns: Iterable[str], required: Iterable[str] = ()
 ) -> pd.DataFrame:
@@ -79,6 +96,7 @@ def _refuse(wrong: pd.Series | np.ndarray, path: Path, problem: str) -> None:
 
 
 def read_result(folder: Path) -> Result | ModelResult:
+    """The result, once every value that a page relies on has been checked."""
     for name in (SUMMARY_FILE, *_FILES.values()):
         inside(folder, name)
     result, path = load_result(folder), folder / SUMMARY_FILE

@@ -24,6 +24,8 @@ _THUMBNAIL = (1400, 1400)
 
 
 class Gallery:
+    """Saves each figure in the folder `staging`, and returns it as a picture."""
+
     def __init__(self, staging: Path, announce: Callable[[str], None]) -> None:
         self.staging, self.announce = staging, announce
 
@@ -56,6 +58,11 @@ class Gallery:
         picture = _picture(found.get("svg") or found["png"], found.get("png"), caption)
         picture.wide = True
         return picture
+
+
+def in_memory(figure: Figure, caption: str = "A chart of the figures beside it.") -> Picture:
+    """A picture that has no file."""
+    return Picture(_compact(svg_of(figure).encode()), caption, wide=True)
 
 
 def _is_image(suffix: str, content: bytes) -> bool:

@@ -6,15 +6,20 @@ import pandas as pd
 from straitwise.presentation.formatting import amount, counted, share, short_name
 from straitwise.report import charts
 from straitwise.report.choice import choose
+from straitwise.report.decision import OtherFindings, decision_blocks
 from straitwise.report.gallery import Gallery
-from straitwise.report.page import Block, Figures, Findings, Notice, OwnParts, Section, table_of
-from straitwise.report.planning_sections import changes_blocks, days_section, limits_section, today_blocks
+from straitwise.report.page import Block, OwnParts, Section, table_of
+from straitwise.report.planning_sections import days_section, limits_section
 from straitwise.report.route_sections import Network, flows_section, routes_section
-from straitwise.results import advice_wording, wording
+from straitwise.report.schedule import schedule_section
+from straitwise.results import wording
 from straitwise.results.result import Result
 
 
-def maritime_parts(result: Result, gallery: Gallery, calm: str | None, disruption: str | None) -> OwnParts:
+def maritime_parts(
+    result: Result, gallery: Gallery, calm: str | None, disruption: str | None, findings: OtherFindings
+) -> OwnParts:
+    """The decision, the schedule, the limits, the routes and the stock."""
     title = f"Routes and stock for {short_name(result.instance)}"
     if result.plan is None:
         why = [
@@ -23,7 +28,7 @@ def maritime_parts(result: Result, gallery: Gallery, calm: str | None, disruptio
         ]
         return OwnParts(title, "This run ended without a plan.", why, basis=result.basis)
     chosen = choose(result, calm, disruption)
-    sections = [*limits_section(result), *days_section(result, gallery)]
+    sections = [*schedule_section(result, gallery), *limits_section(result), *days_section(result, gallery)]
     gallery.announce("Laying out the routes")
     network = Network(result)
     sections.append(routes_section(result, network, gallery))
@@ -31,7 +36,12 @@ def maritime_parts(result: Result, gallery: Gallery, calm: str | None, disruptio
         sections.append(flows_section(result, network, chosen, gallery))
     sections.append(_commodities(result, gallery))
     return OwnParts(
-        title, _subtitle(result), _decision(result), sections, _breakdown(result, gallery), result.basis
+        title,
+        _subtitle(result),
+        decision_blocks(result, findings),
+        sections,
+        _breakdown(result, gallery),
+        result.basis,
     )
 
 
@@ -46,61 +56,6 @@ def _subtitle(result: Result) -> str:
         costs = "Costs and quantities are in the units of the input"
     period = f", for a period of {amount(result.period_days)} days" if result.period_days else ""
     return f"{', '.join(size)}. {costs}{period}."
-
-
-def _decision(result: Result) -> list[Block]:
-    findings = {
-        "Where the gain lies": advice_wording.where_the_gain_lies(result) if result.today else "",
-        "The whole plan": wording.action(result) if result.today else "",
-        "Cost": _cost(result) if result.calm_cost is None else wording.over_calm(result),
-        "Shortage": wording.shortage(result),
-        "Reliance on corridors": wording.reliance(result),
-        "Policy limits": advice_wording.limits(result) if len(result.limits) else "",
-    }
-    return [
-        advice_wording.what_to_change(result) if result.today else wording.action(result),
-        Figures(_figures(result)),
-        *changes_blocks(result),
-        Findings([(heading, text) for heading, text in findings.items() if text]),
-        *today_blocks(result),
-        *map(Notice, filter(None, [wording.idle_routes(result)])),
-    ]
-
-
-def _figures(result: Result) -> list[tuple[str, str]]:
-    routes, today, chance = result.routes, result.today, share(wording.shortage_chance(result))
-    stock, currency = [], f", {result.currency}" * bool(result.currency)
-    if result.period_days and 0 < len(result.days_of_cover) <= 3:
-        stock = [(amount(days), f"days of {name} in stock") for name, days in result.days_of_cover.items()]
-    elif (unit := wording.common_unit(result)) is not None:
-        stock = [(amount(wording.held(result)["quantity"].sum()), f"{unit or 'units'} of stock")]
-    if len(result.changes) and today["status"] == "evaluated":
-        return [
-            (amount(result.changes["cost"].sum()), f"more to pay {wording.period(result)}{currency}"),
-            (amount(today["objective"] - result.objective), f"net gain, risk-weighted{currency}"),
-            (chance, f"chance of some shortage; today {share(today['shortage_chance'])}"),
-            *stock,
-        ]
-    paid, tail = (result.first_stage_cost or 0) - (result.calm_cost or 0), share(1 - result.settings["alpha"])
-    cost = "cost over calm" if result.calm_cost else "total cost"
-    return [
-        (f"{routes['active'].sum():,} of {len(routes):,}", "routes contracted"),
-        *stock,
-        (amount(paid + (result.expected_recourse or 0)), f"{cost} on average{currency}"),
-        (amount(paid + (result.cvar or 0)), f"{cost} in the worst {tail} of outcomes{currency}"),
-        (chance, "chance of some shortage"),
-    ][-6:]
-
-
-def _cost(result: Result) -> str:
-    worst = result.scenarios.iloc[int(result.scenarios["cost"].argmax())]
-    text = (
-        f"Contracts and stock cost {wording.money(result, result.first_stage_cost)} up front. Supply, leftover stock "
-        f"and shortages then add {amount(result.expected_recourse)}"
-    )
-    if len(result.scenarios) == 1:
-        return f"{text}."
-    return f"{text} on average, and {amount(worst['cost'])} in the dearest scenario, “{worst['scenario']}”."
 
 
 def _breakdown(result: Result, gallery: Gallery) -> list[Block]:
@@ -125,7 +80,8 @@ def _breakdown(result: Result, gallery: Gallery) -> list[Block]:
 
 
 def _commodities(result: Result, gallery: Gallery) -> Section:
-    table = wording.commodities(result, "demand stock days_of_cover storage expected_shortage worst_shortage")
+    columns = "demand stock days_of_cover storage expected_shortage worst_shortage worst_rationed worst_beyond_tiers"
+    table = wording.commodities(result, columns)
     unit, lost = (
         wording.common_unit(result),
         result.commodities.set_index("commodity")["expected_shortage_cost"],
@@ -149,10 +105,16 @@ def _commodities(result: Result, gallery: Gallery) -> Section:
         text += " No scenario leaves a shortage."
     if drawn["worst_shortage"].any():
         caption = f"Unmet demand, on average and in each commodity's worst scenario.{some}"
+        caption += " It includes rationing." * wording.has_tiers(result)
         pictures.append(gallery.add("shortages", charts.shortages(drawn, measure), caption))
     if not result.period_days:
         table = table.rename(columns={"days_of_cover": "days of cover, if demand is for 365"})
     blocks: list[Block] = [text.strip(), pictures, table_of(table, "By commodity", "commodity_outcomes.csv")]
     if len(stock := wording.stock_by_site(result)):
         blocks.append(table_of(stock, "Stock by site", "stock.csv", most=2000))
+    if len(new := wording.built(result)):
+        blocks.append(table_of(wording.with_units(result, new), "Storage to build", "built.csv", most=2000))
+    if len(result.extension_values):
+        title = "The extension's variables; those of the second stage on average"
+        blocks.append(table_of(result.extension_values, title, "extension_values.csv"))
     return Section("Stock and shortages", blocks)

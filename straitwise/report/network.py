@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,8 @@ _ROLES: dict[str, dict[str, Any]] = {
     },
 }
 _UNUSED: dict[str, Any] = {"linewidth": 0.9, "linestyle": (0, (3.5, 2.5))}
-_THINNEST = 1.0
+_THINNEST = 0.75
+_SHORT_LEG = 0.03  # of the width of the map
 _CROWDED, _MOST_PROMINENT = 70, 35  # routes
 _LABELS_PER_SQUARE_INCH = 1.4  # on a map
 _TALL_COLUMN = 12  # nodes
@@ -60,29 +61,41 @@ class NetworkDrawing:
         places: pd.DataFrame,
         to_scale: Sequence[Mapping[str, float]],
         unit: str | None,
+        measure: str = "of demand",
     ) -> None:
-        """Without a `unit`, cargo is in per cent of its commodity's demand."""
-        self.layout, self._unit = layout, unit
+        """Without a `unit`, cargo is in per cent of what `measure` says."""
+        self.layout, self._unit, self._measure = layout, unit, measure
         self._places = places[places["node"].isin(layout.nodes)]
-        by_flow = (
-            routes.groupby("corridor")["expected_flow"].sum().sort_values(ascending=False, kind="stable")
-        )
+        # The legs within a port carry everything, but can hardly be seen. They set neither the scale nor the colours.
+        span = (layout.box[1] - layout.box[0]) * _SHORT_LEG * layout.geographic
+        ends = {arc: course[-1] - course[0] for arc, course in layout.courses.items()}
+        long = {arc for arc, step in ends.items() if np.hypot(*step) >= span} or set(ends)
+        seen = routes["expected_flow"].where(routes["arc"].isin(long), 0.0)
+        by_flow = seen.groupby(routes["corridor"]).sum().sort_values(ascending=False, kind="stable")
         self._colours = dict(zip(map(str, by_flow.index), _CORRIDOR_COLOURS, strict=False))
         self._colour_of = {
             arc: self._colours.get(corridor, _OTHER)
             for arc, corridor in zip(routes["arc"], routes["corridor"], strict=True)
         }
         self._crowded = len(layout.courses) > _CROWDED
-        totals = (sum(load.values()) for cargo in to_scale for load in self._loads(cargo).values())
-        self._heaviest = max(totals, default=1.0)
+
+        def heaviest(arcs: Container[str]) -> float:
+            loads = (self._loads({a: q for a, q in cargo.items() if a in arcs}) for cargo in to_scale)
+            return max(
+                (sum(load.values()) for stretches in loads for load in stretches.values()), default=0.0
+            )
+
+        self._heaviest = heaviest(long) or heaviest(ends) or 1.0
+        self._is_capped = heaviest(ends) > 1.05 * self._heaviest
 
     @property
     def simplification(self) -> str:
         """What a caption must add."""
+        text = " Short legs are drawn no wider than the busiest sea lane." * self._is_capped
         if self._crowded and self.layout.geographic:
-            return " For clarity, unused routes and the names of small sites are left out."
+            return f"{text} For clarity, unused routes and the names of small sites are left out."
         return (
-            f" For clarity, only the {_MOST_PROMINENT} busiest routes are in colour." if self._crowded else ""
+            text + f" For clarity, only the {_MOST_PROMINENT} busiest routes are in colour." * self._crowded
         )
 
     def _prominent(self, cargo: Mapping[str, float]) -> list[str]:
@@ -167,17 +180,16 @@ class NetworkDrawing:
             axes.plot(*_joined(list(stretches)).T, color=colour, zorder=2, **style)
 
     def _arcs(self, axes: Axes, cargo: Mapping[str, float], widest: float) -> None:
-        # Colours that share a lane are nested. One line for each colour and width keeps the file small.
-        order = [*reversed(_CORRIDOR_COLOURS), _OTHER]
+        # Colours that share a lane are nested, with the heaviest on top: a thin line would hide its middle.
+        # One line for each colour and width keeps the file small.
         strokes = defaultdict(list)
         for stretch, load in self._loads(cargo).items():
-            colours = sorted(load, key=order.index)
-            for colour, carried in zip(
-                colours, itertools.accumulate(map(load.__getitem__, colours)), strict=True
-            ):
-                width = max(round(4 * widest * carried / self._heaviest) / 4, _THINNEST)
-                strokes[-order.index(colour), width, colour].append(stretch)
-        for (_, width, colour), lines in sorted(strokes.items()):
+            colours = sorted(load, key=lambda colour: -load[colour])
+            carried = itertools.accumulate(map(load.__getitem__, colours))
+            for depth, (colour, total) in enumerate(zip(colours, carried, strict=True)):
+                width = max(round(4 * widest * min(total / self._heaviest, 1)) / 4, _THINNEST)
+                strokes[width > _THINNEST, -depth, width, colour].append(stretch)
+        for (*_, width, colour), lines in sorted(strokes.items()):
             axes.plot(*_joined(lines).T, color=colour, linewidth=width, solid_capstyle="round", zorder=3)
         if not self.layout.geographic:
             self._arrows(axes, cargo)
@@ -236,16 +248,23 @@ class NetworkDrawing:
     def _keys(self, cargo: Mapping[str, float], roles: set[str], widest: float) -> list[Line2D]:
         keys = []
         drawn = {self._colour_of[arc] for arc in self.layout.courses}
-        names = {colour: label(corridor_name(corridor)) for corridor, colour in self._colours.items()}
+        names = {
+            colour: " + ".join(map(label, corridor_name(corridor).split("|")[:4]))
+            for corridor, colour in self._colours.items()
+        }
         for colour, name in (names | {_OTHER: "other corridors"}).items():
             if colour in drawn:
                 keys.append(Line2D([], [], label=name, color=colour, linewidth=3))
         if not self._crowded and any(not cargo.get(arc, 0) > 0 for arc in self.layout.courses):
             keys.append(Line2D([], [], label="unused", color=MUTED, **_UNUSED))
         if any(cargo.get(arc, 0) > 0 for arc in self.layout.courses):
-            unit = float(f"{0.7 * self._heaviest:.0e}")
+            unit = float(f"{0.7 * min(self._heaviest, 100 if self._unit is None else np.inf):.0e}")
             width = widest * unit / self._heaviest
-            name = f"{amount(unit)}% of demand" if self._unit is None else label(quantity(unit, self._unit))
+            name = (
+                f"{amount(unit)}% {self._measure}"
+                if self._unit is None
+                else label(quantity(unit, self._unit))
+            )
             keys.append(Line2D([], [], label=name, color=MUTED, linewidth=width, solid_capstyle="butt"))
         for role, style in _ROLES.items():
             if role in roles:

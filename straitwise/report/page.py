@@ -61,7 +61,16 @@ class Findings:
 
 @dataclass
 class Notice:
+    """A paragraph that stands out."""
+
     text: str
+
+
+@dataclass
+class Points:
+    """A list with bullets."""
+
+    items: list[str]
 
 
 @dataclass
@@ -72,21 +81,26 @@ class Aside:
 
 
 # A sequence is set in two columns.
-Block = str | Sequence[Picture | Table] | Table | Figures | Findings | Notice | Aside
+Block = str | Sequence[Picture | Table] | Table | Figures | Findings | Notice | Points | Aside
 
 
 @dataclass
 class Section:
+    """Blocks under a heading."""
+
     title: str
     blocks: list[Block]
 
 
 @dataclass
 class Page:
+    """A whole report."""
+
     title: str
     subtitle: str
     sections: list[Section]
     basis: str = ""  # what kind of data it rests on
+    warnings: Sequence[str] = ()  # shown before anything else
 
 
 @dataclass
@@ -109,6 +123,8 @@ def table_of(
     number: Callable[[float], str] = in_digits,
     most: int = 200,
 ) -> Table:
+    """The first `most` rows as text. `formats` has a function for some columns, and `number` serves the rest."""
+
     def cell(column: str, value: Any) -> str:
         if value is None or value != value:
             return "-"
@@ -141,17 +157,33 @@ def _setting(value: Any) -> str:
     return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def render(page: Page) -> str:
-    """The HTML, with the heaviest parts lightened until it is under `MOST_BYTES`."""
+def stylesheet(name: str = "page") -> str:
+    return files(__package__).joinpath(f"{name}.css").read_text("utf-8")
+
+
+def fill(template: str, **values: Any) -> str:
+    """One of the HTML templates beside this file."""
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader(str(__package__), ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"text": _text, "address": _address, "kind": lambda block: type(block).__name__}
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    style = files(__package__).joinpath("page.css").read_text("utf-8")
+    html = environment.get_template(f"{template}.html").render(values, version=straitwise.__version__)
+    return html.encode("utf-8", "replace").decode()
+
+
+def blocks_html(blocks: Sequence[Block]) -> str:
+    """The inside of a section."""
+    return fill("blocks", blocks=blocks)
+
+
+def render(page: Page) -> str:
+    """The HTML, with the heaviest parts lightened until it is under `MOST_BYTES`."""
     while True:
-        html = template.render(page=page, style=style, version=straitwise.__version__)
-        html = html.encode("utf-8", "replace").decode()
+        html = fill("page", page=page, style=stylesheet())
         if len(html.encode()) <= MOST_BYTES or not _lighten(page):
             return html
 

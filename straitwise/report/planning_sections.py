@@ -1,5 +1,7 @@
 """The parts of the result page that need planning columns: today's position, policy limits and days."""
 
+from dataclasses import replace
+
 from straitwise.presentation.formatting import counted, listed, share
 from straitwise.report import charts
 from straitwise.report.gallery import Gallery
@@ -11,6 +13,7 @@ _MOST_PANELS = 6
 
 
 def changes_blocks(result: Result) -> list[Block]:
+    """The changes from today, ranked by worth, after any notes on the comparison."""
     notes: list[Block] = [Notice(note) for note in advice_wording.today_notes(result)] if result.today else []
     if result.changes.empty:
         return notes
@@ -29,14 +32,22 @@ def changes_blocks(result: Result) -> list[Block]:
 
 
 def today_blocks(result: Result) -> list[Block]:
+    """Today beside the plan, and the sources of the gain."""
     if result.changes.empty:
         return []
     table = table_of(advice_wording.today_table(result), "Today against the plan")
     table.open, table.numeric = True, [False, True, True]
-    return [table]
+    if (gains := advice_wording.gain_table(result)).empty:
+        return [table]
+    return [
+        table,
+        replace(table_of(gains, "Where the gain comes from"), open=True),
+        Aside(advice_wording.GAINS),
+    ]
 
 
 def limits_section(result: Result) -> list[Section]:
+    """What each policy limit costs."""
     if result.limits.empty:
         return []
     rows = advice_wording.limits_table(result)
@@ -53,6 +64,7 @@ def limits_section(result: Result) -> list[Section]:
 
 
 def days_section(result: Result, gallery: Gallery) -> list[Section]:
+    """Stock against days, and when shortage begins."""
     blocks: list[Block] = []
     lines, onsets = result.stock_by_day, wording.onsets_table(result)
     shown = lines["commodity"][lines["stock"] > 0].unique()[:_MOST_PANELS]
@@ -62,7 +74,12 @@ def days_section(result: Result, gallery: Gallery) -> list[Section]:
             "Stock left in the dearest disruptions, if it is drawn only to prevent shortage. The plan's cost assumes "
             "that more is drawn whenever stock is cheaper than cargo."
         )
-        caption += " A cross marks the day on which shortage begins." * bool(len(onsets))
+        if len(result.crises) or wording.has_tiers(result):
+            caption = (
+                "Stock left in the dearest disruptions. In a crisis, shown at its longest, and wherever demand can be "
+                "rationed, it follows the schedule. Elsewhere it is drawn only to prevent shortage."
+            )
+        caption += " A cross marks the day on which demand is first cut." * bool(len(onsets))
 
         def draw(width: float) -> "charts.Figure":
             return charts.stock_by_day(lines, result.shortage_days, result.units, width)

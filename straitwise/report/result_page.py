@@ -5,6 +5,7 @@ import pandas as pd
 
 from straitwise.presentation.formatting import amount, counted, precise, rounded_up, share
 from straitwise.report import charts
+from straitwise.report.decision import OtherFindings
 from straitwise.report.gallery import Gallery
 from straitwise.report.maritime_sections import maritime_parts
 from straitwise.report.model_sections import model_parts
@@ -23,13 +24,19 @@ _EXACT_GAP = 1e-9
 
 
 def result_page(
-    result: Result | ModelResult, gallery: Gallery, calm: str | None, disruption: str | None
+    result: Result | ModelResult,
+    gallery: Gallery,
+    calm: str | None,
+    disruption: str | None,
+    findings: OtherFindings | None = None,
 ) -> Page:
+    """The decision first, then the source's own sections, the risk and the method."""
     if isinstance(result, Result):
-        own = maritime_parts(result, gallery, calm, disruption)
+        own = maritime_parts(result, gallery, calm, disruption, findings or OtherFindings())
     else:
         own = model_parts(result, calm, disruption)
-    notices = [Notice(str(notice)) for notice in result.notices]
+    warnings = [str(warning) for warning in getattr(result, "warnings", ())]
+    notices = [Notice(str(notice)) for notice in result.notices if notice not in warnings]
     given, stop = result.method == "evaluate", _STOPS.get(result.status, "stopped early")
     if result.objective is not None:
         proof = _proof(result)
@@ -48,7 +55,7 @@ def result_page(
         if (bound := getattr(result, _bound(result))) is not None:
             text += f" It proved that no plan does better than {precise(float(bound))}."
         sections = [Section("No plan was found", [text, *notices])]
-    return Page(own.title, own.subtitle, [*sections, _method(result, gallery)], own.basis)
+    return Page(own.title, own.subtitle, [*sections, _method(result, gallery)], own.basis, warnings)
 
 
 def _bound(result: Result | ModelResult) -> str:
@@ -98,7 +105,9 @@ def _risk(result: Result | ModelResult, gallery: Gallery) -> list[Block]:
     }
     pictures = [gallery.add(name, draw(drawn, marks), caption) for name, (draw, caption) in figures.items()]
     table = scenarios.sort_values("cost", ascending=noun == "value", kind="stable")
-    unlike = ["shortage_quantity"] * (len(set(getattr(result, "units", {}).values())) > 1)
+    unlike = ["shortage_quantity", "rationed_quantity", "beyond_tiers_quantity"] * (
+        len(set(getattr(result, "units", {}).values())) > 1
+    )
     same = ["family"] * table["family"].equals(table["scenario"])
     table = table.drop(columns=["baseline_probability", "detailed", *unlike, *same], errors="ignore")
     table = table.rename(columns={"probability": "chance", "cost": noun})

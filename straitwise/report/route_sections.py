@@ -21,11 +21,8 @@ class Network:
 
     def __init__(self, result: Result) -> None:
         self.unit, routes = wording.common_unit(result), result.routes[result.routes["active"]]
-        commodities = result.commodities.set_index("commodity")
-        self._weight = pd.Series(1.0, commodities.index)
-        if self.unit is None:  # Unlike units cannot be added, but shares of demand can.
-            shipped = result.cargo.groupby("commodity")["expected_flow"].max()
-            self._weight = (100 / commodities["demand"].where(commodities["demand"] > 0, shipped)).fillna(0.0)
+        self._weight, self.measure = _weights(result) if self.unit is None else (None, "")
+        if self.unit is None:
             totals = self.totals(result.cargo.rename(columns={"expected_flow": "quantity"}), "arc")
             routes = routes.assign(expected_flow=routes["arc"].map(totals).astype(float).fillna(0.0))
         self.routes = routes
@@ -42,12 +39,25 @@ class Network:
 
     def totals(self, table: pd.DataFrame, key: str) -> dict[str, float]:
         """Over commodities, in the measure that the drawings use."""
-        weights = self._weight.reindex(table["commodity"]).to_numpy(float)
+        weights = 1.0 if self._weight is None else self._weight.reindex(table["commodity"]).to_numpy(float)
         sums = (table["quantity"].astype(float) * weights).groupby(table[key]).sum()
         return {str(name): float(total) for name, total in sums.items()}
 
     def drawing(self, layout: layouts.Layout, cargoes: list[dict[str, float]]) -> NetworkDrawing:
-        return NetworkDrawing(layout, self.routes, self.places, cargoes, self.unit)
+        return NetworkDrawing(layout, self.routes, self.places, cargoes, self.unit, self.measure)
+
+
+def _weights(result: Result) -> tuple[pd.Series, str]:
+    """Unlike units cannot be added. Gives the per cent of all demand that a unit is, and how that is measured."""
+    table = result.commodities.set_index("commodity")
+    demand = table["demand"].where(
+        table["demand"] > 0, result.cargo.groupby("commodity")["expected_flow"].max()
+    )
+    if "calm_price" in table and (table["calm_price"][demand > 0] > 0).all():
+        return 100 * table["calm_price"].fillna(0.0) / (
+            table["calm_price"] * demand
+        ).sum(), "of demand, by value"
+    return (100 / demand / demand.count()).fillna(0.0), "of demand, commodities equal"
 
 
 def _with_trade(places: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
@@ -64,6 +74,7 @@ def _with_trade(places: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
 
 
 def routes_section(result: Result, network: Network, gallery: Gallery) -> Section:
+    """The map or diagram of the contracted routes, and their tables."""
     cargo = dict(zip(network.routes["arc"], network.routes["expected_flow"], strict=True))
     pictures: list[Picture] = []
     if layout := network.map:
@@ -137,6 +148,7 @@ def _route_tables(result: Result) -> list[Block]:
 def flows_section(
     result: Result, network: Network, chosen: list[tuple[str, pd.Series]], gallery: Gallery
 ) -> Section:
+    """The cargo in the `chosen` scenarios, side by side."""
     layout = network.schematic or network.map
     assert layout is not None
     flows = [_rates(result, row) for _, row in chosen]

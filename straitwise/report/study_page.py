@@ -5,14 +5,19 @@ from typing import Any
 
 from mpisppy_models.base.errors import InputError
 from straitwise.presentation.formatting import counted, listed, precise, short_name
-from straitwise.report.folder import RESTORE, read_bytes, read_frame, read_json, require_types
+from straitwise.report.folder import RESTORE, read_bytes, read_frame, read_json, require_types, warnings_in
 from straitwise.report.gallery import Gallery
-from straitwise.report.page import Block, Findings, Page, Section, settings_table, table_of
+from straitwise.report.page import Block, Findings, Notice, Page, Section, settings_table, table_of
+from straitwise.results.base import BaseResult
 from straitwise.results.files import require_format
 
 _ORDER = ("odds", "vss", "vmc", "vep", "frontier", "sensitivity", "scaling")
 _MOST_OPEN_ROWS = 12
 _TYPES = {"title": (str,), "instance": (str,), "finding": (list,), "tables": (list,), "figures": (list,)}
+_ANOTHER_PLAN = (
+    "The advice is the plan at the top of this page. This study solved for plans of its own, to answer its question, "
+    "and they may differ from it."
+)
 
 Study = dict[str, Any]
 
@@ -44,11 +49,22 @@ def _check(study: Study, path: Path) -> None:
                 raise InputError(f"{path}: text_columns in entry {number} of {key} is not a list. {RESTORE}")
 
 
-def studies_page(folder: Path, studies: list[Study], gallery: Gallery) -> Page:
+def is_about(study: Study, result: BaseResult) -> bool:
+    """Whether the study took this result's plan as its advice."""
+    same = study.get("input_hash") == result.input_hash
+    cost = study.get("advice_objective", result.objective)
+    return bool(study.get("advice_from_result")) and same and cost == result.objective
+
+
+def studies_page(folder: Path, studies: list[Study], gallery: Gallery, result: BaseResult | None) -> Page:
+    """`result` is what the rest of the page describes, if anything. Its advice is then the page's only one."""
     instances = list(dict.fromkeys(short_name(study["instance"]) for study in studies))
     title = f"{'A study' if len(studies) == 1 else counted(len(studies), 'study', 'studies')} of {listed(instances)}"
     sections = [_section(folder, study, gallery, len(instances) > 1) for study in studies]
-    if len(studies) > 1:
+    for section, study in zip(sections, studies, strict=True):
+        if result is not None and not is_about(study, result):
+            section.blocks.insert(0, Notice(_ANOTHER_PLAN))
+    if len(studies) > 1 and result is None:
         pairs = zip(sections, studies, strict=True)
         findings = [(section.title, str(study["finding"][0])) for section, study in pairs if study["finding"]]
         sections.insert(0, Section("In brief", [Findings(findings)]))
@@ -58,7 +74,7 @@ def studies_page(folder: Path, studies: list[Study], gallery: Gallery) -> Page:
     subtitle = (
         f"Costs are in {currency}." if currency else "Costs and quantities are in the units of the input."
     )
-    return Page(title, subtitle, sections, basis)
+    return Page(title, subtitle, sections, basis, [text for study in studies for text in warnings_in(study)])
 
 
 def _section(folder: Path, study: Study, gallery: Gallery, name_instance: bool) -> Section:

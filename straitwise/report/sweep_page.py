@@ -9,7 +9,7 @@ import pandas as pd
 from mpisppy_models.base.errors import InputError
 from straitwise.presentation.formatting import amount, counted, listed, percent, precise, quantity, short_name
 from straitwise.report import charts
-from straitwise.report.folder import RESTORE, inside, read_frame, require_numbers
+from straitwise.report.folder import RESTORE, inside, read_frame, require_numbers, warnings_in
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import Block, Figures, Notice, Page, Section, table_of
 from straitwise.results.files import SUMMARY_FILE, read_summary
@@ -58,9 +58,10 @@ def sweep_page(folder: Path, gallery: Gallery) -> Page:
         pictures = [gallery.add("runs", figure, "The risk-weighted cost of each run's plan.")]
     subtitle = counted(len(runs), "run") + f" over {listed(varying).replace('_', ' ')}" * bool(varying)
     title = f"A sweep of {listed([short_name(name) for name in runs['instance'].unique()])}"
-    bases = (_summary(folder, run).get("basis") for run in planned.drop_duplicates("instance")["run"])
-    basis = " ".join(dict.fromkeys(map(str, filter(None, bases))))
-    return Page(title, f"{subtitle}.", [*sections, Section("The runs", [*blocks, pictures])], basis)
+    summaries = [_summary(folder, run) for run in planned.drop_duplicates("instance")["run"]]
+    basis = " ".join(dict.fromkeys(str(summary.get("basis") or "") for summary in summaries)).strip()
+    warnings = [text for summary in summaries for text in warnings_in(summary)]
+    return Page(title, f"{subtitle}.", [*sections, Section("The runs", [*blocks, pictures])], basis, warnings)
 
 
 def _summary(folder: Path, run: str) -> dict[str, Any]:

@@ -39,6 +39,7 @@ class BaseResult(ABC):
         settings: Those of the objective, the method and the sample.
         input_hash: A hash of the data, which does not depend on how their files were saved.
         notices: What to know about the input or the solve.
+        strategy: The choices that the method made from the shape of the problem, or None.
         trace: The bounds against time, with a row for each change.
     """
 
@@ -58,6 +59,7 @@ class BaseResult(ABC):
     input_hash: str
     versions: dict[str, str]
     notices: list[str]
+    strategy: dict[str, Any] | None = None
 
     scenarios: pd.DataFrame
     trace: pd.DataFrame = table_field("trace.csv", "iteration seconds lower_bound objective gap phase")

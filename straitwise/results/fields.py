@@ -10,12 +10,20 @@ from straitwise.results.base import BaseResult, table_field
 from straitwise.results.files import TEXT_COLUMNS
 from straitwise.results.plan import Plan
 
+DRAWDOWN_COLUMNS = (
+    "crisis commodity from_day to_day drawn_per_day bought_per_day cut_per_day stock_at_end "
+    "rationed_per_day beyond_tiers_per_day demand_per_day"
+)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ResultFields(BaseResult):
+    """The data of `Result`, which describes them. The wording needs only these, and `Result` needs the wording."""
+
     plan: Plan | None = None
     instance: str
     unmet_demand: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     causes: list[str] = field(default_factory=list)
     basis: str = ""
     currency: str = ""
@@ -25,6 +33,7 @@ class ResultFields(BaseResult):
     calm_cost: float | None = None
     extra_cost: float | None = None
     today: dict[str, Any] = field(default_factory=dict)
+    foresight: dict[str, Any] = field(default_factory=dict)
 
     # The file names differ from an instance's, so that a result may be written beside its input.
     scenarios: pd.DataFrame = table_field(
@@ -59,6 +68,20 @@ class ResultFields(BaseResult):
     )
     limits: pd.DataFrame = table_field(
         "limit_costs.csv", "limit subject level binds cost at_least at_most without_it", optional=True
+    )
+    drawdown: pd.DataFrame = table_field("drawdown.csv", DRAWDOWN_COLUMNS, optional=True)
+    crises: pd.DataFrame = table_field(
+        "crisis_outcomes.csv",
+        "crisis probability endings shortest longest mean_cost worst_cost",
+        optional=True,
+    )
+    insurance: pd.DataFrame = table_field(
+        "insurance.csv",
+        "action arc commodity quantity cost net_cost scenario saving odds_factor",
+        optional=True,
+    )
+    extension_values: pd.DataFrame = table_field(
+        "extension_values.csv", "variable stage value", optional=True
     )
 
 

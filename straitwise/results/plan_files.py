@@ -56,18 +56,22 @@ _STOCK = _Part(
     lambda rows: (((row["node"], row["commodity"]), row["quantity"]) for row in rows),
     lambda values: [{"node": n, "commodity": c, "quantity": q} for (n, c), q in values.items()],
 )
+_BUILT = replace(_STOCK, key="built", table=replace(_STOCK.table, name="built"))
 _VARIABLES = _Part(
     "plan",
     _schema("first_stage", ("variable",), Column("value", "number", "", low=-math.inf)),
     lambda plan: (((name,), value) for name, value in plan.items()),
     lambda values: {name: value for (name,), value in values.items()},
 )
-_PARTS = (_ARCS, _STOCK, _VARIABLES)
+_PARTS = (_ARCS, _STOCK, _BUILT, _VARIABLES)
 
 
 def plan_hash(summary: Mapping[str, Any]) -> dict[str, str]:
     """Saved with a plan, to tell later which of its two copies was edited."""
-    return {part.key: _digest(values) for part in _PARTS if (values := part.values(summary)) is not None}
+    found = ((part, part.values(summary)) for part in _PARTS)
+    return {
+        part.key: _digest(values) for part, values in found if values or (values == {} and part is not _BUILT)
+    }
 
 
 def read_edited(source: Folder) -> tuple[dict[str, Any], list[str]]:
@@ -80,7 +84,9 @@ def read_edited(source: Folder) -> tuple[dict[str, Any], list[str]]:
     path = summary_path(named.parent if is_table else named)
     files = {part.key: file for part in _PARTS if (file := _file_of(part, path.parent, named)).is_file()}
     if is_table and named not in files.values():
-        raise InputError(f"{named} is not part of a plan. Give its folder, or its stock.csv or routes.csv.")
+        raise InputError(
+            f"{named} is not part of a plan. Give its folder, or its stock.csv, routes.csv or built.csv."
+        )
     if path.name != SUMMARY_FILE:  # a plan of the user's own, which the tables beside it do not belong to
         files = {}
     if files and not path.exists():
@@ -141,7 +147,7 @@ def _read(part: _Part, file: Path, neighbours: list[Path], notices: list[str]) -
     notices += findings.notices
     keys = (tuple(table.names[column.name][row] for column in names) for row in range(len(table)))
     values = _summed(zip(keys, table.numbers[value.name].tolist(), strict=True))
-    if len(values) < len(table) and part is not _STOCK:
+    if len(values) < len(table) and part not in (_STOCK, _BUILT):
         raise InputError(f"{file}: some {names[0].name} has two rows. Keep one.")
     return values
 
@@ -178,6 +184,8 @@ def _is_as_saved(part: _Part, values: Values, summary: Mapping[str, Any], folder
     hashes = summary.get(HASH_KEY)
     if isinstance(hashes, dict) and part.key in hashes:
         return bool(hashes[part.key] == _digest(values))
+    if part is _BUILT:  # It has a hash only if something was built.
+        return not any(values.values())
     # An older result has no hash, but its other tables hold the plan's totals.
     with suppress(InputError, TypeError, ValueError):
         if part is _STOCK:

@@ -19,7 +19,8 @@ class Result(ResultFields):
     """The plan for an instance, with its cost and tables. `print` gives it as the command does.
 
     Attributes:
-        plan: The arcs and the stock, or None.
+        plan: The arcs, the stock and the new storage, or None.
+        warnings: What must be known before the advice is read. `notices` has these too.
         unmet_demand: If no plan is feasible, the demand that one scenario cannot meet.
         causes: If no plan is feasible, a sentence for each conflict between limits.
         basis: What kind of data the instance rests on, in its own words.
@@ -30,6 +31,7 @@ class Result(ResultFields):
         calm_cost: With planning columns, the second-stage cost of an undisrupted period under this plan.
         extra_cost: `objective` less `calm_cost`: the cost of the preparation and of the risk that remains.
         today: The figures of today's position, if arcs are `contracted` or there is a `min_stock`.
+        foresight: With crises, what knowing each one's length on its first day would be worth.
         scenarios: Each scenario's probability, cost and shortage.
         flows: Flows by scenario, for the scenarios marked `detailed`.
         shortages: Shortages by scenario and node, for the same scenarios.
@@ -43,6 +45,10 @@ class Result(ResultFields):
         stock_by_day: Stock against days in the worst scenarios, if it is drawn only to prevent shortage.
         changes: What the plan changes in today's position, ranked by worth.
         limits: The policy limits, whether each binds, and what it costs.
+        drawdown: For each crisis, what to draw, buy and cut on each day while it lasts.
+        crises: Each crisis, with its chance, its lengths and its cost.
+        insurance: What the plan leaves out, and would be cheap protection if the odds are wrong.
+        extension_values: The values of an extension's variables.
     """
 
     @property
@@ -51,7 +57,7 @@ class Result(ResultFields):
 
     def _plan_files(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         plan = self.plan or Plan([])
-        return plan_keys(plan), {"stock.csv": plan.stock}
+        return plan_keys(plan), {"stock.csv": plan.stock, "built.csv": plan.built}
 
     @classmethod
     def _read(cls, summary: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -74,6 +80,8 @@ class Result(ResultFields):
         ]
         by = [of(self, size, str(name)) for name, size in changed.items() if round(size, 2)]
         stock = f"differs by {plain(listed(by))}" if by else "is the same"
+        built = [plan.built["quantity"].sum() for plan in plans]
+        stock += ", and it builds other storage" * (not np.isclose(*built, rtol=1e-3))
         return columns, f"{plain(' and '.join(changes)) or 'contracts the same routes'}; its stock {stock}"
 
     def __str__(self) -> str:
@@ -82,4 +90,5 @@ class Result(ResultFields):
 
 def plan_keys(plan: Plan) -> dict[str, Any]:
     """The plan as JSON holds it."""
-    return {"active_arcs": list(plan.active_arcs), "stock": plan.stock.to_dict("records")}
+    sites = {"stock": plan.stock.to_dict("records"), "built": plan.built.to_dict("records")}
+    return {"active_arcs": list(plan.active_arcs), **sites} | ({"added": plan.added} if plan.added else {})

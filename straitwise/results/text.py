@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from straitwise.presentation.formatting import amount, number, percent, plain, share, table
-from straitwise.results import advice_wording, wording
+from straitwise.results import advice_wording, schedule_wording, wording
 from straitwise.results.fields import ResultFields
 
 _HEADLINES = {
@@ -18,15 +18,19 @@ _HEADLINES = {
 }
 _MOST_SHORTFALLS = 8
 _MOST_CHANGES = 15
+_MOST_CRISES = 12
 
 
 def describe_result(result: ResultFields) -> str:
-    if result.plan is None:
-        return why_no_plan(result)
-    sections = (
-        part(result) for part in (_headline, _today, _routes, _stock, _costs, _shortages, _limits, _idle)
-    )
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+    """What the command prints. Warnings come first."""
+    parts = (_headline, _today, _schedules, _routes, _stock, _costs, _shortages, _limits, _extension, _idle)
+    sections = [[why_no_plan(result)]] if result.plan is None else [part(result) for part in parts]
+    return paragraphs(result.warnings, sections)
+
+
+def paragraphs(warnings: list[str], sections: list[list[str]]) -> str:
+    first = [wrapped(f"Warning: {warning}", "") for warning in warnings]
+    return "\n\n".join("\n".join(lines) for lines in (*first, *sections) if lines)
 
 
 def why_no_plan(result: ResultFields) -> str:
@@ -35,9 +39,9 @@ def why_no_plan(result: ResultFields) -> str:
     lines = ["This plan is infeasible." if result.method == "evaluate" else "No plan is feasible."]
     for part in wording.infeasibility(result):
         lines += (
-            _wrapped(part, "")
+            wrapped(part, "")
             if isinstance(part, str)
-            else _rows(part.drop(columns="scenario"), _MOST_SHORTFALLS)
+            else frame_lines(part.drop(columns="scenario"), _MOST_SHORTFALLS)
         )
     return "\n".join(lines)
 
@@ -56,15 +60,15 @@ def _headline(result: ResultFields) -> list[str]:
         f"  Risk weight {settings['risk_weight']:g}, alpha {settings['alpha']:g}, exposure scale "
         f"{settings['exposure_scale']:g}; {result.method}, {ranks}, {result.seconds:.1f} s."
     )
-    return lines + _wrapped(f"Data: {result.basis}" * bool(result.basis))
+    return lines + wrapped(f"Data: {result.basis}" * bool(result.basis))
 
 
-def _wrapped(text: str, indent: str = "  ") -> list[str]:
+def wrapped(text: str, indent: str = "  ") -> list[str]:
     options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
     return textwrap.wrap(plain(text), 100, initial_indent=indent, subsequent_indent=indent, **options)
 
 
-def _rows(frame: pd.DataFrame, most: int | None = None) -> list[str]:
+def frame_lines(frame: pd.DataFrame, most: int | None = None) -> list[str]:
     return table([name.replace("_", " ") for name in frame.columns], frame.itertuples(index=False), most)
 
 
@@ -72,11 +76,36 @@ def _today(result: ResultFields) -> list[str]:
     if not result.today:
         return []
     sentences = [advice_wording.what_to_change(result), advice_wording.where_the_gain_lies(result)]
-    lines = ["Against today", *_wrapped(" ".join([*sentences, *advice_wording.today_notes(result)]))]
+    lines = ["Against today", *wrapped(" ".join([*sentences, *advice_wording.today_notes(result)]))]
     if len(result.changes):
-        lines += ["", *_rows(advice_wording.changes_table(result), _MOST_CHANGES)]
-        lines += ["", *_rows(advice_wording.today_table(result))]
+        lines += ["", *frame_lines(advice_wording.changes_table(result), _MOST_CHANGES)]
+        lines += ["", *frame_lines(advice_wording.today_table(result))]
     return lines
+
+
+def schedule_lines(result: schedule_wording.Scheduled, crisis: str) -> list[str]:
+    rows = schedule_wording.schedule_table(result, crisis)
+    return [*(frame_lines(rows) if len(rows) else []), *wrapped(schedule_wording.unaffected(result, crisis))]
+
+
+def _schedules(result: ResultFields) -> list[str]:
+    if not (crises := schedule_wording.dearest_first(result)):
+        return []
+    lines = ["The schedule for each crisis, dearest first", *wrapped(schedule_wording.HOW_TO_READ)]
+    for crisis in crises[:_MOST_CRISES]:
+        heading = wrapped(f"While “{crisis}” lasts. {schedule_wording.odds_of(result, crisis)}")
+        lines += ["", *heading, *schedule_lines(result, crisis)]
+    if more := crises[_MOST_CRISES:]:
+        lines += ["", f"  drawdown.csv has {len(more):,} more."]
+    worth = wrapped(schedule_wording.worth_of_foresight(result))
+    return lines + ["", *worth] * bool(worth)
+
+
+def _extension(result: ResultFields) -> list[str]:
+    if result.extension_values.empty:
+        return []
+    title = "The extension's variables; those of the second stage on average"
+    return [title, *frame_lines(result.extension_values, _MOST_CHANGES)]
 
 
 def _routes(result: ResultFields) -> list[str]:
@@ -86,21 +115,25 @@ def _routes(result: ResultFields) -> list[str]:
     flows = wording.cargo_by_route(result, active)
     rows = zip(labels, active["arc"], active["from"], active["to"], flows, strict=True)
     lines = table(("corridor", "arc", "from", "to", "expected flow"), rows) if len(active) else []
-    return [title, *lines, *_wrapped(wording.reliance(result))]
+    return [title, *lines, *wrapped(wording.reliance(result))]
 
 
 def _stock(result: ResultFields) -> list[str]:
     stock = wording.stock_by_site(result)
+    new = wording.with_units(result, wording.built(result)[["commodity", "node", "quantity"]])
+    building = ["", "Storage to build", *frame_lines(new)] if len(new) else []
     if stock.empty:
-        return ["Stock to hold: none"]
+        return ["Stock to hold: none", *building]
     unit = wording.common_unit(result)
     title = "Stock to hold" + f": {number(stock['quantity'].sum())} {plain(unit or '')}".rstrip() * (
         unit is not None
     )
     cover = [f"{name} {amount(days)}" for name, days in result.days_of_cover.items()]
     period = "" if result.period_days else ", if demand is for 365 days"
-    lines = _wrapped(f"Days of cover{period}: {', '.join(cover)}.") if cover else []
-    return [title, *_rows(stock), *lines]
+    lines = wrapped(f"Days of cover{period}: {', '.join(cover)}.") if cover else []
+    if not result.today:  # or the comparison with today has said it
+        lines += wrapped(f"{wording.full_tanks(result)} {advice_wording.one_off(result)}".strip())
+    return [title, *frame_lines(stock), *lines, *building]
 
 
 def _costs(result: ResultFields) -> list[str]:
@@ -118,10 +151,18 @@ def _shortages(result: ResultFields) -> list[str]:
     totals = wording.commodities(
         result, "stock storage expected_shortage expected_shortage_cost worst_shortage"
     )
-    lines = ["Shortages by commodity", *_rows(totals.rename(columns={"expected_shortage_cost": "its cost"}))]
+    lines = [
+        "Shortages by commodity",
+        *frame_lines(totals.rename(columns={"expected_shortage_cost": "its cost"})),
+    ]
+    if wording.has_tiers(result):
+        kinds = wording.commodities(
+            result, "expected_rationed worst_rationed expected_beyond_tiers worst_beyond_tiers"
+        )
+        lines += ["", "Of that, rationing within the tiers and shortage beyond them", *frame_lines(kinds)]
     if len(onsets := wording.onsets_table(result)):
         shown = onsets.assign(chance=onsets["chance"].map(share), depth=onsets["depth"].map(share))
-        lines += ["", "When shortage begins, dearest scenario first", *_rows(shown, _MOST_SHORTFALLS)]
+        lines += ["", "When shortage begins, dearest scenario first", *frame_lines(shown, _MOST_SHORTFALLS)]
     return lines
 
 
@@ -134,10 +175,10 @@ def _limits(result: ResultFields) -> list[str]:
         verdict = verdicts.get(
             binds, "not settled; solve without it to see" if cost == "-" else f"costs {cost}"
         )
-        first, *rest = _wrapped(f"{limit}: {verdict}.")
+        first, *rest = wrapped(f"{limit}: {verdict}.")
         lines += [first, *(f"  {line}" for line in rest)]
     return lines
 
 
 def _idle(result: ResultFields) -> list[str]:
-    return _wrapped(wording.idle_routes(result) or "Every contracted arc carries cargo in some scenario.", "")
+    return wrapped(wording.idle_routes(result) or "Every contracted arc carries cargo in some scenario.", "")

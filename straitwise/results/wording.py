@@ -12,8 +12,9 @@ from straitwise.results.reliance import corridor_shares
 
 _MOST_CORRIDORS = 4
 TIMING = (
-    "Shortage begins on the last day on which the disruption could end without any: stock is drawn first, as fast as "
-    "it is allowed and the routes can carry it. Its depth is the largest share of a day's demand that goes unmet."
+    "In a crisis, or where demand can be rationed, a cut begins on the day that the schedule gives. Elsewhere it "
+    "begins on the last day on which the disruption could end without any: stock is drawn first, as fast as it is "
+    "allowed and the routes can carry it. Its depth is the largest share of a day's demand that goes unmet."
 )
 
 
@@ -87,7 +88,16 @@ def onsets_table(result: ResultFields) -> pd.DataFrame:
     timed = timed.sort_values(["cost", "first_day"], ascending=[False, True], kind="stable")
     names = {"probability": "chance", "days": "lasts, days", "first_day": "short from day"}
     columns = ["scenario", "probability", "days", "commodity", "first_day", "depth", "quantity"]
-    return with_units(result, timed[columns].rename(columns=names | {"quantity": "short in all"}))
+    names["quantity"] = "short in all"
+    if "beyond_tiers" in timed:
+        columns += ["beyond_tiers", "beyond_tiers_from_day"]
+        names |= {
+            "first_day": "cut from day",
+            "quantity": "cut in all",
+            "beyond_tiers": "of it beyond rationing",
+        }
+        names["beyond_tiers_from_day"] = "that from day"
+    return with_units(result, timed[columns].rename(columns=names))
 
 
 def cargo(result: ResultFields) -> pd.DataFrame:
@@ -104,11 +114,27 @@ def shares(result: ResultFields) -> pd.DataFrame:
     return stored if len(stored) else corridor_shares(cargo(result), result.routes)
 
 
-def shortage_chance(result: ResultFields) -> float:
-    return float(result.scenarios["probability"][result.scenarios["shortage_quantity"] != 0].sum())
+def has_tiers(result: ResultFields) -> bool:
+    return "rationed_quantity" in result.scenarios
+
+
+def chances(result: ResultFields) -> dict[str, tuple[str, float]]:
+    """By its key in `today`, each kind of cut in demand: its name, and its chance under the plan."""
+    kinds = {
+        "rationing": ("rationing", "rationed"),
+        "beyond_tiers": ("shortage beyond rationing", "beyond_tiers"),
+    }
+    scenarios = result.scenarios
+    return {
+        f"{key}_chance": (name, float(scenarios["probability"][scenarios[f"{column}_quantity"] != 0].sum()))
+        for key, (name, column) in (
+            kinds if has_tiers(result) else {"shortage": ("some shortage", "shortage")}
+        ).items()
+    }
 
 
 def reliance(result: ResultFields) -> str:
+    """The share of each commodity's cargo that passes the busiest corridors."""
     table, flows = shares(result), cargo(result)
     if table.empty:
         return ""
@@ -135,17 +161,56 @@ def action(result: ResultFields) -> str:
         routes = f"{contract} both routes on offer"
     elif count <= 1:
         routes = f"{contract} {'the one route on offer' if active else 'no route'}"
+    build = (
+        f" {'It builds' if result.method == 'evaluate' else 'Build'} {new}."
+        if (new := new_storage(result))
+        else ""
+    )
     if stock.empty:
-        return f"{routes}, and {hold} no stock."
+        return f"{routes}, and {hold} no stock.{build}"
     cover = result.days_of_cover if result.period_days else {}
     parts = [
         of(result, total, str(name)) + (f" ({amount(cover[name])} days)" if name in cover else "")
         for name, total in stock.groupby("commodity", sort=False)["quantity"].sum().items()
     ]
-    return f"{routes}, and {hold} {listed(parts, most=6)} in stock at {counted(stock['node'].nunique(), 'site')}."
+    sites = counted(stock["node"].nunique(), "site")
+    return f"{routes}, and {hold} {listed(parts, most=6)} in stock at {sites}.{build}"
+
+
+def built(result: ResultFields) -> pd.DataFrame:
+    """The plan's new storage, without what is only rounding."""
+    assert result.plan is not None
+    return without_dust(result.plan.built, result.commodities.set_index("commodity")["stock"])
+
+
+def new_storage(result: ResultFields) -> str:
+    """Such as "storage for 5 Mt of crude at Chiba", or nothing."""
+    sites = [f"{of(result, size, name)} at {node}" for node, name, size in built(result).to_numpy()]
+    return f"storage for {listed(sites, most=4)}" if sites else ""
+
+
+def full_tanks(result: ResultFields) -> str:
+    """Says where it is the storage, and not the cost of stock, that sets how much is held."""
+    table = result.commodities
+    full = table["tanks_full"] if "tanks_full" in table else table["stock"] >= table["storage"] * (1 - 1e-6)
+    names = table["commodity"][full & (table["stock"] > 0)].tolist()
+    if not names or result.method == "evaluate":
+        return ""
+    return (
+        f"The stock of {listed(names)} fills the tanks: storage is the limit that binds, and more might pay."
+    )
+
+
+def outlay(result: ResultFields) -> float | None:
+    """What it costs, once, to buy the stock that today lacks. None if some of it has no price."""
+    table = result.commodities
+    more = table["stock"] - table.get("stock_today", 0.0)
+    prices = table["calm_price"][more != 0] if "calm_price" in table else more[more != 0] * np.nan
+    return None if prices.isna().any() else float(prices @ more[more != 0])
 
 
 def over_calm(result: ResultFields) -> str:
+    """The calm baseline, and what the plan and the disruptions add to it."""
     assert result.calm_cost is not None and result.expected_recourse is not None and result.cvar is not None
     mean, tail = (
         _without_noise(cost - result.calm_cost, cost) for cost in (result.expected_recourse, result.cvar)
@@ -161,25 +226,45 @@ def _without_noise(difference: float, size: float) -> float:
     return difference if abs(difference) > 1e-9 * abs(size) else 0.0
 
 
+def _worst(result: ResultFields, column: str) -> str:
+    table = result.commodities.sort_values("expected_shortage_cost", ascending=False, kind="stable")
+    return listed(
+        [of(result, size, name) for name, size in table[["commodity", column]].to_numpy() if size > 0]
+    )
+
+
 def shortage(result: ResultFields) -> str:
+    """Its chance, its size at worst and its earliest day; rationing within the tiers apart from what lies beyond."""
     table = result.commodities.sort_values("expected_shortage_cost", ascending=False, kind="stable")
     short, safe = table[table["worst_shortage"] > 0], table["commodity"][table["worst_shortage"] <= 0]
     if short.empty:
         return "Demand is met in full in every scenario."
-    chance = shortage_chance(result)
-    odds = (
-        "Some demand always goes unmet"
-        if chance > 1 - 1e-9
-        else f"The chance that some demand goes unmet is {share(chance)}"
-    )
-    gaps = [of(result, q, name) for name, q in short[["commodity", "worst_shortage"]].to_numpy()]
-    text = f"{odds}. At worst, supply falls short by {listed(gaps)}."
+    if has_tiers(result):
+        (_, rationing), (_, beyond) = chances(result).values()
+        text = f"The chance of rationing is {share(rationing)}"
+        text += (
+            f", and at worst it cuts {_worst(result, 'worst_rationed')}."
+            if short["worst_rationed"].any()
+            else "."
+        )
+        if short["worst_beyond_tiers"].any():
+            text += f" The chance of a shortage beyond rationing is {share(beyond)}, and at worst that is "
+            text += f"{_worst(result, 'worst_beyond_tiers')}."
+        else:
+            text += " No scenario has a shortage beyond rationing."
+    else:
+        ((_, chance),) = chances(result).values()
+        odds = f"The chance that some demand goes unmet is {share(chance)}"
+        odds = "Some demand always goes unmet" if chance > 1 - 1e-9 else odds
+        text = f"{odds}. At worst, supply falls short by {_worst(result, 'worst_shortage')}."
     if len(timed := result.shortage_days.dropna(subset="first_day")):
         row = timed.sort_values(["first_day", "depth"], ascending=[True, False]).iloc[0]
+        what = ("cut" if has_tiers(result) else "shortage") + " found" * (
+            len(timed) < len(result.shortage_days)
+        )
         text += (
-            f" The earliest shortage{' found' * (len(timed) < len(result.shortage_days))} is of "
-            f"{row['commodity']} in “{row['scenario']}”: it begins on day {amount(row['first_day'])}, and reaches "
-            f"{share(row['depth'])} of demand."
+            f" The earliest {what} is of {row['commodity']} in “{row['scenario']}”: it begins on day "
+            f"{amount(row['first_day'])}, and reaches {share(row['depth'])} of demand."
         )
     return text + (f" Demand for {listed(safe.tolist())} is met in every scenario." if len(safe) else "")
 

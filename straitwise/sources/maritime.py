@@ -30,9 +30,8 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator
 from mpisppy_models.solvers.settings import Settings
 from scenario_creators.maritime import compile_problem
-from straitwise.analysis.outcome import PlanOutcome
-from straitwise.analysis.planning import planning_fields
-from straitwise.analysis.points import point_of
+from straitwise.analysis.planning import plan_fields
+from straitwise.analysis.points import Points
 from straitwise.results.plan import Plan
 from straitwise.results.result import Result
 from straitwise.sources.base import Draw, Given, Source
@@ -120,18 +119,19 @@ class MaritimeSource(Source):
             raise InputError(
                 f"The plan is a model's, and {self.name} is an instance. Name that model instead."
             )
-        network, problem = self.instance.network, self.problem
-        return point_of(plan, network, Columns(network, problem.first.keys, problem.recourse.keys).stock)
+        return Points(self.instance, self.problem).point_of(plan)
 
     def describe(
         self, best: Evaluation | None, settings: Settings, comm: Communicator, all_flows: bool, **fields: Any
     ) -> Result:
+        warnings = list(self.instance.warnings)
         if best is not None:
-            outcome = PlanOutcome(self.instance, self.problem, best, settings.risk, comm, all_flows)
-            fields |= outcome.fields() | {"notices": [*fields["notices"], *outcome.notices]}
-            fields["notices"] += self._broken_limits(best.point)
-            if self.instance.planning_values():
-                fields |= planning_fields(outcome, fields, settings, self.explains)
+            given = (self.instance, self.problem, best, settings, comm, all_flows)
+            fields, warnings = (
+                plan_fields(*given, fields, self.explains),
+                self._broken_limits(best.point) + warnings,
+            )
+        fields |= {"warnings": warnings, "notices": [*dict.fromkeys([*fields["notices"], *warnings])]}
         network = self.instance.network
         units = {name: unit for name, unit in zip(network.commodities, network.units, strict=True) if unit}
         fields |= {"units": units, "currency": network.currency, "basis": network.basis}

@@ -117,7 +117,8 @@ def test_today_against_the_advice(tmp_path):
     page = Report(tmp_path)
     assert (
         "The decision Contract spare; add 30 Mbbl of crude to stock (from 10 to 40 days). That costs 200 M$ a year "
-        "more than today. It cuts the risk-weighted cost of supply by 8,855, a net gain of 8,655, and takes the "
+        "more than today. Buying the added stock takes about 2,100 M$ once, beside the cost of holding it. The plan "
+        "cuts the risk-weighted cost of supply by 8,855, a net gain of 8,655, and takes the "
         "chance of a shortage from 10% to 0%."
     ) in page.text
     assert "Day of the disruption" in svg_texts((tmp_path / "figures/stock_by_day.svg").read_bytes())

@@ -1,0 +1,328 @@
+"""The brief: the advice of one result on two printed pages, for a reader who will open no table."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from straitwise.presentation.formatting import amount, counted, listed, quantity, rounded_up, share
+from straitwise.report import charts
+from straitwise.report.decision import OtherFindings, chance_figures
+from straitwise.report.gallery import FULL_WIDTH, in_memory
+from straitwise.report.page import Aside, Block, Figures, Notice, Points, Section, Table, table_of
+from straitwise.report.plain_names import PlainNames, capitalised
+from straitwise.report.schedule import schedule_blocks, schedule_chart
+from straitwise.report.sheets import Brief
+from straitwise.results import advice_wording, schedule_wording, wording
+from straitwise.results.iea_cover import iea_cover
+from straitwise.results.result import Result
+
+_CHART_INCHES = 2.7
+
+
+def brief_of(stored: Result, findings: OtherFindings) -> Brief:
+    """The decision is on the first sheet. The schedule and the assumptions are on the second."""
+    names = PlainNames(stored)
+    result = names.result()
+    insurance = [names.in_text(text) for text in findings.insurance] or advice_wording.insurance(result)
+    money = f"Money is in {result.currency or 'the units of the input'}"
+    subtitle = f"{money}. Costs, gains, chances and contract volumes are for {_span(result)}."
+    data = _sentences(result.basis)[:1] or ["The input does not say what its data rest on."]
+    notes = [names.in_text(note) for note in advice_wording.today_notes(result)] if result.today else []
+    first = [
+        Section("", [*map(Notice, result.warnings), Aside(f"{subtitle} {data[0]} More on this overleaf.")]),
+        _decision(result, notes),
+        _what_it_buys(result, findings),
+    ]
+    second = [_worst_crisis(result), _insurance(result, insurance), _assumptions(result)]
+    return Brief(f"Routes and stock for {result.instance}", [first, second])
+
+
+def _span(result: Result) -> str:
+    return wording.period(result).removeprefix("every ")
+
+
+def _sentences(text: str) -> list[str]:
+    parts = re.split(r"(?<=\.)\s+(?=[A-Z])", text.strip())
+    return [part if part.endswith(".") else f"{part}." for part in parts if part]
+
+
+def _decision(result: Result, notes: list[str]) -> Section:
+    today, once, compared = result.today, wording.outlay(result), len(result.changes) > 0
+    cost = (result.first_stage_cost or 0) - today.get("first_stage_cost", 0)
+    tail = f"in the worst {share(1 - result.settings['alpha'])} of outcomes"
+    figures = [
+        (amount(cost), f"{'more ' * bool(today)}to pay {wording.period(result)}"),
+        ("Not priced", "to pay once, for the stock")
+        if once is None
+        else (amount(once), "to pay once, for the stock"),
+    ]
+    if compared and today["status"] == "evaluated":
+        mean, worst = advice_wording.gains(result)
+        figures += [(amount(mean), "net gain on average"), (amount(worst), f"net gain {tail}")]
+    else:
+        paid, name = (
+            (result.first_stage_cost or 0) - (result.calm_cost or 0),
+            "over calm" if result.calm_cost else "in all",
+        )
+        figures.append((amount(paid + (result.expected_recourse or 0)), f"cost {name}, on average"))
+        figures.append((amount(paid + (result.cvar or 0)), f"cost {name}, {tail}"))
+    figures = [(value, f"{result.currency} {meaning}".strip()) for value, meaning in figures]
+    blocks: list[Block] = [_lead(result), Figures(figures), *map(Notice, notes)]
+    if len(items := pd.DataFrame([*_stock_rows(result), *_contract_rows(result)])):
+        table = table_of(items.fillna(np.nan), file="changes.csv" if today else "routes.csv")
+        blocks.append(replace(table, numeric=[False, False, *[True] * (len(table.header) - 2)]))
+    small = [
+        "A change's worth is what is lost, risk-weighted and after its cost, if it alone is left out."
+    ] * compared
+    if tanks := wording.full_tanks(result):
+        blocks.append(tanks)
+    title = "The plan" if result.method == "evaluate" else "What to change" if today else "What to do"
+    return Section(title, [*blocks, *map(Aside, small)])
+
+
+def _lead(result: Result) -> str:
+    changes = result.changes
+    if not result.today:
+        return wording.action(result)
+    if changes.empty:
+        return advice_wording.what_to_change(result).removesuffix(wording.full_tanks(result))
+    parts = [
+        f"{verb} {counted(count, noun)}"
+        for verb, noun in (("contract", "more route"), ("drop", "route"))
+        if (count := (changes["action"] == verb).sum())
+    ]
+    for action, phrase in (("add stock", "add {} to the stock"), ("cut stock", "take {} from the stock")):
+        moved = changes[(changes["action"] == action) & (changes["quantity"] > 0)][["commodity", "quantity"]]
+        sizes = [wording.of(result, size, name) for name, size in moved.to_numpy()]
+        parts += [phrase.format(listed(sizes, most=4))] * bool(sizes)
+    parts += [f"build {new}" for new in [wording.new_storage(result)] if new]
+    parts += [
+        advice_wording.change(result, row) for row in changes[changes["action"] == "set"].head(2).itertuples()
+    ]
+    parts += ["keep the stock as it is"] * bool(
+        (changes["commodity"] == "").all() and len(wording.held(result))
+    )
+    text = "; ".join(parts) or "move stock between sites"
+    return (
+        f"Against today, this plan would {text}." if result.method == "evaluate" else f"{capitalised(text)}."
+    )
+
+
+def _worth(row: pd.Series) -> str:
+    return "required" if row["needed_for"] and not row["worth"] > 0 else amount(row["worth"])
+
+
+def _stock_rows(result: Result) -> list[dict[str, str]]:
+    rows, table = [], result.commodities.set_index("commodity")
+    if not result.today:
+        return []
+    for _, row in result.changes[result.changes["commodity"] != ""].iterrows():
+        name, unit, built = row["commodity"], result.units.get(row["commodity"], ""), row.get("built", 0)
+        days = [table[column][name] for column in ("days_of_cover_today", "days_of_cover")]
+        volume = [f"{quantity(row['quantity'], unit)}" + " less" * (row["action"] == "cut stock")] * (
+            row["quantity"] > 0
+        )
+        volume += [f"from {amount(days[0])} to {amount(days[1])} days"] * bool(volume and days[1] == days[1])
+        volume += [f"with {quantity(built, unit)} of new storage"] * bool(built > 0)
+        cells = {"what": f"Stock of {name}", "volume": ", ".join(volume), "lead time": ""}
+        rows.append(cells | {"cost": amount(row["cost"]), "worth": _worth(row)})
+    return rows
+
+
+def _contract_rows(result: Result) -> list[dict[str, str]]:
+    """The contracts that change, most valuable first; or without a today, all of them, busiest first."""
+    routes, cargo = result.routes.set_index("arc"), wording.cargo(result)
+    changes = result.changes[result.changes["arc"] != ""].set_index("arc")
+    busiest = routes[routes["active"]].sort_values("expected_flow", ascending=False, kind="stable")
+    rows = []
+    for arc in changes.index if result.today else busiest.index:
+        carried = cargo[cargo["arc"] == arc]
+        limited = "capacity" in carried and np.isfinite(carried["capacity"]).all()
+        sizes = carried[["commodity", "capacity" if limited else "expected_flow"]].to_numpy()
+        volume = listed([wording.of(result, size, name) for name, size in sizes], most=3)
+        volume = f"up to {volume}" if limited else f"{volume} on average"
+        lead = routes["lead_days"][arc] if "lead_days" in routes else np.nan
+        row = {
+            "what": arc if routes["active"][arc] else f"Drop {arc}",
+            "volume": volume if len(sizes) else "none used",
+            "lead time": "none" if lead == 0 else "-" if lead != lead else f"{amount(lead)} days",
+            "cost": amount(changes["cost"][arc] if result.today else routes["activation_cost"][arc]),
+        }
+        rows.append(row | ({"worth": _worth(changes.loc[arc])} if result.today else {}))
+    return rows
+
+
+def _what_it_buys(result: Result, findings: OtherFindings) -> Section:
+    gains, cover = advice_wording.gain_table(result), _cover(result, findings)
+    if len(gains):
+        blocks: list[Block] = [[replace(table_of(gains), total=True), cover], Aside(advice_wording.GAINS)]
+    elif result.today.get("status") == "infeasible":
+        blocks = [
+            "Today's position cannot keep shortage within the limits that were set. This plan can.",
+            cover,
+        ]
+    elif result.today:
+        blocks = [cover]
+    else:
+        blocks = [
+            cover,
+            Aside("The input does not state today's contracts or stock, so no gain over today is given."),
+        ]
+    if iea := iea_cover(result):
+        blocks.append(
+            Aside(
+                f"The IEA's way counts {listed(iea[1])} against net imports, and takes a tenth of the stock as "
+                "unavailable. Its members must hold 90 days. Only the stock in this plan is counted."
+            )
+        )
+    return Section("What it buys", blocks)
+
+
+def _cover(result: Result, findings: OtherFindings) -> Table:
+    table, today = result.commodities.set_index("commodity"), result.today
+    rows = [
+        [f"Days of {name} in stock", amount(table.get("days_of_cover_today", {}).get(name)), amount(days)]
+        for name, days in list(result.days_of_cover.items())[:4]
+    ]
+    if iea := iea_cover(result):
+        before = iea_cover(result, "stock_today")
+        rows.append(["Days of oil, the IEA's way", amount(before[0] if before else None), amount(iea[0])])
+    tested = dict(zip(wording.chances(result), chance_figures(result, findings), strict=True))
+    for key, (name, chance) in wording.chances(result).items():
+        rows.append([f"Chance of {name}", share(today[key]) if key in today else "-", share(chance)])
+        if key in findings.chances:
+            rows.append([f"On new draws ({findings.interval(key)})", "-", tested[key][0]])
+    header = ["", "today", "this plan" if result.method == "evaluate" else "advice"]
+    kept = [0, 1, 2] if len(result.changes) else [0, 2]
+    return Table([header[i] for i in kept], [[row[i] for i in kept] for row in rows], [i > 0 for i in kept])
+
+
+def _worst_crisis(result: Result) -> Section:
+    if crises := schedule_wording.dearest_first(result):
+        text = (
+            f"{schedule_wording.odds_of(result, crises[0])} Nobody will know which, so follow the rows in turn while "
+            f"it lasts. {schedule_wording.worth_of_foresight(result)}"
+        )
+        picture = in_memory(schedule_chart(result, crises[0], FULL_WIDTH, _CHART_INCHES))
+        blocks: list[Block] = [text, [picture], *schedule_blocks(result, crises[0])]
+        return Section(f"In the worst crisis: {crises[0]}", blocks)
+    shown = result.scenarios[result.scenarios["detailed"]]
+    worst = (shown if len(shown) else result.scenarios).sort_values("cost").iloc[-1]
+    lasts = f" It lasts {amount(worst['days'])} days." if worst.get("days") else ""
+    cost = wording.money(result, worst.get("over_calm", worst["cost"])) + " over calm" * (
+        "over_calm" in worst
+    )
+    short = (
+        result.shortages[result.shortages["scenario"] == worst["scenario"]]
+        .groupby("commodity")["quantity"]
+        .sum()
+    )
+    gaps = listed([wording.of(result, size, str(name)) for name, size in short.items()])
+    days = result.shortage_days["first_day"][result.shortage_days["scenario"] == worst["scenario"]].dropna()
+    unmet = (
+        f"Supply falls short by {gaps}" + f", from day {amount(days.min())}" * len(days[:1])
+        if gaps
+        else "All demand is met"
+    )
+    blocks = [f"Its chance is {share(worst['probability'])}.{lasts} It costs {cost}. {unmet}."]
+    lines = result.stock_by_day[result.stock_by_day["scenario"] == worst["scenario"]]
+    if len(lines := lines[lines["commodity"].isin(lines["commodity"][lines["stock"] > 0].unique()[:3])]):
+        figure = charts.stock_by_day(lines, result.shortage_days, result.units, FULL_WIDTH)
+        figure.set_figheight(_CHART_INCHES)
+        figure.legends.clear()
+        blocks += [
+            [in_memory(figure)],
+            Aside("The stock that is left, if it is drawn only to prevent shortage."),
+        ]
+    else:
+        dearest = result.scenarios.nlargest(5, "cost")[["scenario", "probability", "cost"]]
+        blocks.append(table_of(dearest.rename(columns={"probability": "chance"}), formats={"chance": share}))
+    no_schedule = (
+        "There is no day-by-day schedule, because the input names no crisis of unknown length. Each disruption is "
+        "planned as if its last day were known on its first."
+    )
+    return Section(f"In the worst case: {worst['scenario']}", [*blocks, Aside(no_schedule)])
+
+
+def _insurance(result: Result, insurance: list[str]) -> Section:
+    blocks: list[Block] = []
+    if (
+        len(result.changes)
+        and result.today["status"] == "evaluated"
+        and (cost := result.changes["cost"].sum()) > 0
+    ):
+        saved = advice_wording.gains(result)[0] + cost
+        if saved > cost:
+            blocks.append(
+                f"On average the changes save {saved / cost:,.1f} times their cost, which leaves a margin."
+            )
+        else:
+            blocks.append(
+                f"On average the changes save {share(max(saved / cost, 0))} of their cost, so they are insurance."
+            )
+    if insurance:
+        blocks += [
+            "These are not advised at the stated odds, but protect much for little:",
+            Points(insurance[:3]),
+        ]
+    elif len(result.insurance):
+        blocks.append(
+            "No further contract or stock that was tried saves more than its cost, in any scenario."
+        )
+    else:
+        blocks.append("No further contract or stock was tried. The study of odds looks for some.")
+    return Section("Cheap insurance against wrong odds", blocks)
+
+
+def _assumptions(result: Result) -> Section:
+    weight, tail = result.settings["risk_weight"], share(1 - result.settings["alpha"])
+    judged = (
+        f"{share(1 - weight)} on the average and {share(weight)} on the worst {tail}"
+        if weight
+        else "on the average"
+    )
+    proof = (
+        "It was given, not optimised." if result.method == "evaluate" else "It is not proven to be the best."
+    )
+    if result.lower_bound is not None and result.objective is not None:
+        slack = result.objective - result.lower_bound
+        proof = (
+            "On these terms no plan is better"
+            + f" by more than {rounded_up(max(slack, 1e-9))}" * (slack > 1e-6)
+            + "."
+        )
+    points = [
+        *_sentences(result.basis),
+        _odds(result),
+        _penalties(result),
+        f"A plan is judged {judged}. {proof}",
+    ]
+    if (result.limits["binds"] == "yes").any():
+        points.append(advice_wording.limits(result))
+    if (idle := int(result.routes["idle"].sum())) and result.shifts_probabilities:
+        points.append(
+            f"{counted(idle, 'route')} would carry nothing, and pay only by making disruptions less likely."
+        )
+    return Section("What the advice rests on", [Points([point for point in points if point])])
+
+
+def _odds(result: Result) -> str:
+    scenarios = result.scenarios
+    chance = scenarios["probability"]
+    burden = chance * (scenarios["cost"] - (result.calm_cost or scenarios["cost"].min()))
+    groups = pd.DataFrame({"chance": chance, "burden": burden}).groupby(scenarios["family"]).sum()
+    groups = groups[groups["burden"] > 1e-9 * abs(result.objective or 1)].nlargest(4, "burden")
+    odds = [f"{name}, {share(chance)}" for name, chance in groups["chance"].items()]
+    return f"The odds that matter most, in {_span(result)}: {'; '.join(odds)}." * bool(odds)
+
+
+def _penalties(result: Result) -> str:
+    if "shortage_penalty" not in result.commodities:
+        return ""
+    costs = [
+        f"{amount(penalty)} for {wording.of(result, 1, name)}"
+        for name, penalty in result.commodities[["commodity", "shortage_penalty"]].to_numpy()
+    ]
+    return f"The assumed cost of shortage{' beyond rationing' * wording.has_tiers(result)}: {listed(costs, most=4)}."
