@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from straitwise.api.instances import load as load
     from straitwise.api.instances import sample as sample
     from straitwise.api.instances import tables as tables
+    from straitwise.api.responding import respond as respond
     from straitwise.api.routes import Routes as Routes
     from straitwise.api.routes import routes as routes
     from straitwise.api.solving import compare as compare
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from straitwise.report.build import write_report as write_report
     from straitwise.results.model_result import ModelResult as ModelResult
     from straitwise.results.plan import Plan as Plan
+    from straitwise.results.response import Response as Response
     from straitwise.results.result import Result as Result
     from straitwise.running.comparison import Comparison as Comparison
     from straitwise.studies.confidence.result import Confidence as Confidence
@@ -54,6 +56,7 @@ _HOMES = {
     "ModelResult": "straitwise.results.model_result",
     "Plan": "straitwise.results.plan",
     "Progress": "mpisppy_models.base.progress",
+    "Response": "straitwise.results.response",
     "Result": "straitwise.results.result",
     "Routes": "straitwise.api.routes",
     "Sampling": "mpisppy_models.maritime.scenarios.sampling.settings",
@@ -71,6 +74,7 @@ _HOMES = {
     "init": "straitwise.api.instances",
     "load": "straitwise.api.instances",
     "report": "straitwise.report.build:write_report",
+    "respond": "straitwise.api.responding",
     "routes": "straitwise.api.routes",
     "sample": "straitwise.api.instances",
     "solve": "straitwise.api.solving",

@@ -8,11 +8,13 @@ import pandas as pd
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.maritime.formulation.columns import CALM_PART, Columns
+from mpisppy_models.maritime.formulation.courses import scenario_solutions
 from mpisppy_models.maritime.instance.model import Instance
+from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.recourse.evaluation import Evaluation, solutions_of
+from mpisppy_models.recourse.evaluation import Evaluation
 
 MOST_DETAILED = 1000
 _MOST_FAMILIES = 40
@@ -31,6 +33,7 @@ class Details:
 
 
 def choose_scenarios(instance: Instance, costs: Floats, everything: bool) -> Ints:
+    """Those whose flows a result lists."""
     if everything or len(costs) <= MOST_DETAILED:
         return np.arange(len(costs))
     order, library = np.argsort(costs), instance.library
@@ -41,12 +44,12 @@ def choose_scenarios(instance: Instance, costs: Floats, everything: bool) -> Int
     return np.unique(chosen)
 
 
-def find_details(problem: Problem, point: Floats, chosen: Ints, comm: Communicator) -> Details:
+def find_details(problem: Problem, risk: Risk, point: Floats, chosen: Ints, comm: Communicator) -> Details:
     """Collective."""
-    parts = []
-    for group, solutions in solutions_of(problem, point, chosen[share_of(comm.rank, comm.size)]):
-        row, column = np.nonzero(solutions > problem.negligible)
-        unit_cost = np.broadcast_to(problem.recourse.cost.at(problem.parameters(group)).T, solutions.shape)
+    parts = [(chosen[:0], chosen[:0], np.empty(0), np.empty(0))]
+    mine = chosen[share_of(comm.rank, comm.size)]
+    for group, solutions, unit_cost in scenario_solutions(problem, risk, point, mine) if len(mine) else ():
+        row, column = np.nonzero(np.abs(solutions) > problem.negligible)
         quantity = solutions[row, column]
         parts.append((group[row], column, quantity, quantity * unit_cost[row, column]))
     everyone = [part for rank_parts in comm.allgather(parts) for part in rank_parts]
@@ -55,16 +58,16 @@ def find_details(problem: Problem, point: Floats, chosen: Ints, comm: Communicat
     return Details(chosen, scenario[order], column[order], quantity[order], cost[order])
 
 
-def in_agreement(evaluation: Evaluation, details: Details, problem: Problem, columns: Columns) -> Evaluation:
+def in_agreement(evaluation: Evaluation, details: Details, problem: Problem) -> Evaluation:
     """A scenario can have several optimal solutions. Where all are listed, the totals are of those listed."""
-    if len(details.chosen) < problem.n_scenarios:
+    if len(details.chosen) < len(evaluation.costs) or problem.tallies is None:
         return evaluation
     width = len(evaluation.mean_solution)
-    weighted = details.quantity * problem.probability_at(evaluation.point)[details.scenario]
+    weighted = details.quantity * problem.outcomes.probability_at(evaluation.point)[details.scenario]
     peak, tallies = np.zeros(width), np.zeros_like(evaluation.tallies)
     np.maximum.at(peak, details.column, details.quantity)
-    for commodity, counts in enumerate(columns.shortage_by_commodity()):
-        tallies[:, commodity] = np.bincount(
+    for tally, counts in enumerate(problem.tallies):
+        tallies[:, tally] = np.bincount(
             details.scenario, details.quantity * counts[details.column], len(tallies)
         )
     mean = np.bincount(details.column, weighted, width).astype(float)
@@ -82,7 +85,7 @@ def detail_tables(
         (columns.flow, "arc", network.arcs),
         (columns.shortage, "node", network.nodes),
     ):
-        rows = np.flatnonzero(np.isin(details.column, variable.column))
+        rows = np.flatnonzero(np.isin(details.column, variable.column) & (details.quantity > 0))
         by_column = np.argsort(variable.column)
         entry = by_column[np.searchsorted(variable.column[by_column], details.column[rows])]
         order = np.lexsort((entry, details.scenario[rows]))
@@ -95,6 +98,10 @@ def detail_tables(
             "cost": details.cost[rows],
             "part": variable.part[entry],
         }
+        if variable is columns.shortage and len(network.tiers.commodity):
+            table["rationed"] = details.quantity[rows] * np.isin(
+                details.column[rows], columns.rationed.column
+            )
         tables.append(pd.DataFrame(table))
     return tables[0], tables[1]
 
@@ -108,6 +115,7 @@ def over_period(table: pd.DataFrame, with_days: bool) -> pd.DataFrame:
 
 
 def cycle_notice(instance: Instance, flows: pd.DataFrame) -> list[str]:
+    """A notice about the first cargo that is shipped in a cycle, if there is any."""
     network = instance.network
     ends = {arc: (t, h) for arc, t, h in zip(network.arcs, network.tail, network.head, strict=True)}
 

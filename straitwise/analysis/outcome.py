@@ -1,12 +1,14 @@
 """Turns an evaluated first-stage point into the tables of a result."""
 
+import re
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.maritime.formulation.columns import Variable
+from mpisppy_models.maritime.formulation.columns import Cuts, Variable
 from mpisppy_models.maritime.instance.advice import painless_crises
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.risk import Risk, tail_of
@@ -15,10 +17,20 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.analysis import details
 from straitwise.analysis.points import Points
+from straitwise.presentation.formatting import listed
 from straitwise.results.fields import result_table
 from straitwise.results.reliance import corridor_shares
 
 _FULL = 1 - 1e-6
+_BLOCK = re.compile(r"^(part_\d+|calm)\.")
+
+
+def beyond_tiers(cuts: Cuts) -> Floats:
+    """[scenario, commodity]: the shortage that is left when rationing is taken out."""
+    if not cuts.rationed.any():
+        return cuts.total
+    rest = cuts.total - cuts.rationed
+    return np.where(rest > 1e-9 * cuts.total, rest, 0.0)
 
 
 class PlanOutcome:
@@ -38,24 +50,33 @@ class PlanOutcome:
         self.points = Points(instance, problem)
         self.columns = self.points.columns
         self.detailed = details.choose_scenarios(instance, evaluation.costs, all_flows)
-        found = details.find_details(problem, evaluation.point, self.detailed, comm)
-        self.evaluation = details.in_agreement(evaluation, found, problem, self.columns)
+        found = details.find_details(problem, risk, evaluation.point, self.detailed, comm)
+        self.evaluation = details.in_agreement(evaluation, found, problem)
         self._flows, self._shortages = details.detail_tables(instance, self.columns, found)
         self.notices = [
             *details.cycle_notice(instance, self._flows),
             *painless_crises(instance, evaluation.costs),
         ]
-        self.probability = problem.probability_at(evaluation.point)
-        self.shortage = self.shortage_in(self.evaluation)
+        self.probability = problem.outcomes.probability_at(evaluation.point)
+        self.cuts = self.cuts_in(self.evaluation.tallies)
+        self.shortage, self.has_tiers = self.cuts.total, bool(len(self.network.tiers.commodity))
         self.held = self.points.by_site(self.columns.stock, evaluation.point)
-        self.built = np.zeros_like(self.held)
+        self.built = self.points.by_site(self.columns.built, evaluation.point)
         self.stock, self.storage = self.held.sum(axis=0), self.network.storage + self.built
 
-    def shortage_in(self, evaluation: Evaluation) -> Floats:
-        """[scenario, commodity], without the solver's noise."""
-        noise = (self.columns.shortage_by_commodity() * self.problem.negligible).max(axis=1, initial=0)
-        dust = (evaluation.tallies <= noise) & (evaluation.tallies != 0)
-        return np.where(dust, 0.0, evaluation.tallies) if dust.any() else evaluation.tallies  # spares a copy
+    def cuts_in(self, tallies: Floats) -> Cuts:
+        """From an evaluation's tallies, without the solver's noise."""
+        noise = (self.columns.tallies() * self.problem.negligible).max(axis=1, initial=0)
+        dust = (tallies <= noise) & (tallies != 0)
+        return self.columns.cuts(np.where(dust, 0.0, tallies) if dust.any() else tallies)  # spares a copy
+
+    def shortage_costs(self, cuts: Cuts, probability: Floats) -> dict[str, float]:
+        """The items of the cost breakdown for demand that is cut."""
+        beyond = float(probability @ beyond_tiers(cuts) @ self.network.shortage_penalty)
+        if not self.has_tiers:
+            return {"expected shortage": beyond}
+        rationing = max(float((probability @ cuts.cost).sum()) - beyond, 0.0)
+        return {"expected rationing": rationing, "expected shortage beyond rationing": beyond}
 
     def by_commodity(self, variable: Variable, values: Floats) -> Floats:
         count = len(self.network.commodities)
@@ -72,19 +93,19 @@ class PlanOutcome:
         scenarios = {
             "scenario": library.names,
             "family": np.array(library.families, dtype=object)[library.family],
-            "baseline_probability": self.problem.probability.copy(),
+            "baseline_probability": self.problem.outcomes.probability.copy(),
             "probability": self.probability.copy(),
             "cost": self.evaluation.costs.copy(),
             "shortage_quantity": self._total(shortage),
-            "shortage_cost": shortage @ network.shortage_penalty,
-            "detailed": np.isin(np.arange(self.problem.n_scenarios), self.detailed),
+            "shortage_cost": self.cuts.cost.sum(axis=1),
+            "detailed": np.isin(np.arange(len(shortage)), self.detailed),
         }
         commodities = {
             "commodity": network.commodities,
             "stock": self.stock,
             "storage": self.storage.sum(axis=0),
             "expected_shortage": self.probability @ shortage,
-            "expected_shortage_cost": self.probability @ shortage * network.shortage_penalty,
+            "expected_shortage_cost": self.probability @ self.cuts.cost,
             "worst_shortage": shortage.max(axis=0),
             "unit": network.units,
             "demand": network.demand.sum(axis=0),
@@ -95,6 +116,12 @@ class PlanOutcome:
             "tanks_full": ((self.held == 0) | (self.held >= network.most_storage * _FULL)).all(axis=0)
             & (self.stock > 0),
         }
+        if library.crisis is not None:
+            scenarios["crisis"] = np.array([*library.crises, ""], dtype=object)[library.crisis]
+        if self.has_tiers:
+            for kind, cut in (("rationed", self.cuts.rationed), ("beyond_tiers", beyond_tiers(self.cuts))):
+                scenarios[f"{kind}_quantity"] = self._total(cut)
+                commodities |= {f"expected_{kind}": self.probability @ cut, f"worst_{kind}": cut.max(axis=0)}
         cover = zip(network.commodities, self.cover(self.stock).tolist(), strict=True)
         routes, cargo = self._routes()
         with_days = bool(self.instance.planning_values())
@@ -110,6 +137,7 @@ class PlanOutcome:
             "commodities": pd.DataFrame(commodities),
             "costs": self._costs(),
             "places": self._places(),
+            "extension_values": self._extension_values(),
         }
 
     def _total(self, quantities: Floats) -> Floats:
@@ -118,21 +146,48 @@ class PlanOutcome:
         kinds = sum((quantities[:, units == unit] > 0).any(axis=1) for unit in set(units))
         return np.where(kinds > 1, np.nan, quantities.sum(axis=1))
 
+    @property
+    def supply_item(self) -> str:
+        """The item of the cost breakdown that takes all of the second stage that has no item of its own."""
+        bought = bool(self.instance.planning_values().keys() & {"price", "scenario_price"})
+        parts = (
+            ["purchases"] * bought + ["transport"] + ["the extension's costs"] * bool(self.instance.extension)
+        )
+        return f"expected {listed(parts)}"
+
+    def _extension_values(self) -> pd.DataFrame:
+        """A variable of the second stage is summed over the parts of the period, and averaged over the scenarios."""
+        rows = [(name, "first", self.evaluation.point[column]) for name, column in self.columns.added.items()]
+        means: dict[str, float] = defaultdict(float)
+        for name, column in self.columns.added_recourse.items():
+            means[_BLOCK.sub("", name)] += self.evaluation.mean_solution[column]
+        return result_table(
+            "extension_values", [*rows, *((name, "second", mean) for name, mean in means.items())]
+        )
+
     def _costs(self) -> pd.DataFrame:
         network, evaluation, probability = self.network, self.evaluation, self.probability
         expected, mean = float(probability @ evaluation.costs), evaluation.mean_solution
         later = {
             "expected refill": self.by_commodity(self.columns.refill, mean) @ network.refill_cost,
             "expected leftover stock": self.by_commodity(self.columns.leftover, mean) @ network.leftover_cost,
-            "expected shortage": probability @ self.shortage @ network.shortage_penalty,
+            **self.shortage_costs(self.cuts, probability),
         }
         if not network.refill_cost.any():
             del later["expected refill"]
-        bought = bool(self.instance.planning_values().keys() & {"price", "scenario_price"})
-        costs = {
+        before = {
             "contracts": network.activation_cost @ evaluation.point[: len(network.arcs)],
             "stock": self.stock @ network.holding_cost,
-            f"expected {'purchases and ' * bought}transport": max(expected - sum(later.values()), 0.0),
+        }
+        if network.max_build.any():
+            before["new storage"] = (network.build_cost * self.built).sum()
+        supply = expected - sum(later.values())
+        if self.instance.extension:
+            added = self.problem.first.cost_of(evaluation.point) - sum(before.values())
+            before["the extension's first stage"] = added * (abs(added) > 1e-12 * sum(before.values()))
+        costs = {
+            **before,
+            self.supply_item: supply if self.instance.extension else max(supply, 0.0),
             **later,
             "risk premium": self.risk.weight
             * (tail_of(evaluation.costs, probability, self.risk.alpha)[1] - expected),

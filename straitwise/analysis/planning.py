@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
@@ -15,15 +15,16 @@ from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import relative_gap
 from straitwise.analysis import today
 from straitwise.analysis.allowance import Allowance
+from straitwise.analysis.days import day_fields, find_onsets
 from straitwise.analysis.details import MOST_DETAILED
+from straitwise.analysis.foresight import worth_of_foresight
 from straitwise.analysis.insurance import insurance
 from straitwise.analysis.limit_costs import limit_costs, limits_of
-from straitwise.analysis.outcome import PlanOutcome
+from straitwise.analysis.outcome import PlanOutcome, beyond_tiers
 from straitwise.analysis.points import Points
-from straitwise.analysis.timing import Outcome, Timing, stock_by_day
+from straitwise.analysis.timing import Outcome
 
-_CHARTED = 4
-_POLICY = {"budget", "min_cover_days", "min_stock", "contracted", "barred", "max_demand_share"}
+_POLICY = {"budget", "min_cover_days", "min_stock", "contracted", "barred", "max_demand_share", "max_build"}
 
 
 def plan_fields(
@@ -48,15 +49,21 @@ def plan_fields(
                 best, known = position.plan, known | _figures_of(position.plan, problem, settings, known)
     outcome = PlanOutcome(instance, problem, best, settings.risk, comm, all_flows)
     fields = known | outcome.fields() | {"notices": [*known["notices"], *outcome.notices]}
+    fields["warnings"] = outcome.points.breaches(best.point)
     if not instance.planning_values():
         return fields
     # The cheapest figures come first, in case time runs out.
-    fields |= _days(outcome, allowance, fields)
+    fields, onsets = day_fields(outcome, allowance, fields)
+    if onsets.calm is not None:
+        fields |= _over_calm(outcome, onsets.calm, fields)
+    small = len(outcome.probability) <= MOST_DETAILED
+    if instance.library.has_crises:
+        allowance.renew()
+        fields["foresight"] = worth_of_foresight(outcome, settings, fields, allowance, may_solve and small)
     if position is not None:
         allowance.renew()
         fields |= _today(outcome, position, allowance, fields["commodities"], settings)
     if known["method"] != "evaluate":
-        small = len(outcome.probability) <= MOST_DETAILED
         # The paper's own limits do not justify solving a large library again.
         wanted = may_solve and (small or bool(_POLICY & instance.planning_values().keys()))
         limits = list(limits_of(instance, outcome.held, outcome.built, fields["first_stage_cost"]))
@@ -73,7 +80,10 @@ def _figures_of(
     plan: Evaluation, problem: Problem, settings: Settings, known: dict[str, Any]
 ) -> dict[str, Any]:
     """The fields that change when a solve's plan gives way to a better one."""
-    probability, bound = problem.probability_at(plan.point), min(known["lower_bound"], plan.objective)
+    probability, bound = (
+        problem.outcomes.probability_at(plan.point),
+        min(known["lower_bound"], plan.objective),
+    )
     figures = {"objective": plan.objective, "lower_bound": bound, "gap": relative_gap(plan.objective, bound)}
     trace = pd.concat(
         [known["trace"], known["trace"].tail(1).assign(**figures, phase="trim")], ignore_index=True
@@ -86,48 +96,15 @@ def _figures_of(
     }
 
 
-def _days(outcome: PlanOutcome, allowance: Allowance, known: dict[str, Any]) -> dict[str, Any]:
-    """When shortage begins, how stock falls, and what a calm period costs."""
-    instance = outcome.instance
-    fields: dict[str, Any] = known | {"period_days": float(instance.network.period_days)}
-    fields["scenarios"] = known["scenarios"].assign(days=instance.days)
-    first, depth = np.full((2, *outcome.shortage.shape), np.nan)
-    if allowance.remains():
-        worst, point = _worst(outcome), outcome.evaluation.point
-        timed = np.union1d(_short(outcome, outcome.evaluation), worst[outcome.shortage[worst].any(axis=1)])
-        timing = Timing(instance, timed, point, allowance)
-        first[timed], depth[timed] = timing.onsets()
-        timelines = (
-            stock_by_day(instance, worst, point, first[worst], allowance) if outcome.comm.is_root else None
-        )
-        if (timelines := outcome.comm.broadcast(timelines)) is not None:
-            fields["stock_by_day"] = timelines
-        fields |= _over_calm(outcome, timing.calm, fields)
-    return fields | _onset_tables(outcome, first, depth, fields)
-
-
-def _worst(outcome: PlanOutcome) -> Ints:
-    """The dearest disruptions."""
-    order = np.argsort(-outcome.evaluation.costs, kind="stable")
-    return order[(outcome.instance.days[order] > 0) & outcome.stock.any()][:_CHARTED]
-
-
-def _short(outcome: PlanOutcome, evaluation: Evaluation) -> Ints:
-    """The scenarios with a shortage; in a large library, the dearest of them."""
-    short = np.flatnonzero(outcome.shortage_in(evaluation).any(axis=1))
-    dearest = short[np.argsort(-evaluation.costs[short], kind="stable")[:MOST_DETAILED]]
-    return np.union1d(dearest, np.intersect1d(short, outcome.detailed))
-
-
 def _over_calm(outcome: PlanOutcome, calm: Outcome, fields: dict[str, Any]) -> dict[str, Any]:
     if np.isnan(cost := float(calm.cost[0])):  # The base tables alone break a service floor.
         return {}
     network, costs = outcome.network, fields["costs"]
     own = {
         "expected leftover stock": calm.stock[0] @ network.leftover_cost,
-        "expected shortage": calm.calm_shortage[0] @ network.shortage_penalty,
+        **outcome.shortage_costs(outcome.cuts_in(calm.tallies), np.ones(1)),
     }
-    own[costs["item"][2]] = cost - sum(own.values())
+    own[outcome.supply_item] = cost - sum(own.values())
 
     def above(amounts: pd.Series, baseline: pd.Series | float) -> pd.Series:
         return (amounts - baseline).mask((amounts - baseline).abs() <= 1e-9 * cost, 0.0)
@@ -146,30 +123,6 @@ def _over_calm(outcome: PlanOutcome, calm: Outcome, fields: dict[str, Any]) -> d
     }
 
 
-def _onset_tables(
-    outcome: PlanOutcome, first: Floats, depth: Floats, fields: dict[str, Any]
-) -> dict[str, Any]:
-    short = outcome.shortage > 0
-    first, depth = np.where(short, first, np.nan), np.where(short, depth, np.nan)
-    scenario, commodity = np.nonzero(short)
-    table = {
-        "scenario": fields["scenarios"]["scenario"].to_numpy()[scenario],
-        "commodity": np.array(outcome.network.commodities, dtype=object)[commodity],
-        "quantity": outcome.shortage[short],
-        "first_day": first[short],
-        "depth": depth[short],
-    }
-    return {
-        "shortage_days": pd.DataFrame(table),
-        "scenarios": fields["scenarios"].assign(
-            first_shortage_day=np.fmin.reduce(first, axis=1), shortage_depth=np.fmax.reduce(depth, axis=1)
-        ),
-        "commodities": fields["commodities"].assign(
-            shortage_chance=outcome.probability @ short, first_shortage_day=np.fmin.reduce(first, axis=0)
-        ),
-    }
-
-
 def _today(
     outcome: PlanOutcome, position: today.Today, allowance: Allowance, table: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:
@@ -178,17 +131,26 @@ def _today(
     table = table.assign(stock_today=stock, days_of_cover_today=outcome.cover(stock))
     short_in_calm = []
     if evaluation is not None:
-        shortage, first = outcome.shortage_in(evaluation), np.full(len(stock), np.nan)
-        probability = outcome.problem.probability_at(evaluation.point)
-        if len(changes) and len(timed := _short(outcome, evaluation)) and allowance.remains():
-            timing = Timing(outcome.instance, timed, evaluation.point, allowance)
-            first = np.fmin.reduce(np.where(shortage[timed] > 0, timing.onsets()[0], np.nan), axis=0)
-            short_in_calm = table["commodity"][timing.calm.calm_shortage[0] > 0].tolist()
+        cuts, probability = (
+            outcome.cuts_in(evaluation.tallies),
+            outcome.problem.outcomes.probability_at(evaluation.point),
+        )
+        shortage, first = cuts.total, np.full(len(stock), np.nan)
+        if len(changes) and shortage.any():
+            onsets = find_onsets(outcome, evaluation, allowance, outcome.detailed[:0])
+            first = np.fmin.reduce(onsets.first_day, axis=0)
+            short_in_calm = (
+                [] if onsets.calm is None else table["commodity"][onsets.calm.calm_shortage[0] > 0].tolist()
+            )
         table = table.assign(
             worst_shortage_today=shortage.max(axis=0),
             shortage_chance_today=probability @ (shortage > 0),
             first_shortage_day_today=first if len(changes) else table["first_shortage_day"],
         )
+        if outcome.has_tiers:
+            table["worst_beyond_tiers_today"] = beyond_tiers(cuts).max(axis=0)
+            summary["rationing_chance"] = float(probability @ cuts.rationed.any(axis=1))
+            summary["beyond_tiers_chance"] = float(probability @ beyond_tiers(cuts).any(axis=1))
         normal = table["calm_unit_cost"].to_numpy() if "calm_unit_cost" in table else 0 * stock
         avoided = _harm(outcome, evaluation, normal) - _harm(outcome, outcome.evaluation, normal)
         summary |= {
@@ -207,8 +169,9 @@ def _today(
 
 def _harm(outcome: PlanOutcome, evaluation: Evaluation, normal_cost: Floats) -> Floats:
     """What shortage costs beyond the goods that it spares: on average, and over the outcomes that make up CVaR."""
-    costs, probability = evaluation.costs, outcome.problem.probability_at(evaluation.point)
-    harm = outcome.shortage_in(evaluation) @ (outcome.network.shortage_penalty - normal_cost)
+    costs, probability = evaluation.costs, outcome.problem.outcomes.probability_at(evaluation.point)
+    cuts = outcome.cuts_in(evaluation.tallies)
+    harm = cuts.cost.sum(axis=1) - cuts.total @ normal_cost
     var, mass = tail_of(costs, probability, outcome.risk.alpha)[0], 1 - outcome.risk.alpha
     above, at = probability * (costs > var), probability * (costs == var)
     return np.array([probability @ harm, (above + at * (mass - above.sum()) / at.sum()) @ harm / mass])

@@ -1,5 +1,8 @@
 """Between a `Plan`, which has names, and a first-stage point, which has columns."""
 
+from collections.abc import Container
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +10,7 @@ from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.formulation.columns import Columns, Variable
 from mpisppy_models.maritime.instance.model import Instance
+from mpisppy_models.maritime.instance.policy import broken_limits
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.tables.findings import did_you_mean, quoted
 from straitwise.results.plan import Plan
@@ -41,22 +45,47 @@ class Points:
             ]
 
         arcs = [arc for arc, active in zip(network.arcs, point, strict=False) if active]
-        return Plan(arcs, rows(self.columns.stock))
+        added = {name: point[column] for name, column in self.columns.added.items()}
+        return Plan(arcs, rows(self.columns.stock), rows(self.columns.built), added)
 
     def point_of(self, plan: Plan) -> Floats:
         """Arcs that the plan does not name are closed. Raises `InputError` if it does not fit the instance."""
-        network, stock, point = self.network, self.columns.stock, np.zeros(len(self._first.keys))
+        network, columns, point = self.network, self.columns, np.zeros(len(self._first.keys))
         point[: len(network.arcs)] = [arc in plan.active_arcs for arc in network.arcs]
         problems = [
             f"The plan contracts the arc '{arc}', which is not in the instance's arcs. Add it there, or drop it."
             for arc in plan.active_arcs
             if arc not in network.arcs
         ]
-        held = self._within(plan.stock, network.storage, "stock", "storage", problems)
+        built = self._within(plan.built, network.max_build, "new storage", "max_build", problems)
+        held = self._within(plan.stock, network.storage + built, "stock", "storage", problems)
         if problems:
             raise InputError(*problems)
-        point[stock.column] = held[stock.place, stock.commodity]
-        return point
+        for variable, values in ((columns.stock, held), (columns.built, built)):
+            point[variable.column] = values[variable.place, variable.commodity]
+        for name in columns.added.keys() & plan.added.keys():
+            point[columns.added[name]] = plan.added[name]
+        return self.completed(point, keep=plan.added)
+
+    def breaches(self, point: Floats) -> list[str]:
+        """A sentence for each limit of the instance that the plan breaks."""
+        held, built = (self.by_site(variable, point) for variable in (self.columns.stock, self.columns.built))
+        found = broken_limits(self.network, point[: len(self.network.arcs)] > 0.5, held, built)
+        if not found and self.other_rule == "extension" and not self._meets_rules(point):
+            found = ["The plan breaks a rule that the extension adds to the first stage."]
+        return [
+            *found[:-1],
+            *(f"{last} Its figures assume that it is carried out all the same." for last in found[-1:]),
+        ]
+
+    def _meets_rules(self, point: Floats) -> bool:
+        """Stock beyond what can be of use lies above its column's bound, and yet breaks no rule."""
+        stored, upper = (
+            np.append(self.columns.stock.column, self.columns.built.column),
+            self._first.upper.copy(),
+        )
+        upper[stored] = np.inf
+        return replace(self._first, upper=upper).admits(point)
 
     def _within(
         self, table: pd.DataFrame, most: Floats, what: str, limit: str, problems: list[str]
@@ -76,12 +105,40 @@ class Points:
             site = network.nodes.index(node), network.commodities.index(commodity)
             values[site] = min(quantity, most[site])
             if quantity > most[site] * (1 + _STORAGE_ROUNDING):
+                does = "stocks" if what == "stock" else "builds storage for"
+                new = " with what the plan builds" * bool(what == "stock" and network.max_build[site])
                 problems.append(
-                    f"The plan {'stocks' if what == 'stock' else 'builds room for'} {quantity:,.10g} of '{commodity}' "
-                    f"at '{node}', where the instance's node_commodities has {limit} for {most[site]:,.10g}. Raise the "
-                    f"{limit}, or lower the {what}."
+                    f"The plan {does} {quantity:,.10g} of '{commodity}' at '{node}', where the instance's "
+                    f"node_commodities has {limit} for {most[site]:,.10g}{new}. Raise the {limit}, or lower the {what}."
                 )
         return values
 
-    def completed(self, point: Floats) -> Floats:
-        return point
+    def completed(self, point: Floats, keep: Container[str] = ()) -> Floats:
+        """The point with an extension's variables moved as little as their bounds and rows require, if that helps."""
+        first, free = self._first, [column for name, column in self.columns.added.items() if name not in keep]
+        if not free or first.admits(point):
+            return point
+        from scipy.optimize import milp
+
+        matrix, fixed = np.zeros((len(first.row_lower), len(point))), point.copy()
+        np.add.at(matrix, (first.matrix.row, first.matrix.column), first.matrix.value)
+        rows, one, fixed[free] = matrix[:, free].any(axis=1), np.eye(len(free)), 0
+        own, rest = matrix[np.ix_(rows, free)], matrix[rows] @ fixed
+        # The variables, and then how far each moves.
+        found = milp(
+            np.repeat([0.0, 1.0], len(free)),
+            integrality=np.append(first.integer[free], np.zeros(len(free))),
+            bounds=(
+                np.append(first.lower[free], 0 * one[0]),
+                np.append(first.upper[free], 0 * one[0] + np.inf),
+            ),
+            constraints=[
+                (np.hstack([own, 0 * own]), first.row_lower[rows] - rest, first.row_upper[rows] - rest),
+                (np.block([[one, one], [-one, one]]), np.append(point[free], -point[free]), np.inf),
+            ],
+        )
+        if not found.success:
+            return point
+        fixed[free] = found.x[: len(free)]
+        fixed[free] = first.rounded(fixed)[free]
+        return fixed

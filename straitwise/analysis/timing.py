@@ -44,6 +44,7 @@ class Outcome:
     stock: Floats
     purchases: Floats  # these and the freight at calm rates
     freight: Floats
+    tallies: Floats  # [disruption, tally], as `Columns.cuts` reads them
 
 
 class Timing:
@@ -86,7 +87,10 @@ class Timing:
         """`rows` are positions among the chosen scenarios."""
         data, columns, network = self._data, self._columns, self._instance.network
         width = len(network.commodities)
-        found = Outcome(np.empty(len(rows)), *np.empty((5, len(rows), width)))
+        tallies = columns.tallies().T
+        found = Outcome(
+            np.empty(len(rows)), *np.empty((5, len(rows), width)), np.empty((len(rows), tallies.shape[1]))
+        )
 
         def by_commodity(values: Floats, variable: Variable, counted: np.ndarray | bool = True) -> Floats:
             return values[:, variable.column] @ (
@@ -108,6 +112,7 @@ class Timing:
                 values, columns.shortage, columns.shortage.part == CALM_PART
             )
             found.stock[part] = by_commodity(values, columns.leftover)
+            found.tallies[part] = values @ tallies
             drawn, flow = columns.drawn, columns.flow
             found.purchases[part] = by_commodity(values, drawn, network.price[drawn.place, drawn.commodity])
             found.freight[part] = by_commodity(values, flow, network.cost[flow.place, flow.commodity])
@@ -178,7 +183,7 @@ def unrationed(instance: Instance) -> Instance:
     Where stock is cheaper than cargo, a short disruption would use more of it than a long one can spare by the same
     day, and its days would lie on no one path. So stock is given a cost between cargo and shortage.
     """
-    network, library = instance.network, copy.copy(instance.library)
+    network = instance.network
     penalty, tiers = network.shortage_penalty, network.tiers
     sparing = replace(
         network,
@@ -186,10 +191,16 @@ def unrationed(instance: Instance) -> Instance:
         shortage_penalty=2 * penalty,
         given_leftover_cost=0 * penalty,
         tiers=Tiers(tiers.commodity[:0], tiers.share[:0], tiers.penalty[:0]),
-        max_shortage_share=np.ones_like(network.max_shortage_share),
     )
+    return without_floors(replace(instance, network=sparing))
+
+
+def without_floors(instance: Instance) -> Instance:
+    """The instance with no `max_shortage_share`, of a node or of a scenario."""
+    library = copy.copy(instance.library)  # A large sample stays undrawn, which `replace` would not leave it.
     vars(library)["max_shortage_share"] = None
-    return replace(instance, network=sparing, library=library)
+    network = replace(instance.network, max_shortage_share=np.ones_like(instance.network.max_shortage_share))
+    return replace(instance, network=network, library=library)
 
 
 def stock_by_day(

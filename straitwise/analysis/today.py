@@ -80,6 +80,8 @@ class Today:
         point[:arcs] = network.contracted if network.contracted.any() else plan.point[:arcs]
         held, planned = network.min_stock[stock.place, stock.commodity], plan.point[stock.column]
         point[stock.column] = np.where(np.isclose(planned, held, _SAME, 0), planned, held)
+        if problem.endings is not None:
+            point[-1] = plan.point[-1]  # a first guess of VaR
         self.point = points.completed(point)
 
     def evaluate(self) -> tuple[Evaluation | None, dict[str, Any]]:
@@ -150,24 +152,29 @@ class Today:
 
     def _changes(self) -> list[Change]:
         network, columns, step = self._points.network, self._points.columns, self.plan.point - self.point
-        stock, changes = columns.stock, []
+        stock, built, changes = columns.stock, columns.built, []
         for arc in np.flatnonzero(step[: len(network.arcs)]):
             action = "contract" if step[arc] > 0 else "drop"
             changes.append(Change(np.array([arc]), {"action": action, "arc": network.arcs[arc]}))
         for c, commodity in enumerate(network.commodities):
-            sites = (stock.commodity == c) & (step[stock.column] != 0)
-            if sites.any():
-                more = step[stock.column[sites]].sum()
+            own = np.append(stock.column[stock.commodity == c], built.column[built.commodity == c])
+            if step[own].any():
+                more, room = (self._points.by_site(variable, step)[:, c] for variable in (stock, built))
                 held = self.point[stock.column[stock.commodity == c]].sum()
+                lacking = more.sum() > 0 and held < network.required_cover[c] * (1 - _SAME)
                 row = {
-                    "action": "add stock" if more >= 0 else "cut stock",
+                    "action": "build" if not more.any() else "add stock" if more.sum() >= 0 else "cut stock",
                     "commodity": commodity,
-                    "nodes": "|".join(network.nodes[n] for n in stock.place[sites]),
-                    "quantity": abs(more),
-                    "needed_for": "min_cover_days"
-                    * bool(more > 0 and held < network.required_cover[c] * (1 - _SAME)),
+                    "nodes": "|".join(network.nodes[n] for n in np.flatnonzero((more != 0) | (room != 0))),
+                    "quantity": abs(more.sum()),
+                    "built": room.sum(),
+                    "needed_for": "min_cover_days" * bool(lacking),
                 }
-                changes.append(Change(stock.column[sites], row))
+                changes.append(Change(own, row))
+        for name, column in columns.added.items():
+            if step[column]:
+                row = {"action": "set", "variable": name, "quantity": self.plan.point[column]}
+                changes.append(Change(np.array([column]), row))
         for change in changes:
             change.row.setdefault("needed_for", "")
             change.row["cost"] = float(self._first.cost[change.columns] @ step[change.columns])

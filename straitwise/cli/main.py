@@ -27,6 +27,7 @@ COMMANDS = {
     "solve": "find the best plan for an instance",
     "check": "validate and summarise an instance",
     "evaluate": "give the true cost of a saved plan",
+    "respond": "say what to draw, buy and cut from a given day of a crisis",
     "compare": "run several methods with one time budget and compare their bounds",
     "export": "write the extensive form as an MPS file, for another solver to check",
     "init": "write a starter instance to edit",

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "folder",
         metavar="DIR",
-        help="the --out folder of solve, evaluate, compare, confidence, study or sweep",
+        help="the --out folder of solve, evaluate, respond, compare, confidence, study or sweep",
     )
     add("--brief", action="store_true", help="write brief.html instead: the advice on two printed pages")
     add(

@@ -10,9 +10,17 @@ from mpisppy_models.base.files import staged_write
 from straitwise.presentation.style import MAKER, figure_style
 from straitwise.report.brief import brief_of
 from straitwise.report.decision import OtherFindings
-from straitwise.report.folder import COMPARISON_FILE, CONFIDENCE_FILE, SWEEP_FILE, inside, read_result
+from straitwise.report.folder import (
+    COMPARISON_FILE,
+    CONFIDENCE_FILE,
+    SWEEP_FILE,
+    inside,
+    read_response,
+    read_result,
+)
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import GENERATOR, Notice, Page, render
+from straitwise.report.response_page import response_page
 from straitwise.report.result_page import result_page
 from straitwise.report.sheets import render_brief
 from straitwise.report.study_page import find_studies, is_about, studies_page
@@ -41,7 +49,7 @@ def write_report(
     """Writes `report.html` and `figures/` into the folder that a command wrote, and returns the page's path.
 
     Args:
-        folder: Of `solve`, `evaluate`, `compare`, `confidence`, `study` or `sweep`.
+        folder: Of `solve`, `evaluate`, `respond`, `compare`, `confidence`, `study` or `sweep`.
         disruption: The scenario, or family, whose flows are drawn as the disruption.
         calm: The one that is drawn beside it.
         progress: Called with a few words as each step begins.
@@ -71,7 +79,7 @@ def write_report(
 
 
 def _write_brief(folder: Path) -> Path:
-    result = _result_in(folder)
+    result = None if read_response(folder) else _result_in(folder)
     if not isinstance(result, Result) or result.plan is None:
         raise InputError(
             f"{folder} holds no plan of routes and stock to write a brief on. Give the folder that `solve --out` "
@@ -110,6 +118,8 @@ def _findings(folder: Path, result: Result | ModelResult) -> OtherFindings:
 
 def _page(folder: Path, gallery: Gallery, calm: str | None, disruption: str | None) -> Page:
     """A folder that several commands wrote to gets the sections of each."""
+    if response := read_response(folder):
+        return response_page(response, gallery)
     tested, compared = (folder / CONFIDENCE_FILE).exists(), (folder / COMPARISON_FILE).exists()
     result = _result_in(folder)
     if (calm, disruption) != (None, None) and not (result or compared):

@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.errors import InputError
-from straitwise.results.files import SUMMARY_FILE, TEXT_COLUMNS, read_table
+from straitwise.results.base import BaseResult
+from straitwise.results.files import SUMMARY_FILE, TEXT_COLUMNS, read_summary, read_table
 from straitwise.results.model_result import ModelResult
+from straitwise.results.response import Response
 from straitwise.results.result import Result
 from straitwise.results.saved import load_result
 
@@ -103,9 +105,35 @@ def read_result(folder: Path) -> Result | ModelResult:
     planned = dict.fromkeys(_PLAN_NUMBERS if result.objective is not None else (), NUMBER)
     require_types(vars(result), json_types(type(result)) | planned, path)
     require_types(result.settings, dict.fromkeys(("risk_weight", "alpha"), NUMBER), path)
+    _check_tables(result, folder)
+    if planned and result.scenarios.empty:
+        raise InputError(f"{folder / _FILES['scenarios']} has no rows. {RESTORE}")
+    if planned and isinstance(result, Result):
+        _check_agreement(result, folder)
+    return result
+
+
+def read_response(folder: Path) -> Response | None:
+    """None unless `respond` wrote the folder."""
+    if (
+        not (folder / SUMMARY_FILE).exists()
+        or read_summary(inside(folder, SUMMARY_FILE)).get("method") != "respond"
+    ):
+        return None
+    for f in (f for f in fields(Response) if f.metadata):
+        inside(folder, f.metadata["file"])
+    response = Response.load(folder)
+    require_types(vars(response), json_types(Response), folder / SUMMARY_FILE)
+    _check_tables(response, folder)
+    if response.crisis not in set(response.drawdown["crisis"]):
+        raise InputError(f"{folder / 'drawdown.csv'} has no rows for the crisis. {RESTORE}")
+    return response
+
+
+def _check_tables(result: BaseResult, folder: Path) -> None:
     for f in (f for f in fields(result) if f.metadata):
         table, path = getattr(result, f.name), folder / f.metadata["file"]
-        required = [] if f.metadata["optional"] else f.metadata["columns"]
+        required = [] if f.metadata["optional"] and f.name != "drawdown" else f.metadata["columns"]
         for column in table.columns.intersection([*f.metadata["columns"], *_LATER_COLUMNS]):
             if column in _SWITCHES:
                 words = table[column].astype(str).str.lower()
@@ -113,11 +141,6 @@ def read_result(folder: Path) -> Result | ModelResult:
                 table[column] = (words == "true").astype(bool)
             elif column not in TEXT_COLUMNS:
                 require_numbers(table, [column], path, column in _MAY_BE_EMPTY or column not in required)
-    if planned and result.scenarios.empty:
-        raise InputError(f"{folder / _FILES['scenarios']} has no rows. {RESTORE}")
-    if planned and isinstance(result, Result):
-        _check_agreement(result, folder)
-    return result
 
 
 def json_types(record: type) -> dict[str, tuple[type, ...]]:

@@ -12,13 +12,12 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.maritime.formulation.columns import Columns
 from mpisppy_models.maritime.formulation.unmet_demand import conflicting_limits, unmet_demand
 from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.model import ExposureRows, Instance
-from mpisppy_models.maritime.instance.policy import broken_limits, contradictions
+from mpisppy_models.maritime.instance.policy import contradictions
 from mpisppy_models.maritime.instance.sources import locate
 from mpisppy_models.maritime.scenarios.counterfactual.library import calm
 from mpisppy_models.maritime.scenarios.sampling.library import sample_instance
@@ -124,25 +123,16 @@ class MaritimeSource(Source):
     def describe(
         self, best: Evaluation | None, settings: Settings, comm: Communicator, all_flows: bool, **fields: Any
     ) -> Result:
-        warnings = list(self.instance.warnings)
         if best is not None:
-            given = (self.instance, self.problem, best, settings, comm, all_flows)
-            fields, warnings = (
-                plan_fields(*given, fields, self.explains),
-                self._broken_limits(best.point) + warnings,
+            fields = plan_fields(
+                self.instance, self.problem, best, settings, comm, all_flows, fields, self.explains
             )
+        warnings = [*fields.get("warnings", ()), *self.instance.warnings]
         fields |= {"warnings": warnings, "notices": [*dict.fromkeys([*fields["notices"], *warnings])]}
         network = self.instance.network
         units = {name: unit for name, unit in zip(network.commodities, network.units, strict=True) if unit}
         fields |= {"units": units, "currency": network.currency, "basis": network.basis}
         return Result(**fields, settings=self.settings_record(settings), instance=self.name)
-
-    def _broken_limits(self, point: Floats) -> list[str]:
-        network, problem = self.instance.network, self.problem
-        columns, amounts = Columns(network, problem.first.keys, ()), np.zeros((2, *network.storage.shape))
-        for variable, values in zip((columns.stock, columns.built), amounts, strict=True):
-            values[variable.place, variable.commodity] = point[variable.column]
-        return broken_limits(network, point[: len(network.arcs)] > 0.5, *amounts)
 
     def why_infeasible(
         self, suspects: Sequence[int], point: Floats | None, settings: Settings, comm: Communicator
