@@ -143,4 +143,5 @@ def solutions_of(
 
 
 def _most_violated(cuts: list[FeasibilityCut]) -> list[FeasibilityCut]:
+    cuts = list({(cut.scenario, cut.violation): cut for cut in cuts}.values())
     return sorted(cuts, key=lambda cut: (-cut.violation, cut.scenario))[:MOST_FEASIBILITY_CUTS]

@@ -1,6 +1,7 @@
-"""Solves the linear recourse of batches of scenarios, or its relaxation, with one warm HiGHS model."""
+"""Solves the linear recourse of batches of scenarios, or its relaxation, with warm HiGHS models."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,24 +9,19 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, SolverError, Stopped
-from mpisppy_models.lp.highs import Program, Status
+from mpisppy_models.lp.highs import Status
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.recourse.batch import Batch, Structure, dot, rows
+from mpisppy_models.recourse.batch import Batch, Structure, dot
+from mpisppy_models.recourse.program import FEASIBILITY_TOLERANCE, FoldedProgram, ScenarioProgram
 from mpisppy_models.recourse.solved import FeasibilityCut, Solved
 from mpisppy_models.recourse.starts import Starts
 from mpisppy_models.recourse.strategy import RecourseStrategy
 
-FEASIBILITY_TOLERANCE = 1e-7
-_OPTIONS = {
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 0,
-    "primal_feasibility_tolerance": FEASIBILITY_TOLERANCE,
-    "dual_feasibility_tolerance": 1e-9,
-}
 _DUALITY_TOLERANCE = 1e-7
 _ROUNDING = 1e-15
-_RAY_TOLERANCE = 1e-11  # relative, in a ray's rows and in its cost
+_RAY_TOLERANCE = 1e-11  # relative to the terms of each of a ray's rows, and of its cost
+# HiGHS presolves only when it has no basis.
+_LARGE_OPTIONS = {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": 1}
 # For an answer that fails its check, in turn. The last keeps the huge limits, which may really bind.
 _RESCUES: tuple[dict[str, Any], ...] = (
     {"primal_feasibility_tolerance": 1e-9},
@@ -52,22 +48,13 @@ class HighsSolver:
     """Solves scenarios in turn by HiGHS, and accepts only answers that it has checked."""
 
     def __init__(self, problem: Problem, should_stop: Callable[[], bool], strategy: RecourseStrategy) -> None:
-        self._problem, self.should_stop = problem, should_stop
+        self._problem, self.should_stop, self._strategy = problem, should_stop, strategy
         self.structure = structure = Structure(problem)
-        template = problem.recourse
-        self._program: Program | None = None
+        self.large = structure.n_rows > strategy.large_rows
+        self._options = _LARGE_OPTIONS if self.large and strategy.presolves else {}
+        self._programs: dict[int | None, ScenarioProgram] = {}  # by scenario, or one for all under None
+        self._point, self._violated = np.empty(0), dict[int, FeasibilityCut]()
         self._starts = Starts(structure.n_rows + structure.n_columns, strategy.pivots_for_own_start)
-        self._columns = np.arange(structure.n_columns, dtype=np.int32)
-        self._rows = np.arange(structure.n_rows, dtype=np.int32)
-        self._varying_bounds = np.union1d(template.lower.varying, template.upper.varying).astype(np.int32)
-
-    def new_program(self, **options: Any) -> Program:
-        """With the matrix alone; `load` gives it a scenario."""
-        columns, sides = np.zeros(max(self.structure.n_columns, 1)), np.zeros(self.structure.n_rows)
-        # HiGHS ignores a model with no column.
-        program = Program(columns, columns, columns, **_OPTIONS | options)
-        program.add_rows(self.structure.entries, sides, sides)
-        return program
 
     def solve(self, scenarios: Ints, parameters: Floats, point: Floats) -> Solved:
         batch, structure = Batch(self.structure, parameters, point), self.structure
@@ -80,56 +67,65 @@ class HighsSolver:
             np.zeros(batch.size, dtype=bool),
             np.zeros(batch.size, dtype=bool),
         )
-        # A program is put back only after its work, since a stop may leave HiGHS running in it.
-        program, self._program = self._program or self.new_program(), None
-        self.load(program, work.relaxed, 0, everything=True)
-        keeps, own = self._starts.keeps(scenarios), self._starts.own(scenarios)
-        bases, pivots = [], 0
-        for position in range(batch.size):
-            self.load(program, work.relaxed, position)
-            if own is not None and own[position] is not None:
-                program.start_from(own[position])
-                pivots += _PIVOTS_TO_FACTORISE
-            optimal = self._run(program, work, position) is Status.OPTIMAL
-            bases.append(program.warm_start() if keeps and optimal else None)
-            pivots += program.pivots()
-        self._starts.learn(scenarios, bases, pivots)
-        self._program = program
+        if self.large and self._strategy.own_programs:
+            self._run_each_in_its_own(work)
+        else:
+            with self._program(None) as program:
+                self._run_in_turn(program, work)
         return self._checked(work)
 
-    def load(self, program: Program, batch: Batch, position: int, everything: bool = False) -> None:
-        template = self._problem.recourse
-        costs = self._columns if everything else template.cost.varying
-        bounds = self._columns if everything else self._varying_bounds
-        program.set_costs(costs, rows(batch.cost, position)[costs])
-        program.set_bounds(bounds, rows(batch.lower, position)[bounds], rows(batch.upper, position)[bounds])
-        if everything or len(batch.row_lower) > 1 or len(batch.row_upper) > 1:
-            program.set_row_bounds(
-                self._rows, rows(batch.row_lower, position), rows(batch.row_upper, position)
-            )
-        if batch.entries is not None:
-            matrix, changed = template.matrix, template.matrix.values.varying
-            program.set_entries(matrix.row[changed], matrix.column[changed], batch.entries[position, changed])
+    @contextlib.contextmanager
+    def _program(self, scenario: int | None) -> Iterator[ScenarioProgram]:
+        """It is kept only if its work ends, since a stop may leave HiGHS running in it."""
+        kind = FoldedProgram if self.large and self._strategy.rows_as_bounds else ScenarioProgram
+        if (program := self._programs.pop(scenario, None)) is None:
+            program = kind(self.structure, **self._options)
+            if self._programs:
+                program.lp.start_from(next(reversed(self._programs.values())).lp.warm_start())
+        yield program
+        self._programs[scenario] = program
 
-    def _solve(self, program: Program) -> Status:
+    def _run_each_in_its_own(self, work: _Work) -> None:
+        """Once a few scenarios are infeasible at the point, the rest only take the cuts that duals of 0 give."""
+        if not np.array_equal(self._point, work.batch.point):
+            self._point, self._violated = work.batch.point.copy(), {}
+        for position, scenario in enumerate(work.scenarios.tolist()):
+            if len(self._violated) >= self._strategy.most_infeasible:
+                work.cuts = list(self._violated.values())
+                break
+            with self._program(scenario) as program:
+                self._run(program, work, position)
+            self._violated |= {cut.scenario: cut for cut in work.cuts}
+
+    def _run_in_turn(self, program: ScenarioProgram, work: _Work) -> None:
+        keeps, own = self._starts.keeps(work.scenarios), self._starts.own(work.scenarios)
+        bases, pivots = [], 0
+        for position in range(work.batch.size):
+            if own is not None and own[position] is not None:
+                program.lp.start_from(own[position])
+                pivots += _PIVOTS_TO_FACTORISE
+            self._run(program, work, position)
+            bases.append(program.lp.warm_start() if keeps and work.exact[position] else None)
+            pivots += program.lp.pivots()
+        self._starts.learn(work.scenarios, bases, pivots)
+
+    def _solve(self, program: ScenarioProgram) -> Status:
         if self.should_stop():
             raise Stopped
-        return program.solve(should_stop=self.should_stop)
+        return program.solve(self.should_stop)
 
-    def _run(self, program: Program, work: _Work, position: int) -> Status:
+    def _run(self, program: ScenarioProgram, work: _Work, position: int, huge_limits: bool = False) -> None:
+        program.load(work.batch if huge_limits else work.relaxed, position)
         status = self._solve(program)
         work.exact[position], work.unsettled[position] = status is Status.OPTIMAL, False
         if status is Status.OPTIMAL:
-            solution = program.solution()
-            work.solutions[position] = solution.col_value[: self.structure.n_columns]
-            work.duals[position] = solution.row_dual
+            work.solutions[position], work.duals[position] = program.solution()
         elif status is not Status.UNBOUNDED and (cut := self._feasibility_cut(program, work, position)):
             work.cuts.append(cut)
         else:
             work.unsettled[position] = True
-        return status
 
-    def _feasibility_cut(self, program: Program, work: _Work, position: int) -> FeasibilityCut | None:
+    def _feasibility_cut(self, program: ScenarioProgram, work: _Work, position: int) -> FeasibilityCut | None:
         batch = work.batch
         for find in (program.dual_ray, lambda: self._elastic_duals(work.relaxed, position)):
             ray = find()
@@ -146,26 +142,28 @@ class HighsSolver:
 
     def _elastic_duals(self, batch: Batch, position: int) -> Floats | None:
         """When HiGHS has no ray, the duals of minimising the rows' violation serve as one."""
-        count, program = self.structure.n_rows, self.new_program()
-        self.load(program, batch, position, everything=True)
-        program.set_costs(self._columns, np.zeros(len(self._columns)))
+        program, count = ScenarioProgram(self.structure, **self._options), self.structure.n_rows
+        program.load(batch, position)
+        lp, rows = program.lp, np.arange(count, dtype=np.int32)
+        lp.set_costs(np.arange(lp.n_columns, dtype=np.int32), np.zeros(lp.n_columns))
         for sign in (1.0, -1.0):
-            first = program.n_columns
-            program.add_columns(np.ones(count), np.zeros(count), np.full(count, np.inf))
-            program.set_entries(self._rows, first + self._rows, np.full(count, sign))
-        return np.array(program.solution().row_dual) if self._solve(program) is Status.OPTIMAL else None
+            first = lp.n_columns
+            lp.add_columns(np.ones(count), np.zeros(count), np.full(count, np.inf))
+            lp.set_entries(rows, first + rows, np.full(count, sign))
+        return np.array(program.solution()[1]) if self._solve(program) is Status.OPTIMAL else None
 
     def _has_descent_ray(self, batch: Batch, position: int) -> bool:
         """Whether some direction lowers the cost without end. HiGHS proposes one, which is then checked."""
-        cone, program = batch.recession_cone(position), self.new_program(primal_feasibility_tolerance=1e-10)
-        self.load(program, cone, 0, everything=True)
+        cone = batch.recession_cone(position)
+        program = ScenarioProgram(self.structure, primal_feasibility_tolerance=1e-10, **self._options)
+        program.load(cone, 0)
         if self._solve(program) is not Status.OPTIMAL:
             return False
-        ray = np.clip(program.values()[None, : self.structure.n_columns], cone.lower, cone.upper)
-        terms = (ray * cone.cost).ravel()
-        return bool(cone.infeasibility(ray)[0] <= _RAY_TOLERANCE * np.abs(ray).max(initial=0)) and bool(
-            terms.sum() < -_RAY_TOLERANCE * np.abs(terms).sum()
-        )
+        ray = np.clip(np.array([program.solution()[0]]), cone.lower, cone.upper)
+        ray[np.abs(ray) < _RAY_TOLERANCE] = 0.0
+        terms = ray * cone.cost
+        falls = terms.sum() < -_RAY_TOLERANCE * np.abs(terms).sum()
+        return bool(falls and cone.infeasibility(ray, _RAY_TOLERANCE)[0] <= 0)
 
     def _checked(self, work: _Work) -> Solved:
         """Accepts a cost only if its solution is feasible and its duals prove it. Otherwise tries afresh."""
@@ -187,9 +185,8 @@ class HighsSolver:
                 solutions, duals = solutions * scaling.columns, work.duals * (scaling.cost / scaling.rows)
                 return Solved(constant, slope, work.exact, costs, solutions, work.cuts, duals)
             for position in suspects.tolist() if options is not None else ():
-                program = self.new_program(**options or {})
-                self.load(program, work.relaxed if options else batch, position, everything=True)
-                self._run(program, work, position)
+                program = ScenarioProgram(self.structure, **self._options | (options or {}))
+                self._run(program, work, position, huge_limits=not options)
         name = self._problem.names[work.scenarios[suspects[0]]]
         if self._has_descent_ray(batch, suspects[0]):
             raise InputError(

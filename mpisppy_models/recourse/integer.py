@@ -22,6 +22,7 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import Batch
 from mpisppy_models.recourse.evaluation import Collector, Evaluation, Evaluator, Pass
+from mpisppy_models.recourse.program import ScenarioProgram
 from mpisppy_models.recourse.settling import EndingsEvaluator
 from mpisppy_models.recourse.solved import FeasibilityCut
 from mpisppy_models.recourse.strategy import RecourseStrategy
@@ -188,16 +189,16 @@ class IntegerEvaluator(Evaluator):
 
     def _mip(self, batch: Batch, start: Floats | None, tolerance: float, left: int) -> MipOutcome:
         """Its share of the time ends the search once there is a solution."""
-        program = self.solver.highs.new_program(mip_feasibility_tolerance=tolerance, **_OPTIONS)
-        self.solver.highs.load(program, batch, 0, everything=True)
-        program.set_integer(self.problem.recourse.integer)
+        program = ScenarioProgram(self.solver.structure, mip_feasibility_tolerance=tolerance, **_OPTIONS)
+        program.load(batch, 0)
+        program.lp.set_integer(self.problem.recourse.integer)
         now, seen = time.perf_counter(), [MipOutcome()]
         enough = now + (self._deadline - now) * max(0.5 / left, _LEAST_SLICE)
 
         def should_stop() -> bool:
             return self._should_stop() or (time.perf_counter() > enough and bool(seen[-1].solutions))
 
-        return program.solve_mip(should_stop, start, seen.append)
+        return program.lp.solve_mip(should_stop, start, seen.append)
 
     def _keep(self, scenario: int, batch: Batch, solution: Floats) -> bool:
         """Whether the solution is feasible once its integers are rounded."""

@@ -11,7 +11,7 @@ from mpisppy_models.recourse.kernel.cache import loader
 from mpisppy_models.recourse.kernel.solver import KernelSolver
 from mpisppy_models.recourse.solved import Solved
 from mpisppy_models.recourse.starts import Starts
-from mpisppy_models.recourse.strategy import MOST_KERNEL_ROWS, RecourseStrategy
+from mpisppy_models.recourse.strategy import RecourseStrategy
 
 _FAIR_TRIAL = 200  # scenarios, after which a kernel that fails on most is dropped
 
@@ -64,9 +64,7 @@ class RecourseSolver:
 
     def _kernel_for(self, count: int) -> KernelSolver | None:
         strategy, size = self.strategy, self.structure.n_rows + self.structure.n_columns
-        if self.structure.n_rows > MOST_KERNEL_ROWS:  # as the longest chains of a problem with endings may be
-            return None
-        if not strategy.kernel or 2 * self._failed > max(self._tried, _FAIR_TRIAL):
+        if self.highs.large or not strategy.kernel or 2 * self._failed > max(self._tried, _FAIR_TRIAL):
             return None
         self._work += count * size
         if self._kernel is None and self._work >= strategy.kernel_delay:

@@ -2,35 +2,47 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mpisppy_models.problem.problem import Problem
 
 # Work is scenarios times rows and columns. HiGHS does about a million in a second.
 _WORK_WORTH_LOADING = 300_000  # in all; loading the kernel takes as long as a sixth of this
 _USUAL_PASSES = 30  # of a small solve
 _PASS_WORTH_WAITING = 3_000_000  # on each rank; a few such passes take HiGHS as long as compiling the kernel
-MOST_KERNEL_ROWS = 1200  # beyond which a dense inverse loses to HiGHS's sparse factors
+_MOST_KEPT_SIZE = 3_000_000  # rows and columns in a rank's own programs, at about 500 bytes each
 _BATCH_NUMBERS = 500_000  # in each array of a batch, so that it stays in the processor's cache
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RecourseStrategy:
-    """The choices for one problem's second stage."""
+    """The choices for one problem's second stage, and for any part of it that is solved apart."""
 
-    # Whether the compiled kernel is used, and after how much work by HiGHS. A tiny solve ends before that.
-    kernel: bool
-    kernel_delay: int
-    # If the kernel is still being compiled, the ranks sleep and leave the compiler a core.
-    waits_for_kernel: bool
     # Scenarios that are solved in one call.
     batch: int
+    # A program with more rows is large: a dense inverse loses to HiGHS's sparse factors, and pivots outweigh all else.
+    large_rows: int = 1200
+
+    # Whether the compiled kernel takes the other programs, and after how much work by HiGHS. A tiny solve ends first.
+    kernel: bool = True
+    kernel_delay: int = 0
+    # If the kernel is still being compiled, the ranks sleep and leave the compiler a core.
+    waits_for_kernel: bool = False
+
+    # HiGHS scales a large program itself, presolves it when cold, and prices it by devex.
+    presolves: bool = True
+    # In a large program, a row with one recourse column becomes a bound on it.
+    rows_as_bounds: bool = True
+    # Each large scenario keeps its own warm model, with its factors.
+    own_programs: bool = False
+    # With own programs, a rank ends its pass after so many infeasible scenarios, since the point is lost anyway.
+    most_infeasible: int = 3
+
     # Similar scenarios are put together, so that each starts from a nearly optimal basis...
     orders_by_likeness: bool = True
     # ...in chunks of at most so many, since ordering costs more for each scenario as they grow.
     chunk: int = 65_536
     # Where a neighbour's basis leaves more pivots than this, a scenario's own last basis is tried too.
     pivots_for_own_start: int = 8
+
     # A rank keeps so much of its scenarios' parameters, and makes the rest again in every pass.
     cache_bytes: int = 1_200_000_000
     # A rank keeps so much of its scenarios' cuts before it drops those that cannot be in the tail.
@@ -39,15 +51,13 @@ class RecourseStrategy:
     @classmethod
     def for_problem(cls, problem: Problem, ranks: int | None = None) -> "RecourseStrategy":
         """`ranks` share whole passes. Without it the strategy is for solving only a few of the scenarios."""
-        matrix = problem.recourse.matrix
-        rows, size = matrix.shape[0], sum(matrix.shape)
-        if problem.common is not None:
-            in_block = len(np.unique(matrix.row[problem.common.columns[matrix.column]]))
-            rows = max(in_block, rows - in_block)
+        size = sum(problem.recourse.matrix.shape)
         one_pass = problem.n_scenarios * size
         return cls(
-            kernel=rows <= MOST_KERNEL_ROWS or problem.endings is not None,
+            batch=max(_BATCH_NUMBERS // max(size + len(problem.first.cost), 1), 1),
             kernel_delay=0 if _USUAL_PASSES * one_pass >= _WORK_WORTH_LOADING else _WORK_WORTH_LOADING,
             waits_for_kernel=ranks is not None and one_pass >= _PASS_WORTH_WAITING * ranks,
-            batch=max(_BATCH_NUMBERS // max(size + len(problem.first.cost), 1), 1),
+            own_programs=ranks is not None
+            and one_pass <= _MOST_KEPT_SIZE * ranks
+            and problem.endings is None,
         )

@@ -17,7 +17,16 @@ from mpisppy_models.recourse.starts import Starts
 from mpisppy_models.recourse.strategy import RecourseStrategy
 
 COUNT, FIRST = 12, 3
-KINDS = ("boxed", "degenerate", "infeasible", "badly scaled", "unbounded columns", "huge limits", "matrix")
+KINDS = (
+    "boxed",
+    "degenerate",
+    "infeasible",
+    "badly scaled",
+    "unbounded columns",
+    "huge limits",
+    "matrix",
+    "limits",
+)
 
 
 class Case:
@@ -34,7 +43,12 @@ class Case:
 
         moves = np.where(np.arange(n) < FIRST, 0.3, 0.2 * (kind == "matrix"))
         self.matrix = drawn(-2, 2, m, n, varying=moves) * (rng.random((m, n)) < 0.4)
-        self.matrix[:, np.arange(m), rng.integers(FIRST, n, m)] = 1
+        if kind == "limits":  # Most rows hold one recourse column, and some of them the same one.
+            self.matrix[:, m // 3 :, FIRST:] = 0
+            signs = rng.choice([-2, 0.5], m)
+            self.matrix[:, np.arange(m), rng.integers(FIRST, FIRST + 4, m)] = signs
+        else:
+            self.matrix[:, np.arange(m), rng.integers(FIRST, n, m)] = 1
         self.cost, inside = drawn(-1, 2, n), drawn(0, 2, n)
         self.lower, self.upper = inside - drawn(0, 2, n), inside + drawn(0, 2, n)
         self.lower[:, :FIRST], self.upper[:, :FIRST], inside[:, :FIRST] = 0, 1, 0.5
