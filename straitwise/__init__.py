@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from straitwise.api.exporting import export as export
     from straitwise.api.history import History as History
     from straitwise.api.history import history as history
+    from straitwise.api.imports import ImportNetwork as ImportNetwork
+    from straitwise.api.imports import from_imports as from_imports
     from straitwise.api.instances import Summary as Summary
     from straitwise.api.instances import check as check
     from straitwise.api.instances import init as init
@@ -58,6 +60,7 @@ _HOMES = {
     "Progress": "mpisppy_models.base.progress",
     "Response": "straitwise.results.response",
     "Result": "straitwise.results.result",
+    "ImportNetwork": "straitwise.api.imports",
     "Routes": "straitwise.api.routes",
     "Sampling": "mpisppy_models.maritime.scenarios.sampling.settings",
     "SolverError": "mpisppy_models.base.errors",
@@ -71,6 +74,7 @@ _HOMES = {
     "export": "straitwise.api.exporting",
     "extend": "mpisppy_models.user_model.extending",
     "history": "straitwise.api.history",
+    "from_imports": "straitwise.api.imports",
     "init": "straitwise.api.instances",
     "load": "straitwise.api.instances",
     "report": "straitwise.report.build:write_report",

@@ -105,6 +105,12 @@ class Numbers:
         return cls(column, {POINT: point, COMMA: comma}, marks, largest, flag)
 
     @staticmethod
+    def of(text: str) -> float:
+        """One number that a person typed, with a decimal point if it can be read so. NaN if it is none."""
+        point, comma = _both_readings(text.strip())
+        return comma if math.isnan(point) else point
+
+    @staticmethod
     def is_value(text: str, flag: bool = False) -> bool:
         return (flag and text.casefold() in _FLAGS) or not np.isnan(_both_readings(text)).all()
 

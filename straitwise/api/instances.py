@@ -35,13 +35,31 @@ def tables(instance: InstanceSource = "india") -> dict[str, pd.DataFrame]:
     return to_tables(load_instance(instance))
 
 
-def init(path: Folder = "my-network", *, source: InstanceSource | None = None) -> Path:
+def init(
+    path: Folder = "my-network",
+    *,
+    source: InstanceSource | None = None,
+    imports: Folder | pd.DataFrame | None = None,
+    terminals: Any = (),
+    **about_imports: Any,
+) -> Path:
     """Writes an instance to edit, with a guide to its columns, and returns its path.
 
     Args:
         path: A new folder, or a new workbook if it ends in `.xlsx`.
         source: An instance to copy in place of the starter (`--from`).
+        imports: A table of imports to build the instance from, as in `from_imports`.
+        terminals: The ports where those imports land.
+        **about_imports: `importer`, `year`, `stock`, `storage` and `overland`, as in `from_imports`.
     """
+    if imports is not None:
+        from straitwise.api.imports import from_imports
+
+        if source is not None:
+            raise InputError("Give either --from or --imports, not both.")
+        return from_imports(imports, terminals, **about_imports).save(path)
+    if idle := [name for name, value in {"terminals": terminals, **about_imports}.items() if value]:
+        raise InputError(f"--{idle[0]} needs a table of imports. Give one with --imports.")
     instance = starter_instance() if source is None else load_instance(source)
     log_notices(instance.notices)
     try:

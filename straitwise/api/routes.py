@@ -107,7 +107,7 @@ def routes(
         findings.problems.append(
             f"--avoid: {quoted(name)} is not a chokepoint. Use {', '.join(CHOKEPOINTS)}."
         )
-    sides = {"sources": _found(sources, findings), "terminals": _found(terminals, findings)}
+    sides = {"sources": find_places(sources, findings), "terminals": find_places(terminals, findings)}
     if ports is not None:
         listed = read_ports(ports if isinstance(ports, pd.DataFrame) else Path(ports), findings)
         sides = {side: listed[side] + typed for side, typed in sides.items()}
@@ -129,13 +129,14 @@ def routes(
     return result
 
 
-def _found(places: Places, findings: Findings) -> list[Port]:
+def find_places(places: Places, findings: Findings, likely_country: str = "") -> list[Port]:
+    """The ports that can be found. The others become problems."""
     places = [places] if isinstance(places, str) else places
     found = []
     for name, place in places.items() if isinstance(places, Mapping) else (("", place) for place in places):
         with findings.collecting():
             if isinstance(place, str):
-                found.append(find_port(f"{name}={place}" if name else place, findings))
+                found.append(find_port(f"{name}={place}" if name else place, findings, likely_country))
             elif isinstance(place, Sequence) and len(place) == 2 and all(within(x, -1e9) for x in place):
                 found.append(
                     port_at(name, *place) if name else find_port("{:f},{:f}".format(*place), findings)

@@ -30,7 +30,7 @@ COMMANDS = {
     "respond": "say what to draw, buy and cut from a given day of a crisis",
     "compare": "run several methods with one time budget and compare their bounds",
     "export": "write the extensive form as an MPS file, for another solver to check",
-    "init": "write a starter instance to edit",
+    "init": "write an instance to edit, from a table of imports or as a starter",
     "routes": "write the sea routes between ports, with their chokepoints and detours",
     "sample": "draw a library of scenarios and write it as an instance",
     "study": "measure what uncertainty, correlation, exposure, caution and storage are worth, or doubt the odds",

@@ -84,13 +84,20 @@ def starter_instance() -> Instance:
     )
 
 
-def write_explained(instance: Instance, destination: str | os.PathLike[str]) -> None:
-    """Write a new workbook if `destination` ends in .xlsx, or else a new folder, with a guide to it."""
+def require_new(destination: str | os.PathLike[str]) -> None:
+    """Refuses a place that cannot hold a new instance, or that holds something already."""
     path = Path(destination)
     if path.suffix.lower() in (".csv", ".xls", ".xlsm", ".ods"):
         raise InputError(f"{path} cannot hold an instance. Name a folder, or a workbook that ends in .xlsx.")
     if path.exists() and not (path.is_dir() and not any(path.iterdir())):
         raise InputError(f"{path} exists already, and is left as it is. Choose a new name.")
+
+
+def write_explained(
+    instance: Instance | dict[str, pd.DataFrame], destination: str | os.PathLike[str]
+) -> None:
+    """Write a new workbook if `destination` ends in .xlsx, or else a new folder, with a guide to it."""
+    require_new(path := Path(destination))
     if path.suffix.lower() == ".xlsx":
         from mpisppy_models.maritime.instance.workbook_writer import write_workbook
 

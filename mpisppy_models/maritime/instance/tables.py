@@ -44,11 +44,11 @@ def to_tables(instance: Instance) -> dict[str, pd.DataFrame]:
     }
 
 
-def write_instance(instance: Instance, folder: str | os.PathLike[str]) -> None:
+def write_instance(instance: Instance | dict[str, pd.DataFrame], folder: str | os.PathLike[str]) -> None:
     """Write the tables into `folder`, replacing any of the same names that it holds."""
     Path(folder).mkdir(parents=True, exist_ok=True)
     # The required tables come last, so that a new folder that was left half written does not load.
-    for name, frame in reversed(to_tables(instance).items()):
+    for name, frame in reversed((instance if isinstance(instance, dict) else to_tables(instance)).items()):
         path = Path(folder) / f"{name}.csv"
         # An empty table is written over an old one, which would otherwise join this instance.
         if TABLES[name].required or len(frame) or path.exists():

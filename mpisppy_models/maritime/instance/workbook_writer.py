@@ -23,8 +23,9 @@ _TEXT_FORMAT = "@"  # so that a spreadsheet leaves names such as 001 and 1-2 alo
 _BOLD = Font(bold=True)
 
 
-def write_workbook(instance: Instance, path: str | os.PathLike[str]) -> None:
-    frames = to_tables(instance)
+def write_workbook(instance: Instance | dict[str, pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """Writes an instance, or its tables with whatever columns for people they have."""
+    frames = instance if isinstance(instance, dict) else to_tables(instance)
     for name, frame in frames.items():
         if len(frame) > _MAX_ROWS:
             raise InputError(
@@ -52,15 +53,16 @@ def _write_guide(sheet: Any) -> None:
 
 def _write_table(sheet: Any, table: TableSchema, frame: pd.DataFrame) -> None:
     sheet.freeze_panes = "A2"
-    header = []
-    for position, column in enumerate((c for c in table.columns if c.name in frame), start=1):
+    header, known = [], {column.name: column for column in table.columns}
+    for position, name in enumerate(frame.columns, start=1):
         dimension = sheet.column_dimensions[get_column_letter(position)]
-        dimension.width = 22
-        if column.kind == "name":
-            dimension.number_format = _TEXT_FORMAT
-        header.append(_heading(sheet, column.name))
-        default = "Required." if column.required else f"Default: {column.default}."
-        header[-1].comment = Comment(f"{column.meaning} {default}", "Straitwise", height=110, width=280)
+        header.append(_heading(sheet, name))
+        column = known.get(name)
+        dimension.width = 22 if column and column.kind != "name" else 36
+        if column:
+            dimension.number_format = _TEXT_FORMAT if column.kind == "name" else "General"
+            default = "Required." if column.required else f"Default: {column.default}."
+            header[-1].comment = Comment(f"{column.meaning} {default}", "Straitwise", height=110, width=280)
     sheet.append(header)
     for row in frame.itertuples(index=False):
         sheet.append([_cell(sheet, value) for value in row])

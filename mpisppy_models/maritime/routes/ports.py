@@ -8,6 +8,8 @@ from dataclasses import replace
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.routes.countries import find_country
 from mpisppy_models.maritime.routes.gazetteer import (
+    TOWN,
+    VILLAGE,
     Port,
     by_the_sea,
     coastal_towns,
@@ -23,7 +25,6 @@ _SAME_PORT_NM = 40  # searoute lists many ports twice, a few miles apart
 _DEGREES = r"([+-]?\d+(?:\.\d+)?) *°? *"
 _COORDINATES = re.compile(rf"\(? *{_DEGREES}([NS]?) *[,; ] *{_DEGREES}([EW]?) *\)?", re.IGNORECASE)
 _LOCODE = re.compile(r"([A-Za-z]{2}) ?([A-Za-z2-9]{3})")
-_TOWN, _VILLAGE = 15_000, 1_000  # inhabitants; the list of villages takes ten times as long to read
 # Of namesakes, one is taken without asking only if its town is this many times as large as the next.
 _FAR_LARGER = 20
 _LISTED = 30  # A port by the sea counts as a town this many times as large.
@@ -47,10 +48,17 @@ def find_port(text: str, findings: Findings, likely_country: str = "") -> Port:
         code
         and coded
         and exact_key(code[0]) not in ports_by_name()
-        and (code[0].isupper() or not any(_matches(code[0], _TOWN)))
+        and (code[0].isupper() or not any(_matches(code[0], TOWN)))
     ):
         return replace(coded[0], name=name or coded[0].name)
     return replace(_by_name(place, likely_country, findings), name=name or place)
+
+
+def listed_port(name: str, country: str) -> Port:
+    """The port of that name in that country, which must be in the list."""
+    return replace(
+        next(port for port in ports_by_name()[exact_key(name)] if port.country == country), name=name
+    )
 
 
 def port_at(name: str, latitude: float, longitude: float) -> Port:
@@ -64,7 +72,7 @@ def port_at(name: str, latitude: float, longitude: float) -> Port:
 
 def _by_name(text: str, likely_country: str, findings: Findings) -> Port:
     name, country = _name_and_country(text)
-    for least_population in (_TOWN, _VILLAGE):
+    for least_population in (TOWN, VILLAGE):
         for matches in _matches(name, least_population):
             if inside := [port for port in matches if country in ("", port.country)]:
                 likely = [port for port in inside if port.country == likely_country]
@@ -97,7 +105,7 @@ def _matches(name: str, least_population: int) -> Iterator[list[Port]]:
         yield ports_by_name().get(core, []) + towns.get(core[1:], [])
         yield other_names.get(exact, [])
         yield other_names.get(core[1:], [])
-    if least_population == _TOWN:
+    if least_population == TOWN:
         for part in name.split("-")[1:] and name.split("-"):  # as in Nantes-Montoir
             yield ports_by_name().get(core_key(part), [])
 
@@ -133,8 +141,8 @@ def _size(port: Port, name: str) -> int:
     if port.population:
         return port.population
     keys = {exact_key(name), exact_key(port.name), core_key(name)[1:]}
-    towns = [town for index in coastal_towns(_TOWN) for key in keys for town in index.get(key, [])]
-    population = max((town.population for town in towns if _is_near(town, port)), default=_TOWN)
+    towns = [town for index in coastal_towns(TOWN) for key in keys for town in index.get(key, [])]
+    population = max((town.population for town in towns if _is_near(town, port)), default=TOWN)
     return population * (_LISTED if by_the_sea(port.point[None])[0] else 1)
 
 

@@ -23,7 +23,7 @@ _NEAREST = 12  # lane points that a port may be joined to
 _OVERLAND = 10  # A mile over land counts as this many, so that a port keeps to its side of an isthmus.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Approach:
     """The straight line from a port to the lanes."""
 
@@ -104,6 +104,7 @@ def arctic_is_shorter(start: Approach, end: Approach) -> bool:
     return bool(through_ice < _tree(end.node, frozenset())[0][start.node] - 1)
 
 
+@functools.lru_cache(4096)
 def shortest_voyage(start: Approach, end: Approach, avoid: frozenset[str] = frozenset()) -> Voyage | None:
     """The shortest voyage that passes none of the chokepoints in `avoid`, if there is one."""
     miles, onward = _tree(end.node, avoid)

@@ -1,0 +1,1 @@
+"""A whole instance from a table of imports: who supplies what, and how much."""
