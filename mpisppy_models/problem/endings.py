@@ -42,7 +42,7 @@ class Chain:
     closing_cost: Ints
     calm_cost: Ints  # one, or none
     ending_cost: Ints
-    excess: Ints
+    excess_over_var: Ints
     # Parameters
     mean_weight: Ints  # of Q in the objective; the chance itself until a risk measure is put in
     excess_weight: Ints

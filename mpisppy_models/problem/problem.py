@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn.standard_repn import generate_standard_repn
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, SolverError
@@ -15,10 +14,8 @@ from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.problem.endings import Endings, Outcomes
 from mpisppy_models.problem.magnitudes import wide_ranges
-from mpisppy_models.problem.parameters import Parameters
-from mpisppy_models.problem.pyomo_reader import read_numbers
 from mpisppy_models.problem.scaling import TYPICAL_QUANTITY, Scaling, scaling_of
-from mpisppy_models.problem.stages import FirstStage, RecourseTemplate, split_stages
+from mpisppy_models.problem.stages import FirstStage, RecourseTemplate
 
 _PROBABILITY_ROUNDING = 1e-14  # relative to the terms that a probability is the sum of
 _HUGE = 1e7  # in a column's units
@@ -217,13 +214,3 @@ class Problem:
 
 def first_stage_variables(model: pyo.ConcreteModel) -> list[Any]:
     return model._mpisppy_node_list[0].nonant_vardata_list
-
-
-def compile_template(model: pyo.ConcreteModel, parameters: pyo.Param) -> tuple[FirstStage, RecourseTemplate]:
-    """Compiles one scenario model that stands for all: only `parameters` differ between them."""
-    variables = first_stage_variables(model)
-    paid = generate_standard_repn(model._mpisppy_node_list[0].cost_expression)
-    cost_of = {id(v): cost for v, cost in zip(paid.linear_vars, paid.linear_coefs, strict=True)}
-    first_cost = np.array([cost_of.get(id(v), 0.0) for v in variables], dtype=float)
-    shape, numbers = read_numbers(model, variables, Parameters(parameters.values()).number)
-    return split_stages(shape.filled(numbers), first_cost, float(paid.constant))

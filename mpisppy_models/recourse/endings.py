@@ -24,7 +24,7 @@ from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.problem.endings import ACCOUNT, CALM, Chain, Endings
 from mpisppy_models.problem.linear_model import Uncertain
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.stages import RecourseTemplate, SlotMatrix, Slots
+from mpisppy_models.problem.stages import RecourseTemplate, Slots
 from mpisppy_models.recourse.common import Solve
 from mpisppy_models.recourse.solved import FeasibilityCut, Solved
 
@@ -38,7 +38,7 @@ _HARMLESS = 1e-9
 
 
 class Accounts:
-    """The rows that add up costs, as `account = sum of coefficient * column + first-stage terms + constant`.
+    """The rows that add up costs, as `account = sum of coefficient * column`.
 
     The accounts are numbered: each part's cost, each part's closing cost, and the calm block's.
     """
@@ -59,32 +59,20 @@ class Accounts:
         self._account[matrix.row[own]] = number[matrix.column[own]]
         self._sign[matrix.row[own]] = matrix.values.base[own]
         self._rows = self._account >= 0
-        self._sides = recourse.row_lower.taken(self._rows), recourse.row_upper.taken(self._rows)
-        self._early = self.terms(recourse.technology, np.ones(recourse.technology.shape[1], dtype=bool))
 
-    def terms(self, matrix: SlotMatrix, columns: Bools) -> "_Terms":
+    def terms(self, columns: Bools) -> "_Terms":
         """Of the given columns, which are numbered afresh."""
+        matrix = self.chain.recourse.matrix
         kept = self._rows[matrix.row] & columns[matrix.column]
         row, column = matrix.row[kept], (np.cumsum(columns) - 1)[matrix.column[kept]]
         return _Terms(self._account[row], column, -self._sign[row, None], matrix.values.taken(kept))
 
     def unit_costs(self, parameters: Floats) -> Floats:
         """[scenario, recourse column]. A column is in at most one account."""
-        terms = self.terms(self.chain.recourse.matrix, self.chain.part != ACCOUNT)
+        terms = self.terms(self.chain.part != ACCOUNT)
         costs = np.zeros((parameters.shape[1], len(self.chain.part)))
         costs[:, np.flatnonzero(self.chain.part != ACCOUNT)[terms.column]] = terms.at(parameters).T
         return costs
-
-    def fixed_terms(self, parameters: Floats, width: int) -> Floats | None:
-        """[account, scenario, first-stage column and then constant]; None if there are none, as is usual."""
-        sign, lower, upper = self._sign[self._rows, None], *(side.at(parameters) for side in self._sides)
-        constant = np.where(sign > 0, lower, -upper)
-        if not len(self._early.account) and not constant.any():
-            return None
-        terms = np.zeros((len(self.columns), parameters.shape[1], width + 1))
-        terms[self._account[self._rows], :, width] = constant
-        terms[self._early.account, :, self._early.column] = self._early.at(parameters)
-        return terms
 
     def endings_costs(self, accounts: Floats, calm_share: Floats) -> Floats:
         """[part, scenario] from [account, scenario]: `Q` of an ending after each part."""
@@ -116,7 +104,7 @@ class _Block:
     ) -> None:
         chain = accounts.chain
         chosen = np.isin(chain.part, parts)
-        self.columns, self._terms = np.flatnonzero(chosen), accounts.terms(chain.recourse.matrix, chosen)
+        self.columns, self._terms = np.flatnonzero(chosen), accounts.terms(chosen)
         recourse = chain.recourse.part(np.isin(accounts.row_part, parts), chosen)
         self._used, recourse = _with_own_parameters(recourse)
         costs: list[float | Uncertain] = [0.0] * len(self.columns)
@@ -211,7 +199,6 @@ class _Batch:
         self._accounts, self._block, self._calm = accounts, block, calm
         self._scenarios, self._parameters, self._point = scenarios, parameters, point
         self.mean, self.tail = parameters[chain.mean_weight].T, parameters[chain.excess_weight].T
-        self._fixed = accounts.fixed_terms(parameters, len(point))
         self.feasible = np.ones(len(scenarios), dtype=bool)
         self.feasibility_cuts: list[FeasibilityCut] = []
 
@@ -242,9 +229,6 @@ class _Batch:
             calm, scale = self._calm[0], parameters[accounts.chain.calm_scale]
             cut += np.outer(weights[-1] * scale, np.append(calm.slope, calm.constant))
             spent += self._calm[1] * scale
-        if self._fixed is not None:
-            cut += np.einsum("as,asj->sj", weights, self._fixed[:, rows])
-            spent += self._fixed[:, rows] @ np.append(point, 1)
         costs = accounts.endings_costs(spent, calm_share).T
         return _Trial(theta, spent.T, costs, solved.solutions if keep else np.empty((len(rows), 0)), cut)
 
@@ -390,7 +374,7 @@ class EndingsSolver:
                 self._last_costs[scenarios[rows[batch.feasible]]] = best.costs[batch.feasible]
                 unsettled += rows[left].tolist()
                 if keep:
-                    columns = [block.columns, self.accounts.columns, chain.ending_cost, chain.excess]
+                    columns = [block.columns, self.accounts.columns, chain.ending_cost, chain.excess_over_var]
                     values = [
                         best.solutions,
                         best.accounts,

@@ -25,7 +25,7 @@ from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.maritime.scenarios.counterfactual.library import NO_EXPOSURE
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.recourse.solver import RecourseSolver
-from scenario_creators.maritime import compile_problem
+from scenario_creators.maritime import compile_shortened
 from straitwise.analysis.allowance import Allowance
 
 _STEP = 0.05  # days, over which a slope is taken
@@ -68,7 +68,8 @@ class Timing:
             days=np.append(self._days, 0.0),
         )
         self._data = ScenarioData(replace(instance, library=chosen))
-        self._problem = problem = compile_problem(replace(instance, library=chosen), 0.0)
+        problem, self._parameters = compile_shortened(replace(instance, library=chosen))
+        self._problem = problem
         self._columns = Columns(instance.network, problem.first.keys, problem.recourse.keys)
         self._solver = RecourseSolver(problem)
         self._hold(point)
@@ -85,7 +86,7 @@ class Timing:
 
     def ending(self, rows: Ints, days: Floats) -> Outcome:
         """`rows` are positions among the chosen scenarios."""
-        data, columns, network = self._data, self._columns, self._instance.network
+        columns, network = self._columns, self._instance.network
         width = len(network.commodities)
         tallies = columns.tallies().T
         found = Outcome(
@@ -101,9 +102,7 @@ class Timing:
             part = slice(start, start + _BATCH)
             if days.any() and self._allowance.should_stop():
                 raise Stopped
-            solved = self._solver.solve(
-                rows[part], data.vectors(rows[part], days[part])[data.varying], self._point
-            )
+            solved = self._solver.solve(rows[part], self._parameters(rows[part], days[part]), self._point)
             values = np.where(solved.solutions > self._problem.negligible, solved.solutions, 0.0)
             values[~solved.exact] = np.nan
             found.cost[part] = np.where(solved.exact, solved.costs, np.nan)

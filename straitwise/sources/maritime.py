@@ -14,6 +14,7 @@ from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.formulation.unmet_demand import conflicting_limits, unmet_demand
 from mpisppy_models.maritime.instance.exposure import exposure_of
+from mpisppy_models.maritime.instance.extension import extended, extension_notice
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.model import ExposureRows, Instance
@@ -41,11 +42,19 @@ class MaritimeSource(Source):
 
     def __init__(self, instance: Instance, exposure_scale: float) -> None:
         self.instance, self._exposure_scale = instance, exposure_scale
-        self.name, self.notices, self.record = instance.name, instance.notices, instance.drawn or {}
+        self.name, self.notices, self.record = instance.name, instance.notices, dict(instance.drawn or {})
+        if instance.extension is not None:
+            self.record["extension"] = instance.extension.record()
 
     @classmethod
     def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
-        return cls(together(comm, lambda: load_instance(given.named)), exposure_scale)
+        tables = together(comm, lambda: load_instance(given.named))
+        instance = comm.agreed(lambda: extended(tables, given.keywords.get("extension")))
+        if missing := extension_notice(given.earlier, instance):
+            instance = replace(
+                instance, warnings=(*missing, *instance.warnings), notices=(*instance.notices, *missing)
+            )
+        return cls(instance, exposure_scale)
 
     @classmethod
     def files(cls, given: Given) -> list[str]:
@@ -59,7 +68,7 @@ class MaritimeSource(Source):
 
     @cached_property
     def problem(self) -> Problem:
-        return compile_problem(self.instance, self._exposure_scale)
+        return compile_problem(self.instance, self._exposure_scale, check=self.instance.extension is not None)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -91,7 +100,7 @@ class MaritimeSource(Source):
         if not self.instance.planning_values().keys() & {"price", "scenario_price"}:
             return None
         no_floors = replace(network, max_shortage_share=np.ones_like(network.max_shortage_share))
-        problem = compile_problem(calm(replace(self.instance, network=no_floors)), 0.0)
+        problem = compile_problem(calm(replace(self.instance, network=no_floors, extension=None)), 0.0)
         point = np.append(1.0 - network.barred, np.zeros(len(problem.first.cost) - len(network.arcs)))
         found = Evaluator(problem, Risk(0, 0), Communicator.alone()).evaluate(point)
         return None if found is None else float(found.costs[0])

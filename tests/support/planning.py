@@ -136,12 +136,12 @@ class Program:
         self.at_most(times(-1, terms), -value)
 
     def minimum(self, terms):
-        cost, matrix = np.zeros(len(self.bounds)), sparse.dok_matrix((len(self.rows), len(self.bounds)))
+        cost = np.zeros(len(self.bounds))
         for column, value in terms:
             cost[column] += value
-        for number, (row, _) in enumerate(self.rows):
-            for column, value in row:
-                matrix[number, column] += value
+        entries = [(number, *term) for number, (row, _) in enumerate(self.rows) for term in row]
+        rows, columns, values = zip(*entries, strict=True)
+        matrix = sparse.coo_matrix((np.array(values, float), (rows, columns)), (len(self.rows), len(cost)))
         result = linprog(cost, matrix, [most for _, most in self.rows], bounds=self.bounds)
         assert result.status in (0, 2)
         return result.fun if result.status == 0 else np.inf
@@ -204,7 +204,7 @@ class PlanningReference(Reference):
             program.at_most(own, self._corridor_capacity(row, scenario) * share)
         return cost + self.extend_part(program, flows, share)
 
-    def extend_first_stage(self, program, active, stock):
+    def extend_first_stage(self, program, stock):
         """For subclasses that mirror an extension. Both return the terms of the cost that they add."""
         return []
 
@@ -261,6 +261,7 @@ class PlanningReference(Reference):
 
     def best_with(self, active, held=None, new_storage=None):
         """With the stock `held` and `new_storage`, by site, if given; then the policy limits do not apply."""
+        self.active = active
         program, rows = Program(), dict(zip(self.sites, self.site_rows, strict=True))
         built = {site: program.column(given(row, "max_build", 0)) for site, row in rows.items()}
         stock = self._stock(program, built)
@@ -287,7 +288,7 @@ class PlanningReference(Reference):
                 cover = given(good, "min_cover_days", 0) / self.period * demand
                 program.at_most([(column, -1) for site, column in stock.items() if site[1] == name], -cover)
         var, events, costs = program.column(lower=-np.inf), defaultdict(list), {}
-        cost += [(var, self.risk_weight), *self.extend_first_stage(program, active, stock)]
+        cost += [(var, self.risk_weight), *self.extend_first_stage(program, stock)]
         for row in self.rows["scenarios"]:
             events[given(row, "crisis", "") or row["scenario"]].append(row)
         for endings in events.values():

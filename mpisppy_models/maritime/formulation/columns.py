@@ -51,7 +51,7 @@ class Columns:
             return Variable(columns, places_found, commodities_found, parts)
 
         self.stock = find(first, network.nodes, "stock")
-        self.built = find(first, network.nodes, "built")
+        self.built = find(first, network.nodes, "storage_built")
         self.flow = find(recourse, network.arcs, "flow")
         self.drawn = find(recourse, network.nodes, "drawn")
         self.shortage = find(recourse, network.nodes, "shortage", "rationed", "beyond_tiers")

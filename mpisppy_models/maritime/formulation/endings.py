@@ -42,13 +42,13 @@ def add_accounts(
     )
 
     # excess[k] >= Q[k] - VaR, and excess[k] >= 0
-    model.excess = pyo.Var(parts, bounds=(0, None))
-    model.excess_sum = pyo.Constraint(
-        parts, rule=lambda m, k: m.excess[k] >= m.ending_cost[k] - m.value_at_risk
+    model.excess_over_var = pyo.Var(parts, bounds=(0, None))
+    model.excess_over_var_sum = pyo.Constraint(
+        parts, rule=lambda m, k: m.excess_over_var[k] >= m.ending_cost[k] - m.value_at_risk
     )
     model.put_risk_in = partial(_put_risk_in, numbers)
     return pyo.quicksum(
-        numbers.mean_weight[k] * model.ending_cost[k] + numbers.excess_weight[k] * model.excess[k]
+        numbers.mean_weight[k] * model.ending_cost[k] + numbers.excess_weight[k] * model.excess_over_var[k]
         for k in parts
     )
 

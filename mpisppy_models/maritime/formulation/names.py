@@ -3,11 +3,19 @@
 import re
 
 CALM = "calm"
-ACCOUNTS = ("part_cost", "closing_cost", "calm_cost", "ending_cost", "excess")
+ACCOUNTS = ("part_cost", "closing_cost", "calm_cost", "ending_cost", "excess_over_var")
 OWN_VARIABLES = {
-    *("contract", "stock", "built", "value_at_risk"),
+    *("contract", "stock", "storage_built", "value_at_risk"),
     *("flow", "drawn", "shortage", "rationed", "beyond_tiers", "opening_stock", "leftover", "refill"),
+    "fixed_charge",
     *ACCOUNTS,
+}
+OWN_EXPRESSIONS = {"first_stage_cost", "recourse_cost", "total_cost", "uncertain", "first_stage", "proof"}
+OWN_ROWS = {
+    *("min_stock", "min_cover", "budget", "stock_storage", "opening_stock_storage", "leftover_storage"),
+    *("flow_balance", "arc_capacity", "shared_capacity", "corridor_cap", "corridor_capacity"),
+    *("commodity_capacity", "max_demand_share", "max_draw", "stock_used"),
+    *(f"{account}_sum" for account in ("fixed_charge", *ACCOUNTS)),
 }
 
 

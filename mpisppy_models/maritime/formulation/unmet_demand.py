@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.maritime.formulation.maritime import build_scenario, first_stage_of
+from mpisppy_models.maritime.formulation.maritime import build_scenario
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.solvers.whole_model import optimal_values
@@ -43,7 +43,7 @@ def unmet_demand(
     data = ScenarioData(instance)
     for scenario in suspects:
         model = build_scenario(data, scenario)
-        first = [variable for variables in first_stage_of(model) for variable in variables.values()]
+        first = [variable for variables in model.first_stage for variable in variables.values()]
         for variable, value in zip(
             first[: len(model.contract)] if stock_is_free else first, point, strict=False
         ):

@@ -34,21 +34,25 @@ _BALANCE_ROUNDS = 32
 
 @dataclass(frozen=True)
 class Proof:
-    """Which of the three arguments hold. Each needs the one before it."""
+    """The facts that the limits, the cost bounds and the solvers' shortcuts rest on, and which of them hold."""
 
     balance: bool = False  # Only the model's own variables are in the balance rows.
-    paths: bool = False  # Less flow, supply or stock breaks no added row, and raises no added cost.
+    paths: bool = False  # Also, less flow or supply breaks no added row, and raises no added cost.
+    stock: bool = False  # Nor does less stock or less new storage.
     cost: bool = False  # Shipping nothing is feasible, and costs no more than the penalties.
     refill: bool = False  # The cost argument must allow for refilling.
+    no_revenue: bool = False  # No cost of the second stage is negative.
+    proportional_calm: bool = False  # The calm part is one program, scaled by its share of the period.
 
 
 def proof_for(instance: Instance, of_extension: Proof | None) -> Proof:
     """The arguments that hold for this instance, given those that its extension was found to leave."""
-    if instance.under_way is not None:  # Stock may need refilling for days that are not in the model.
-        return Proof()
+    proof = Proof(True, True, True, not has_floors(instance), instance.library.has_crises, True, True)
     if instance.extension is not None:
-        return of_extension or Proof()
-    return Proof(True, True, not has_floors(instance), instance.library.has_crises)
+        proof = of_extension or Proof()
+    if instance.under_way is not None:  # Stock may need refilling for days that are not in the model.
+        proof = replace(proof, paths=False, stock=False, cost=False)
+    return proof
 
 
 class Reach:
@@ -125,8 +129,8 @@ def useful_limits(network: Network, reach: Reach, parts: int, proof: Proof) -> U
 
 def useful_stock(network: Network, release: Floats, cover: Floats, proof: Proof) -> Floats:
     """[node, commodity]. Stock beyond what any scenario releases or a limit requires only adds cost."""
-    if not proof.paths:
-        return network.storage
+    if not proof.stock:
+        return np.minimum(network.storage, UNLIMITED)
     useful = release.reshape(network.storage.shape)
     if proof.cost:  # Then no optimal plan costs more than holding just what is required.
         required = np.maximum(network.min_stock.sum(axis=0), cover)
@@ -140,8 +144,8 @@ def useful_building(
     network: Network, stock: Floats, most: UsefulLimits, reach: Reach, proof: Proof
 ) -> Floats:
     """[node, commodity]. New storage need hold only the most stock, and all that can be bought or brought there."""
-    if not proof.paths:
-        return network.max_build
+    if not proof.stock:
+        return np.minimum(network.max_build, UNLIMITED)
     added = (most.supply + np.bincount(reach.head, most.flow, stock.size)).reshape(stock.shape)
     return np.clip(stock + added - np.minimum(network.storage, UNLIMITED), 0, network.max_build)
 

@@ -210,6 +210,10 @@ class Library(_ReadOnly):
         """[event]: its first scenario, whose rows stand for all its endings."""
         return self.events if self.crisis is None else np.unique(self.events, return_index=True)[1]
 
+    @cached_property
+    def event_probability(self) -> Floats:
+        return np.bincount(self.events, self.probability) if self.has_crises else self.probability
+
     @property
     def event_names(self) -> Sequence[str]:
         """[event]: the name of the crisis, or of the lone scenario."""
@@ -280,7 +284,7 @@ class Instance:
         """The same scenarios, each planned as if its length were known."""
         library = copy.copy(self.library)  # A large sample stays undrawn, which `replace` would not leave it.
         vars(library).update(crises=(), crisis=None)
-        for cached in ("events", "first_scenarios"):
+        for cached in ("events", "first_scenarios", "event_probability"):
             vars(library).pop(cached, None)
         return replace(self, library=library)
 

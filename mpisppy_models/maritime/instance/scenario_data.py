@@ -4,7 +4,7 @@ The days of disruption are cut into `Parts`, and the rest of the period is calm.
 every rate, cut to the useful limits. A crisis counts as one scenario here, with the parts of all its endings.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from mpisppy_models.maritime.instance.limits import UNLIMITED, Proof, Reach, Use
 from mpisppy_models.maritime.instance.model import ALL_COMMODITIES, Instance, ScenarioRows
 from mpisppy_models.maritime.instance.parts import Parts
 from mpisppy_models.maritime.instance.rationing import Slices
+from mpisppy_models.maritime.instance.tables import LazyTables, listed_sites
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class ScenarioData:
         self._pair_at = np.cumsum(network.listed).reshape(network.listed.shape) - 1
         self._crossings, self._arc_crossing = np.unique(network.crosses, axis=0, return_inverse=True)
 
-        self.under_way = instance.under_way
+        self.under_way, self.extension = instance.under_way, instance.extension
         self.parts, self._leads = Parts(instance), network.lead_days[self.pair_arc]
         self.part_starts = self.parts.latest_starts
         self.has_calm_part = bool((self._days < network.period_days).any())
@@ -90,7 +91,9 @@ class ScenarioData:
         self._reach, self.proof = Reach(network), limits.proof_for(instance, proof)
         self._useful = limits.useful_limits(widest, self._reach, self.parts.count, self.proof)
         self._roomy = self._useful.with_headroom()
-        self.most_released = self._roomy.release
+        self.most_released = (
+            self._roomy.release if self.under_way is None else _finite(widest.storage.ravel())
+        )
         self.most_stock = limits.useful_stock(
             widest, self._useful.release, network.required_cover, self.proof
         )
@@ -164,6 +167,16 @@ class ScenarioData:
         return np.divide(probability, total, out=1 / count, where=total > 0)
 
     @cached_property
+    def tables(self) -> Mapping[str, Any]:
+        """For an extension."""
+        return LazyTables(self._instance)
+
+    @cached_property
+    def listed_sites(self) -> Bools:
+        """[node, commodity]: those that have a row in `node_commodities`, or a number in any scenario."""
+        return listed_sites(self.network) | (self._widest.supply > 0) | (self._widest.demand > 0)
+
+    @cached_property
     def _sites_vary(self) -> bool:
         rows = self._library.extremes
         return bool(len(rows.node_overrides.scenario) or (rows.commodity_factors.demand_factor != 1).any())
@@ -174,10 +187,10 @@ class ScenarioData:
         self._cut(values, useful.with_headroom(), useful.flow[:, None])
         return values[:, 0]
 
-    def varying_values(self, events: Ints) -> Floats:
+    def varying_values(self, events: Ints, days: Floats | None = None) -> Floats:
         """The rows of `vectors` that can differ between events."""
         varying = np.empty((len(self.varying), len(events)))
-        for first, values in self._pieces(events, None):
+        for first, values in self._pieces(events, days):
             start, end = np.searchsorted(self.varying, [first, first + len(values)])
             np.take(values, self.varying[start:end] - first, axis=0, out=varying[start:end], mode="clip")
         return varying

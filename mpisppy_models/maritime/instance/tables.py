@@ -1,13 +1,13 @@
 """An Instance back to tables, as pandas frames or as a folder of CSV files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.maritime.instance.model import NO_CRISIS, ROW_TABLES, Instance, Library, Network
 from mpisppy_models.maritime.instance.schema import (
     BARRED,
@@ -44,6 +44,32 @@ def to_tables(instance: Instance) -> dict[str, pd.DataFrame]:
     }
 
 
+class LazyTables(Mapping[str, pd.DataFrame]):
+    """`to_tables` with every column. The scenarios' tables are made only if asked for, as they may be huge."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self._columns = instance, _network_columns(instance.network)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        headers = [column.name for column in TABLES[name].columns]
+        if name not in self._columns:
+            self._columns |= _library_columns(self._instance.library, self._instance.network)
+        return pd.DataFrame(dict(zip(headers, self._columns[name], strict=True)))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(TABLES)
+
+    def __len__(self) -> int:
+        return len(TABLES)
+
+
+def listed_sites(network: Network) -> Bools:
+    """[node, commodity]: the pairs that need a row in `node_commodities`."""
+    return np.any(
+        [getattr(network, c.name) != c.fill for c in TABLES["node_commodities"].columns[2:]], axis=0
+    )
+
+
 def write_instance(instance: Instance | dict[str, pd.DataFrame], folder: str | os.PathLike[str]) -> None:
     """Write the tables into `folder`, replacing any of the same names that it holds."""
     Path(folder).mkdir(parents=True, exist_ok=True)
@@ -67,7 +93,7 @@ def _limit(values: Floats) -> Floats:
 
 def _network_columns(network: Network) -> dict[str, list[np.ndarray]]:
     site_columns = TABLES["node_commodities"].columns[2:]
-    sites = np.nonzero(np.any([getattr(network, c.name) != c.fill for c in site_columns], axis=0))
+    sites = np.nonzero(listed_sites(network))
     caps = np.nonzero(np.isfinite(network.max_demand_share) | np.isfinite(network.commodity_capacity))
     settings = {
         name: value for name, s in SETTINGS.items() if (value := getattr(network, name)) not in ("", s.fill)
