@@ -24,7 +24,7 @@ from mpisppy_models.maritime.formulation.names import (
     position_of,
 )
 from mpisppy_models.maritime.instance.hooks import FIRST_STAGE, PART, Extension
-from mpisppy_models.maritime.instance.limits import Proof
+from mpisppy_models.maritime.instance.limits import UNLIMITED, Proof
 from mpisppy_models.problem.linear_model import Uncertain
 from mpisppy_models.problem.parameters import Parameters
 
@@ -99,7 +99,15 @@ class Extender:
         early, late = self._by_stage(form)
         if isinstance(early, Real) and not early:
             return late
-        part.fixed_charge = pyo.Var(bounds=(0 if pays else None, None))
+        cheapest = [
+            (coefficient, {1: variable.lb, 0: 0, -1: variable.ub, None: None}[self._sign(coefficient)])
+            for variable, coefficient in terms
+            if id(variable) in self._first
+        ]
+        least = None
+        if all(end is not None and abs(end) < UNLIMITED for _, end in cheapest):
+            least = sum(self._while_it_lasts(c) * end for c, end in [(form.constant, 1), *cheapest])
+        part.fixed_charge = pyo.Var(bounds=(least, None))
         part.fixed_charge_sum = pyo.Constraint(expr=part.fixed_charge >= early)
         return late + part.fixed_charge
 
