@@ -40,6 +40,12 @@ DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
     "dives": ("lshaped", {"lshaped.dives": False}),
     "tightening": ("lshaped", {"lshaped.retighten_at": 0.0}),
     "retightening": ("lshaped", {"lshaped.retighten_at": 1e-300}),  # only once
+    "kernel": ("lshaped", {"recourse.kernel": False}),
+    "ordering by likeness": ("lshaped", {"recourse.orders_by_likeness": False}),
+    "own starts": ("lshaped", {"recourse.pivots_for_own_start": 10**9}),
+    "rows as bounds": ("lshaped", {"recourse.rows_as_bounds": False}),
+    "own programs": ("lshaped", {"recourse.own_programs": False}),
+    "scaling and presolve": ("lshaped", {"recourse.presolves": False}),
     "fractional cuts": ("lshaped", {"lshaped.nodes_per_pass": 0}),
 }
 CAP = 2.0  # a solve is given up at this many times the usual one's time

@@ -37,6 +37,7 @@ class LpBuilder:
         return np.arange(first, self.n_columns).reshape(shape)
 
     def rows(self, lower: ArrayLike, upper: ArrayLike, unit: ArrayLike) -> Ints:
+        """The new rows' indices, in the shape of the arguments."""
         first = self.n_rows
         shape = _append(self._rows, lower, upper, unit)
         self.n_rows += self._rows[-1].shape[1]

@@ -44,6 +44,7 @@ class Rows:
     upper: Floats
 
     def weighted(self, duals: Floats) -> WeightedRows:
+        """The sum of the rows times their duals. A dual on a side with no limit counts as 0."""
         side = np.where(duals > 0, self.lower, self.upper)
         usable = np.isfinite(side)
         duals, matrix = duals * usable, self.matrix

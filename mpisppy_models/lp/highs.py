@@ -34,6 +34,8 @@ WarmStart: TypeAlias = highspy.HighsBasis
 
 
 class Status(enum.Enum):
+    """How a solve ended. FAILED is any end that proves nothing and was not asked for."""
+
     OPTIMAL = enum.auto()
     INFEASIBLE = enum.auto()
     UNBOUNDED = enum.auto()
@@ -54,6 +56,8 @@ _STATUS = {
 
 @dataclass
 class MipOutcome:
+    """What a mixed-integer solve has found so far."""
+
     status: Status = Status.STOPPED
     bound: float = -np.inf  # proven, whatever the status
     objective: float = np.inf

@@ -14,6 +14,7 @@ _PLAIN_SRUN = "Use `srun --mpi=pmi2` (MPICH), `srun --mpi=pmix` (Open MPI) or `m
 
 
 def require_one_job(world_size: int, environment: Mapping[str, str] = os.environ) -> None:
+    """Raises an InputError if this process is one of several that each think they are alone."""
     if world_size > 1 or environment.get(ALLOW_COPIES) == "1":
         return
     count, remedy = _launched(environment)

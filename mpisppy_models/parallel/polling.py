@@ -9,6 +9,8 @@ _LONGEST_PAUSE = 0.6
 
 
 class PollingInterval:
+    """Says when the next read is due: after ten times as long as the last one took, within limits."""
+
     def __init__(self, shortest_pause: float) -> None:
         self._shortest_pause, self._next = shortest_pause, 0.0
 
@@ -18,6 +20,7 @@ class PollingInterval:
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:
+        """Times the read that is made inside it."""
         started = time.perf_counter()
         yield
         ended = time.perf_counter()

@@ -55,6 +55,7 @@ class MessageWindow:
             self._receives.append(self._listen(subscription))
 
     def put(self, values: Floats, field: int, last: bool = False) -> None:
+        """Sends a field's new values to its readers, without waiting for them."""
         self._own[field][:] = values
         message, tag = np.append(values, last), list(self._own).index(field)
         self._sends += [self._comm.mpi.Isend(message, reader, tag) for reader in self._readers[field]]

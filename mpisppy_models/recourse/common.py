@@ -52,6 +52,7 @@ class SplitSolver:
     def solve(
         self, scenarios: Ints, parameters: Floats, point: Floats, solutions: bool, stride: int
     ) -> Solved:
+        """As `RecourseSolver.solve`. The block is solved again only when the point has changed."""
         solved, weight = (
             self._solve_own(scenarios, parameters, point, solutions, stride),
             parameters[self._weight],

@@ -59,8 +59,6 @@ class Evaluator:
         self.problem, self.risk, self.comm = problem, risk, comm
         self.solver = RecourseSolver(problem, should_stop, strategy)
         self.share = Share(problem, dealt(problem.n_scenarios, comm.rank, comm.size), strategy)
-        # These are views, so they follow when the share is put in order.
-        self.groups = [self.share.scenarios[place] for place in self.share.places]
         self.batches = self.share.batches
 
     def in_scenario_order(self, own: np.ndarray) -> np.ndarray:

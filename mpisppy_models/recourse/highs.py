@@ -57,6 +57,7 @@ class HighsSolver:
         self._starts = Starts(structure.n_rows + structure.n_columns, strategy.pivots_for_own_start)
 
     def solve(self, scenarios: Ints, parameters: Floats, point: Floats) -> Solved:
+        """Every scenario's cut, and its cost, solution and duals unless the point is infeasible for it."""
         batch, structure = Batch(self.structure, parameters, point), self.structure
         work = _Work(
             batch,

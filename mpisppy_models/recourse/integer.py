@@ -109,6 +109,7 @@ class IntegerEvaluator(Evaluator):
         collect: Collector | None = None,
         stride: int = 1,
     ) -> Pass:
+        """As `Evaluator.run`, but every scenario is solved, and the cuts of an exact pass are integer cuts."""
         found = self._pass(point, solve_at, cutoff)
         if collect is not None:
             for place, (_, parameters), cut in zip(

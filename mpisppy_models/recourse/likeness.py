@@ -4,22 +4,21 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 
-SAMPLE = 1024
-_DIMENSIONS = 8
+SAMPLE = 1024  # scenarios, enough to show the main directions in which they differ
+_DIMENSIONS = 8  # of those directions that are kept
 _K_MEANS_ROUNDS = 4
-_LONGEST_PATH = 256
-_LEAF = 8
+_LEAF = 8  # scenarios in a part that is sorted, and no longer halved
 
 
 def by_likeness(parameters: Floats) -> Ints:
     """An order for the scenarios of [parameter, scenario]."""
     count = parameters.shape[1]
-    if count <= 2 or not len(parameters):
+    if count < _LEAF or not len(parameters):
         return np.arange(count)
     sample = parameters[:, np.random.default_rng(0).permutation(count)[:SAMPLE]]
     features = _projection(sample).T @ _finite(parameters)
     features -= features.mean(axis=1, keepdims=True)
-    return _nearest_neighbour_path(features.T) if count <= _LONGEST_PATH else _bisected(features)
+    return _bisected(features)
 
 
 def _bisected(features: Floats) -> Ints:
@@ -43,16 +42,6 @@ def _bisected(features: Floats) -> Ints:
     return order[order < count]
 
 
-def _nearest_neighbour_path(centred: Floats) -> Ints:
-    remoteness = np.einsum("ij,ij->i", centred, centred)
-    distance = remoteness[:, None] + remoteness - 2 * centred @ centred.T
-    path = [int(remoteness.argmin())]
-    for _ in range(len(centred) - 1):
-        distance[:, path[-1]] = np.inf
-        path.append(int(distance[path[-1]].argmin()))
-    return np.array(path)
-
-
 class Clusters:
     """A few centres among a sample of scenarios, to which any scenario can be assigned."""
 
@@ -74,6 +63,7 @@ class Clusters:
         return np.square(features[:, None] - self._centres).sum(axis=2)
 
     def of(self, parameters: Floats) -> Ints:
+        """The nearest centre of each scenario."""
         closeness = _finite(parameters).T @ (self._projection @ self._centres.T)
         return (closeness - np.square(self._centres).sum(axis=1) / 2).argmax(axis=1)
 

@@ -113,6 +113,7 @@ class FoldedProgram(ScenarioProgram):
         return values, self._unfolded(duals, self._cost)
 
     def dual_ray(self) -> Floats | None:
+        """Over all the rows. Where two bounds on a column cross, the rows that give them are the proof."""
         if self._crossing.max(initial=0) > FEASIBILITY_TOLERANCE:
             worst = (self._columns == self._crossing.argmax()).astype(float)
             return self._row_duals(worst) + self._row_duals(-worst)

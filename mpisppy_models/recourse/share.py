@@ -27,7 +27,7 @@ def dealt(count: int, rank: int, ranks: int) -> Ints:
 
 @dataclass(frozen=True)
 class _Packed:
-    """Parameters that are multiples of one another, like a corridor's freight rates, are held once."""
+    """Parameters that are multiples of one another, like costs that follow one price, are held once."""
 
     distinct: Floats  # [distinct parameter, scenario]
     source: Ints  # [parameter]

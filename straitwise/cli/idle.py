@@ -41,46 +41,24 @@ def _demand(words: Sequence[str], arguments: argparse.Namespace | None) -> tuple
         return FEWEST_WORKING, [os.devnull]
     if words[0] not in _ONE_PROBLEM:
         return math.inf, []
-    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    from straitwise.sources.inputs import Input
+
+    typed = {name: value for name, value in vars(arguments).items() if value is not None}
     try:
-        scenarios, columns, paths = _measured(given)
+        given = Input.take(dict(typed))
+        paths = given.source_class.files(given)
+        if _digest(paths) is None:
+            return math.inf, []
+        scenarios, columns = given.source_class.size_up(given)
     except (InputError, OSError):
         return FEWEST_WORKING, []  # they will report it
-    if paths:
-        paths += [given[name] for name in ("deltas", "plan") if name in given]
-    hedging = words[0] == "compare" or given.get("method", "lshaped") not in ("lshaped", "ef")
-    if "stock" in str([given.get("method"), given.get("methods")]):
+    for name in ("deltas", "extension", "plan", "start") if paths else ():
+        paths += typed[name] if isinstance(typed.get(name), list) else [typed.get(name, os.devnull)]
+    hedging = words[0] == "compare" or typed.get("method", "lshaped") not in ("auto", "lshaped", "ef")
+    if "stock" in str([typed.get("method"), typed.get("methods")]):
         columns = math.inf  # in Pyomo, any scenario is worth a rank
-    count = useful_ranks(given.get("sample", scenarios), columns, hedging)
-    return max(FEWEST_WORKING, count, 3 * given.get("bundles", 0)), paths
-
-
-def _measured(given: dict[str, str]) -> tuple[float, float, list[str]]:
-    """The number of scenarios and of columns in each, infinite if not known at a glance, and the paths."""
-    if "model" in given:  # importing it here would run the user's code twice
-        return float(given.get("num_scens") or len(given.get("scenario_names", ())) or math.inf), math.inf, []
-    if "smps" in given:
-        from mpisppy_models.smps.compiling import read_smps
-        from mpisppy_models.smps.distribution import count_scenarios
-        from mpisppy_models.smps.files import find_files
-
-        paths = list(map(str, find_files(given["smps"])))
-        if _digest(paths) is not None:
-            smps = read_smps(given["smps"])
-            integers = smps.core.columns
-            has_mips = any(integers[name] for name in integers.keys() - smps.first_columns)
-            return count_scenarios(smps.blocks) or math.inf, math.inf if has_mips else len(integers), paths
-    else:
-        from mpisppy_models.maritime.instance.load import load_instance
-        from mpisppy_models.maritime.instance.sources import locate
-
-        name = given.get("instance", "india")
-        paths = [name, str(locate(name))]
-        if _digest(paths) is not None:
-            instance = load_instance(name)
-            network = instance.network
-            return len(instance.library.names), int(network.listed.sum()) + 3 * network.demand.size, paths
-    return math.inf, math.inf, []
+    count = useful_ranks(given.sample or scenarios, columns, hedging)
+    return max(FEWEST_WORKING, count, 3 * typed.get("bundles", 0)), paths
 
 
 def _digest(paths: Sequence[str]) -> str | None:

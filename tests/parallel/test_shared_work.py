@@ -15,12 +15,13 @@ import sys
 from mpi4py import MPI
 from mpisppy_models.parallel import layout
 from mpisppy_models.solvers.lshaped import cut_sums
-from mpisppy_models.recourse import strategy
 from mpisppy_models.tables import csv_text, delimited
+from straitwise.cli import options
 from straitwise.cli.main import run
 
-delimited._FEWEST_BYTES_TO_SHARE = cut_sums._KEPT_BYTES = 0
-strategy._BATCH_NUMBERS = 2000
+keywords, small = options.keywords, {"recourse.batch": 16, "recourse.kept_cut_bytes": 0}
+options.keywords = lambda arguments: keywords(arguments) | {"strategy": small}
+delimited._FEWEST_BYTES_TO_SHARE = 0
 csv_text._ROWS_PER_CHUNK, cut_sums._LANDMARKS, layout._BUSY_HUB_RANK = 7, 5, 0
 sys.argv = [word.replace("RANK", str(MPI.COMM_WORLD.rank)) for word in sys.argv]
 run("solve")

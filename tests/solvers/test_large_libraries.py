@@ -1,7 +1,5 @@
 """The shortcuts for large libraries, switched on for libraries small enough to enumerate."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -11,7 +9,6 @@ from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluator
 from mpisppy_models.recourse.strategy import RecourseStrategy
-from mpisppy_models.solvers.lshaped import cut_sums
 from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.strategy.lshaped import FEW_AGGREGATES, LShapedStrategy
@@ -20,14 +17,14 @@ from tests.solvers.test_against_enumeration import check, random_objective
 from tests.support.random_instances import random_tables
 from tests.support.reference import Reference
 
-
-@pytest.fixture
-def shortcuts(monkeypatch):
-    monkeypatch.setattr(cut_sums, "_KEPT_BYTES", 1)
-    monkeypatch.setattr(intervals, "_FEWEST_TO_SHARE_A_RANGE", 1)
-    small = {"batch": 16, "chunk": 30, "cache_bytes": 3000, "kernel_delay": 0, "waits_for_kernel": True}
-    usual = RecourseStrategy.for_problem
-    monkeypatch.setattr(RecourseStrategy, "for_problem", lambda *shape: replace(usual(*shape), **small))
+SMALL = {
+    "batch": 16,
+    "chunk": 30,
+    "cache_bytes": 3000,
+    "kept_cut_bytes": 1,
+    "kernel_delay": 0,
+    "waits_for_kernel": True,
+}
 
 
 def problem_of(tables):
@@ -35,16 +32,18 @@ def problem_of(tables):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_shortcuts_keep_the_optimum(shortcuts, seed):
+def test_shortcuts_keep_the_optimum(monkeypatch, seed):
+    monkeypatch.setattr(intervals, "_FEWEST_TO_SHARE_A_RANGE", 1)
     choices = {"reduced_library": 20, "pool_cuts": 0, "pool_cuts_per_aggregate": 6, "nodes_per_pass": 1}
     choices |= dict.fromkeys(("rounding", "flips"), seed % 4 < 2)
     strategy = {f"lshaped.{name}": value for name, value in choices.items()}
+    strategy |= {f"recourse.{name}": value for name, value in SMALL.items()}
     tables = random_tables(300 + seed, arcs=4, scenarios=70, own_deltas=seed % 2 == 1)
     check(tables, random_objective(seed), [{"method": "lshaped", "strategy": strategy}])
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_passes_give_true_costs_and_valid_cuts(shortcuts, seed):
+def test_passes_give_true_costs_and_valid_cuts(seed):
     tables = random_tables(seed, arcs=7, scenarios=80, floors=False)
     problem, reference, rng = problem_of(tables), Reference(tables), np.random.default_rng(seed)
 
@@ -56,11 +55,11 @@ def test_passes_give_true_costs_and_valid_cuts(shortcuts, seed):
         return point, reference.scenario_costs(active, stock)
 
     (point, costs), (elsewhere, costs_elsewhere) = random_plan(), random_plan()
-    evaluator = Evaluator(problem, Risk(0.5, 0.9), Communicator.alone())
+    evaluator = Evaluator(problem, Risk(0.5, 0.9), Communicator.alone(), strategy=RecourseStrategy(**SMALL))
     assert evaluator.evaluate(point).costs == pytest.approx(costs, rel=1e-8)
     estimate = evaluator.run(point, solve_at=(point + elsewhere) / 2)
     assert estimate.evaluation is None
-    for group, (constant, slope) in zip(evaluator.groups, estimate.cuts, strict=True):
+    for (group, _), (constant, slope) in zip(evaluator.batches(), estimate.cuts, strict=True):
         assert (constant + slope @ point <= costs[group] + 1e-6).all()
         assert (constant + slope @ elsewhere <= costs_elsewhere[group] + 1e-6).all()
 

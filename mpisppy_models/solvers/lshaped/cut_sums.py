@@ -19,23 +19,29 @@ from mpisppy_models.solvers.lshaped.aggregates import Aggregates
 
 # Stands in for minus infinity, which cannot be multiplied by a weight of 0.
 NO_BOUND = -1e100
-_KEPT_BYTES = 5e7  # before any cut is dropped
-_LANDMARKS = 256
+_LANDMARKS = 256  # costs that each rank sends, to locate a quantile
 
 
 class CutSums:
     """One rank's part of the sums. A cut is a row over (first stage, VaR, 1)."""
 
     def __init__(
-        self, aggregates: Aggregates, width: int, tail_mass: float, probability: Callable[[Ints], Floats]
+        self,
+        aggregates: Aggregates,
+        width: int,
+        tail_mass: float,
+        probability: Callable[[Ints], Floats],
+        room: int,
     ) -> None:
-        """The cuts of the dearest `tail_mass` of probability are kept."""
+        """The cuts of the dearest `tail_mass` of probability are kept, and others within `room` bytes."""
         self._aggregates, self._tail_mass, self._probability = aggregates, tail_mass, probability
         self._means = np.zeros((aggregates.count, width + 2))
         self._kept: list[tuple[Ints, Floats, Floats]] = []  # scenarios, costs, cuts
-        self.least_cost, self._bytes, self._most_bytes = -np.inf, 0, _KEPT_BYTES
+        self.least_cost, self._bytes, self._most_bytes = -np.inf, 0, room
+        self._room = room
 
     def add(self, scenarios: Ints, costs: Floats, constant: Floats, slope: Floats) -> None:
+        """Takes the cuts of one batch of scenarios."""
         cuts = np.column_stack([slope, np.full(len(slope), -1.0), np.maximum(constant, NO_BOUND)])
         members, weights = self._aggregates.weights(scenarios)
         self._means[members] += weights @ cuts
@@ -59,7 +65,7 @@ class CutSums:
             pending, self._kept, self._bytes = self._kept, [], 0
             while pending:
                 self._keep(*pending.pop())
-        self._most_bytes = max(_KEPT_BYTES, 1.3 * self._bytes)
+        self._most_bytes = max(self._room, 1.3 * self._bytes)
 
     def totals(self, thresholds: Floats) -> Floats:
         """[0] holds the mean cuts, and the rest the excess cuts for each of the rising thresholds."""

@@ -137,7 +137,13 @@ class ScenarioOracle:
             limited = risk.threshold_limits[1] < np.inf
             kept_mass = np.inf if limited else _KEPT_TAIL * risk.tail_mass * self._share_of_tail
         width = len(point) + bool(self._block)
-        sums = CutSums(aggregates, width, kept_mass, partial(evaluator.probability_at, point))
+        sums = CutSums(
+            aggregates,
+            width,
+            kept_mass,
+            partial(evaluator.probability_at, point),
+            evaluator.strategy.kept_cut_bytes,
+        )
 
         def collect(place: slice, parameters: Floats, costs: Floats, constant: Floats, slope: Floats) -> None:
             split = evaluator.solver.split if self._block else None
