@@ -17,6 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("name", metavar="NAME", choices=NAMES, help=f"{meanings}; or all, for every one but odds")
     options.add_sources(parser)
     add("--out", metavar="DIR", help="write the tables, the figure and the finding to this folder")
+    add(
+        "--plan",
+        metavar="DIR",
+        help="for odds: the advice to test (default: a matching result in --out, or the optimum)",
+    )
     add("--gap", type=float, help=f"relative gap to prove in each solve (default: {GAP})")
     add(
         "--time-limit",

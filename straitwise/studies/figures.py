@@ -19,7 +19,7 @@ METHOD_LABELS = {
     "benders": "Benders",
     "benders_corridor_cuts": "Benders, corridor cuts",
 }
-_MOST_BARS = 12
+_MOST_BARS, _MOST_UNITS = 12, 3
 
 
 def _thousands(axis: Any) -> None:
@@ -231,15 +231,23 @@ def draw_sensitivity(figure: "Figure", tables: Tables) -> None:
     figure.set_size_inches(10, 7.6)
     halves = figure.add_gridspec(2, 1)
     upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    storage, (penalties, caps) = upper.subplots(), lower.subplots(1, 2)
-    sites = tables["sensitivity"].query("value > 0").head(_MOST_BARS)
-    names = [f"{label(c)} at {label(n)}" for n, c in zip(sites.node, sites.commodity, strict=True)]
-    _bars(storage, names, sites.value.to_numpy(), [BLUE if size else MUTED for size in sites.storage] or BLUE)
-    storage.set_title("Saving from one more unit of storage")
-    if not len(sites):
-        _note(storage, "Nothing, at any site")
-    elif (sites.storage == 0).any():
-        storage.set_xlabel("grey: no storage there today")
+    penalties, caps = lower.subplots(1, 2)
+    useful = tables["sensitivity"].query("value > 0")
+    groups = list(useful.groupby("unit", sort=False))[:_MOST_UNITS] or [("", useful)]
+    for storage, (unit, alike) in zip(upper.subplots(1, len(groups), squeeze=False)[0], groups, strict=True):
+        sites = alike.head(_MOST_BARS)
+        names = [f"{label(c)} at {label(n)}" for n, c in zip(sites.node, sites.commodity, strict=True)]
+        _bars(
+            storage,
+            names,
+            sites.value.to_numpy(),
+            [BLUE if size else MUTED for size in sites.storage] or BLUE,
+        )
+        storage.set_title(f"Saving from one more {label(str(unit) or 'unit')} of storage")
+        if not len(sites):
+            _note(storage, "Nothing, at any site")
+        elif (sites.storage == 0).any():
+            storage.set_xlabel("grey: no storage there today")
     _effects(penalties, tables["sensitivity_penalties"], "commodity", "factor")
     penalties.set(title="Shortage penalties", xlabel="multiple of today's penalty")
     _effects(caps, tables["sensitivity_caps"], "corridor", "max_share")
@@ -265,15 +273,22 @@ def _effects(axes: "Axes", table: pd.DataFrame, subject: str, setting: str) -> N
 
 def draw_odds(figure: "Figure", tables: Tables) -> None:
     cases, plans = tables["odds_cases"], tables["odds_plans"]
-    figure.set_size_inches(11, 4.8)
-    odds, days, worst = figure.subplots(1, 3)
+    panels = [
+        ("odds_factor", "odds_factor", "Regret at other odds", "odds, times those stated"),
+        ("days_factor", "days", "Regret at other lengths", "days"),
+        (
+            "longest_factor",
+            "longest_factor",
+            "Regret at other endings",
+            "odds of the longest, times those stated",
+        ),
+    ][: 2 + (cases.longest_factor != 1).any()]
+    figure.set_size_inches(11, 4.8 if len(panels) == 2 else 8)
+    *regrets, worst = figure.subplots(*((1, 3) if len(panels) == 2 else (2, 2))).ravel()
     families = tables["odds"].family[: len(PALETTE)]  # those with the largest regret
     shown = cases[cases.family.isin(families)]
-    for axes, x, held, title, xlabel in (
-        (odds, "odds_factor", "days_factor", "Regret at other odds", "odds, times those stated"),
-        (days, "days", "odds_factor", "Regret at other lengths", "days"),
-    ):
-        own = shown[shown[held] == 1].sort_values(x)
+    for axes, (varied, x, title, xlabel) in zip(regrets, panels, strict=True):
+        own = shown[(shown.filter(like="_factor").drop(columns=varied) == 1).all(axis=1)].sort_values(x)
         for family, colour in zip(families, PALETTE, strict=False):
             rows = own[own.family == family]
             axes.plot(rows[x], rows.regret, "o-", color=colour, mfc="white", ms=4, label=label(family))
@@ -289,14 +304,15 @@ def draw_odds(figure: "Figure", tables: Tables) -> None:
         )
         _thousands(axes.yaxis)
         axes.set(title=title, xlabel=xlabel + " (x: infeasible)" * (not np.isfinite(own.regret).all()))
-    odds.set(xscale="log", xlim=(0.08, 12.5))
-    odds.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10], ["0.1", "0.2", "0.5", "1", "2", "5", "10"])
+    for axes in regrets[::2]:
+        axes.set(xscale="log", xlim=(0.08, 12.5))
+        axes.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10], ["0.1", "0.2", "0.5", "1", "2", "5", "10"])
     best = pd.concat([plans.nsmallest(6, "worst_regret"), plans[:1]]).drop_duplicates("plan")
     names = [_against_the_advice(plan) for _, plan in best.iterrows()]
     _bars(worst, names, best.worst_regret.to_numpy(), np.where(best.least_worst_regret, INK, FAINT))
     worst.set(title="Worst regret")
     worst.locator_params(axis="x", nbins=3)
-    handles = list(odds.lines[::3])
+    handles = list(regrets[0].lines[::3])
     figure.legend(handles, [line.get_label() for line in handles], loc="outside lower center", ncols=4)
 
 

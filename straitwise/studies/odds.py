@@ -1,20 +1,21 @@
-"""Doubt about the odds: how the advice depends on each family's probability and length.
+"""Doubt about the odds: how the advice depends on each family's probability, length and endings.
 
 For a plan x and a case c, regret(x, c) = cost_c(x) - min cost_c. The minimax-regret plan (Savage, 1951)
 has the smallest worst regret over the cases; it is chosen among the plans that are optimal in some case.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats
+from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.model import Instance
-from mpisppy_models.maritime.scenarios.counterfactual.odds import with_days, with_probability
+from mpisppy_models.maritime.scenarios.counterfactual.odds import longest_endings
 from mpisppy_models.recourse.evaluation import Evaluation
+from mpisppy_models.solvers.settings import Settings
 from straitwise.presentation.formatting import (
     amount,
     counted,
@@ -27,52 +28,51 @@ from straitwise.presentation.formatting import (
 )
 from straitwise.studies.case import Case
 from straitwise.studies.designs import NetworkDesigns
+from straitwise.studies.doubts import Doubt, doubts_about
 from straitwise.studies.figures import draw_odds
+from straitwise.studies.insurance import additions, insurance_sentences, insurance_table
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
 from straitwise.studies.runner import StudyRunner
 
-ODDS_FACTORS = (0.1, 0.2, 0.5, 2.0, 5.0, 10.0)
-DAYS_FACTORS = (0.25, 0.5, 2.0, 4.0)
 COLUMNS = [
     *("family", "probability", "days", "lowest_probability", "highest_probability", "shortest_days"),
     *("longest_days", "worst_regret", "worst_regret_percent"),
 ]
-_MOST_FAMILIES = 12
-_UNHEARD_OF = 0.01  # stands in for a probability of 0, which no factor would move
-
-
-@dataclass(frozen=True, eq=False)
-class _Doubt:
-    """One family with other odds, another length, or both."""
-
-    family: int
-    odds_factor: float
-    days_factor: float
-    case: Case
+_ABOUT_ENDINGS = (
+    "The longest ending of each crisis also got a tenth to ten times its odds. In every case the schedule for "
+    "drawing stock is fitted to that case's odds, and only contracts, stock and storage stay as advised. "
+)
+_FACTORS = ["odds_factor", "days_factor", "longest_factor"]
 
 
 def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
     instance, designs = base.instance, NetworkDesigns(base)
-    advice = runner.optimum("the advice at the stated odds", base)
-    families = _costliest_families(base, advice)
-    doubts = [doubt for family in families for doubt in _doubts(base, family)]
+    advice = best = runner.optimum("the best plan at the stated odds", base)
+    if request.advice is not None:
+        given = base.evaluate(runner.comm.agreed(lambda: base.source.point_of(request.advice.plan)))
+        if given is None:
+            raise InputError(
+                "The plan breaks a shortage limit at the stated odds. `straitwise evaluate` shows where."
+            )
+        advice = given
+    by_family = doubts_about(base, advice)
+    doubts = [Doubt(base), *(doubt for own in by_family.values() for doubt in own)]
 
-    def solve(doubt: _Doubt) -> Evaluation | None:
-        case = doubt.case
-        start = case.best_of([advice]) if doubt.days_factor == 1 else case.evaluate(advice.point)
-        return runner.solve(case, start=start)
+    def solve(doubt: Doubt) -> Evaluation | None:
+        return runner.solve(doubt.case, start=doubt.case.evaluate(advice.point))
 
-    points = [advice.point, *(plan.point for plan in runner.each("other odds", doubts, solve) if plan)]
-    points = designs.distinct(points)
-    doubts = [_Doubt(-1, 1, 1, base), *doubts]
+    found = [advice, best, *runner.each("other odds", doubts[1:], solve)]
+    points = designs.distinct([plan.point for plan in found if plan])
     costs = np.array(runner.each("each plan in each case", doubts, lambda d: _costs(d.case, points))).T
     optimum = costs.min(axis=0)
     feasible = np.isfinite(optimum)
     regret = np.where(feasible, costs - np.where(feasible, optimum, 0), np.nan)  # [plan, case]
-    regret[regret <= [runner.tolerance(cost) for cost in optimum]] = 0
+    # A given plan was solved to a wider gap, and what that left over is no reason to change it.
+    left_over = min(regret[0, 0], Settings.gap * abs(optimum[0]))
+    regret[regret <= [runner.tolerance(cost) + left_over for cost in optimum]] = 0
     worst = np.nanmax(regret, axis=1)
-    safest = int(np.lexsort((costs[:, 0], worst))[0])
+    safest = int(np.lexsort((regret[:, 0], worst))[0])
 
     plans = pd.DataFrame(
         {
@@ -82,30 +82,46 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
             "least_worst_regret": np.arange(len(points)) == safest,
         }
     ).join(designs.differences(points))
-    cases = _cases(instance, families, doubts, optimum, regret, safest)
+    cases = _cases(instance, list(by_family), doubts, optimum, regret, safest)
     summary = _by_family(cases)
     stock = pd.MultiIndex.from_product([instance.network.nodes, instance.network.commodities]).to_frame(
         index=False, name=["node", "commodity"]
     )
-    for name, point in (("advice", advice.point), ("least_worst_regret", points[safest])):
-        stock[name] = designs.by_site(point).ravel()
     arcs = pd.DataFrame({"arc": instance.network.arcs})
-    arcs["advice"], arcs["least_worst_regret"] = (
-        p[: len(arcs)] > 0.5 for p in (advice.point, points[safest])
+    for name, point in (("advice", advice.point), ("least_worst_regret", points[safest])):
+        stock[name], arcs[name] = designs.by_site(point).ravel(), designs.active(point)
+
+    added, doubted = additions(designs, advice.point, points[1:]), [0, *np.flatnonzero(regret[0, 1:] > 0) + 1]
+    insured = runner.each("insurance", doubted, lambda c: _costs(doubts[c].case, list(added.values())))
+    with np.errstate(invalid="ignore"):
+        extra = np.transpose(insured).reshape(len(added), len(doubted)) - costs[0, doubted]
+    conditions = [
+        "at the stated odds",
+        *(_if(_describe(instance, doubts[c], doubts[c].family)) for c in doubted[1:]),
+    ]
+    insurance = insurance_table(list(added), extra, conditions)
+    sentences = insurance_sentences(insurance, instance.network.currency)
+
+    verdict = _verdict(
+        cases, plans.iloc[safest], advice.objective, designs.quantity_changes(points[0], points[safest])
     )
-    changes = designs.quantity_changes(points[0], points[safest])
-    verdict = _verdict(cases, plans.iloc[safest], advice.objective, changes)
     return StudySolution(
         finding=[
-            f"{_restated(base, advice)} {verdict}",
+            verdict if request.advice else f"{_restated(base, advice)} {verdict}",
+            *(
+                [" ".join(["The cheapest insurance against wrong odds follows.", *sentences])]
+                if sentences
+                else []
+            ),
             *_about_changes(summary, cases),
-            _conditions(base, len(families), cases),
+            _conditions(base, len(by_family), cases),
         ],
         tables={
             "odds": (
                 "The range tried in which the advice stays best, and the worst regret of keeping it",
                 summary,
             ),
+            "odds_insurance": ("Additions to the advice that may save more than they cost", insurance),
             "odds_cases": (
                 "Each case: its best plan, and the regret of the advice and of the safest plan",
                 cases,
@@ -114,54 +130,41 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
             "odds_arcs": ("Arcs of the advice and of the plan with the least worst regret", _used(arcs)),
             "odds_stock": ("Stock of the advice and of the plan with the least worst regret", _used(stock)),
         },
-        caption="The regret of keeping the advice as one family's odds (left) or length (middle) changes; a "
-        "filled marker means that another plan is better there. Right: the plans with the least worst regret.",
+        caption="The regret of keeping the advice as one family's odds, length or endings change; a filled marker "
+        "means that another plan is better there. Last: the plans with the least worst regret.",
         draw=draw_odds,
+        facts={
+            "insurance": sentences,
+            "advice_from_result": request.advice is not None,
+            "advice_objective": request.advice.objective if request.advice else advice.objective,
+        },
     )
-
-
-def _costliest_families(base: Case, advice: Evaluation) -> list[int]:
-    """All of a few families. Of many, those whose odds weigh most in the objective."""
-    library = base.instance.library
-    weight = np.maximum(library.probability, _UNHEARD_OF / len(library.names))
-    stake = np.bincount(library.family, weight * (advice.costs - advice.costs.min()))
-    return sorted(np.argsort(-stake, kind="stable")[:_MOST_FAMILIES].tolist())
-
-
-def _doubts(base: Case, family: int) -> list[_Doubt]:
-    instance, library = base.instance, base.instance.library
-    members = library.family == family
-    stated = float(library.probability[members].sum())
-    odds = [f for f in ODDS_FACTORS if stated > 0 or f > 1] if stated < 1 - 1e-12 else []
-    tables = (library.disruptions, library.arc_overrides, library.node_overrides)
-    lengths, seen = [], {instance.days[members].tobytes()}
-    for factor in DAYS_FACTORS if any(members[rows.scenario].any() for rows in tables) else ():
-        days = with_days(instance, factor).days[members].tobytes()  # the period's length caps them
-        lengths += [factor] * (days not in seen)
-        seen.add(days)
-    factors = [*((f, 1.0) for f in odds), *((1.0, f) for f in lengths)]
-    if odds and max(lengths, default=0) > 1:
-        factors.append((odds[-1], lengths[-1]))
-
-    def case(odds_factor: float, days_factor: float) -> Case:
-        changed = with_days(instance, days_factor, members)
-        if odds_factor != 1:
-            weight = odds_factor * (stated or _UNHEARD_OF)
-            changed = with_probability(changed, family, weight / (weight + 1 - stated))
-        largest = exposure_of(changed).largest_scale(changed.library.probability)
-        return base.on(changed, min(base.exposure_scale, largest))
-
-    return [_Doubt(family, *pair, case(*pair)) for pair in factors]
 
 
 def _costs(case: Case, points: list[Floats]) -> list[float]:
     return [math.inf if plan is None else plan.objective for plan in map(case.evaluate, points)]
 
 
+def _describe(instance: Instance, doubt: Doubt, family: int | None) -> pd.Series:
+    """The family in that case. Its `days` are its scenarios' mean, and `longest_share` counts its longest endings."""
+    changed = doubt.case.instance
+    members = instance.library.family == family
+    share = exposure_of(changed).share[members]
+    return pd.Series(
+        {
+            "family": instance.library.families[family or 0],
+            **{name: getattr(doubt, name) for name in _FACTORS},
+            "probability": round(changed.library.probability[members].sum(), 12),
+            "days": round(share @ changed.days[members], 9),
+            "longest_share": round(share @ longest_endings(changed)[members], 12),
+        }
+    )
+
+
 def _cases(
     instance: Instance,
     families: list[int],
-    doubts: list[_Doubt],
+    doubts: list[Doubt],
     optimum: Floats,
     regret: Floats,
     safest: int,
@@ -169,16 +172,11 @@ def _cases(
     """Each family also has a row for the stated odds."""
     rows = []
     for family in families:
-        members = instance.library.family == family
-        for c, doubt in ((c, doubt) for c, doubt in enumerate(doubts) if doubt.family in (-1, family)):
-            changed, feasible = doubt.case.instance, math.isfinite(optimum[c])
+        for c, doubt in ((c, doubt) for c, doubt in enumerate(doubts) if doubt.family in (None, family)):
+            feasible = math.isfinite(optimum[c])
             rows.append(
                 {
-                    "family": instance.library.families[family],
-                    "odds_factor": float(doubt.odds_factor),
-                    "days_factor": float(doubt.days_factor),
-                    "probability": changed.library.probability[members].sum(),
-                    "days": exposure_of(instance).share[members] @ changed.days[members],
+                    **_describe(instance, doubt, family),
                     "objective": optimum[c],
                     "plan": 1 + regret[:, c].argmin() if feasible else math.nan,
                     "advice_changes": regret[0, c] != 0,  # NaN, where no plan is feasible, is a change too
@@ -189,8 +187,7 @@ def _cases(
                     "status": "feasible" if feasible else "infeasible",
                 }
             )
-    table = pd.DataFrame(rows)
-    return table.assign(days=table.days.round(9), probability=table.probability.round(12))
+    return pd.DataFrame(rows)
 
 
 def _by_family(cases: pd.DataFrame) -> pd.DataFrame:
@@ -204,8 +201,10 @@ def _by_family(cases: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for family, own in cases.groupby("family", sort=False):
         stated, worst = own.iloc[0], own.iloc[int(own.regret.argmax())]
-        by_odds = holds(own[own.days_factor == 1], "probability", stated.probability)
-        by_days = holds(own[own.odds_factor == 1], "days", stated.days)
+        by_odds = holds(
+            own[(own.days_factor == 1) & (own.longest_factor == 1)], "probability", stated.probability
+        )
+        by_days = holds(own[(own.odds_factor == 1) & (own.longest_factor == 1)], "days", stated.days)
         rows.append(
             [family, stated.probability, stated.days, *by_odds, *by_days, worst.regret, worst.regret_percent]
         )
@@ -219,7 +218,10 @@ def _used(table: pd.DataFrame) -> pd.DataFrame:
 
 def _if(case: pd.Series) -> str:
     changes = [f"has a probability of {share(case.probability)}"] * int(case.odds_factor != 1)
-    changes += [f"lasts {case.days:.4g} days"] * int(case.days_factor != 1)
+    average = " on average" if case.longest_share < 1 else ""
+    changes += [f"lasts {case.days:.4g} days{average}"] * int(case.days_factor != 1)
+    if case.longest_factor != 1:
+        changes.append(f"runs to its longest ending {share(case.longest_share)} of the time")
     return f"if {case.family} {' and '.join(changes)}"
 
 
@@ -236,7 +238,7 @@ def _restated(base: Case, advice: Evaluation) -> str:
 
 
 def _verdict(cases: pd.DataFrame, safest: pd.Series, objective: float, stock: list[str]) -> str:
-    tried = cases[(cases.odds_factor != 1) | (cases.days_factor != 1)]
+    tried = cases[(cases[_FACTORS] != 1).any(axis=1)]
     if not len(tried):
         return (
             "There are no odds to doubt: the instance has one family of scenarios, and it disrupts nothing."
@@ -264,8 +266,9 @@ def _verdict(cases: pd.DataFrame, safest: pd.Series, objective: float, stock: li
     ]
     changes += [f"holds {listed(stock)}"] if stock else ["moves stock between sites"] * int(not changes)
     return (
-        f"{text} The safest plan found {listed(changes)}. It costs {with_share(safest.extra_cost, objective)} more "
-        f"at the stated odds, and at most {number(safest.worst_regret)} more than the best plan in any case."
+        f"{text} For comparison, the plan with the least worst regret {listed(changes)}. It costs "
+        f"{with_share(safest.extra_cost, objective)} more at the stated odds, and at most "
+        f"{number(safest.worst_regret)} more than the best plan in any case."
     )
 
 
@@ -298,10 +301,10 @@ def _conditions(base: Case, varied: int, cases: pd.DataFrame) -> str:
     currency = base.instance.network.currency
     lowered = (cases.exposure_scale < base.exposure_scale).any()
     return (
-        f"{which} was varied on its own: its odds from a tenth to ten times, with the others' probabilities in "
-        "proportion; its length from a quarter to four times, within the period; and the largest of both "
-        "together. The advice may change anywhere between two values tried. A family's length is "
-        f"its scenarios' mean. Costs{currency and ', in ' + currency + ','} are the objective at risk "
-        f"weight {base.risk.weight:g}, alpha {base.risk.alpha:g} and exposure scale {base.exposure_scale:g}"
+        f"{which} was varied on its own: its odds from a tenth to ten times, at the expense of calm alone; its "
+        "length from a quarter to four times, within the period; and the largest of both together. "
+        f"{_ABOUT_ENDINGS * base.has_crises}The advice may change anywhere between two values tried. A "
+        f"family's length is its scenarios' mean. Costs{currency and ', in ' + currency + ','} are the objective "
+        f"at risk weight {base.risk.weight:g}, alpha {base.risk.alpha:g} and exposure scale {base.exposure_scale:g}"
         f"{', or the largest valid one where that is less' if lowered else ''}."
     )

@@ -1,6 +1,7 @@
 """The names of the studies, and what they can be asked beside the settings of a solve."""
 
 from dataclasses import dataclass
+from typing import Any
 
 TITLES = {
     "vss": "The value of planning for uncertainty",
@@ -21,7 +22,8 @@ SCALING_SECONDS = 20.0
 
 @dataclass(frozen=True)
 class Request:
-    """The sizes of the samples that `scaling` draws, and the seed of every sample."""
+    """The sizes of the samples that `scaling` draws, the seed of every sample, and the plan that `odds` doubts."""
 
     sizes: list[int]
     seed: int
+    advice: Any = None  # a SavedPlan; without one, `odds` takes the optimum

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +26,7 @@ class StudySolution:
     tables: dict[str, tuple[str, pd.DataFrame]]
     caption: str = ""
     draw: Callable[["Figure", Mapping[str, pd.DataFrame]], None] | None = None
+    facts: Mapping[str, Any] = field(default_factory=dict)  # further keys of the study's JSON file
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,6 +36,7 @@ class Study:
     Attributes:
         status: `complete`, `approximate` if a solve stopped short of its gap, `time_limit` or `infeasible`.
         tolerance: The relative gap asked of each solve. Smaller differences mean nothing.
+        warnings: What to know before reading the finding.
         parts: For `all`, each study by name.
     """
 
@@ -46,6 +48,8 @@ class Study:
     settings: dict[str, Any]
     basis: str = ""
     currency: str = ""
+    input_hash: str = ""
+    warnings: Sequence[str] = ()
     parts: dict[str, "Study"] = field(default_factory=dict)
     _answer: StudySolution
 
@@ -71,7 +75,11 @@ class Study:
         save_own_files(self, folder)
 
     def __str__(self) -> str:
-        paragraphs = [f"{self.title}: {self.instance}", *self.finding]
+        paragraphs = [
+            f"{self.title}: {self.instance}",
+            *(f"Warning: {text}" for text in self.warnings),
+            *self.finding,
+        ]
         return "\n\n".join(
             textwrap.fill(plain(text), 100, break_long_words=False, break_on_hyphens=False)
             for text in paragraphs
@@ -118,7 +126,10 @@ def _index(study: Study) -> dict[str, Any]:
         "basis": study.basis,
         "currency": study.currency,
         "status": study.status,
+        "input_hash": study.input_hash,
+        "warnings": list(study.warnings),
         "finding": study.finding,
+        **answer.facts,
         "tolerance": study.tolerance,
         "settings": study.settings,
         "tables": [

@@ -1,25 +1,29 @@
 """Runs studies by name."""
 
+import contextlib
 import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from mpi4py import MPI
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.rules import require_whole
+from mpisppy_models.maritime.instance.extension import extension_notice
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.solvers.settings import Settings
 from straitwise.presentation.formatting import counted
 from straitwise.presentation.log import logger
-from straitwise.results.files import Folder, storable
-from straitwise.running.session import require_no_more, session
+from straitwise.results.files import Folder, read_summary, storable
+from straitwise.results.saved import PlanSource, SavedPlan
+from straitwise.running.session import Session, require_no_more, session
 from straitwise.sources.inputs import Input
 from straitwise.sources.kinds import DEFAULT_INSTANCE, KINDS
+from straitwise.sources.maritime import MaritimeSource
 from straitwise.studies.case import Case
 from straitwise.studies.request import (
     FOR_ANY_SOURCE,
@@ -53,6 +57,7 @@ def study(
     time_limit: float | None = None,
     sizes: Sequence[int] = SIZES,
     seed: int = 0,
+    plan: PlanSource | None = None,
     out: Folder | None = None,
     progress: Callable[[str, int, int], None] | None = None,
     comm: MPI.Intracomm | None = None,
@@ -69,6 +74,8 @@ def study(
         time_limit: Seconds for each solve.
         sizes: Of the libraries that `scaling` draws.
         seed: Of every sample.
+        plan: For `odds`: the advice to test, as in `evaluate`. By default it is that of a result in `out` for the
+            same input and objective, or else the optimum.
         out: A folder for the tables, the figure and the finding. Each part of `all` is saved when it is done.
         progress: Called on rank 0 with the step, and how many of its tasks are done out of how many.
         **sample: Other inputs, as in `solve`: `sample` and `sampling` to study a drawn library, `extension`, or
@@ -97,6 +104,10 @@ def study(
             f"The study {name} needs the corridors, stock and families of a maritime instance. With "
             f"{KINDS[given.kind].flag}, use one of {', '.join(FOR_ANY_SOURCE)}."
         )
+    if plan is not None and name != "odds":
+        raise InputError(
+            f"plan (--plan) is for the study odds. Leave it out: {name} solves for its own plans."
+        )
     wanted = {part: _settings(part, given, asked | limits) for part in names}
     with session(comm, out) as run:
         if name in _NEUTRAL and set(asked.values()) != {None}:
@@ -112,12 +123,19 @@ def study(
         if name != "scaling":  # which draws its own scenarios, where there may be too many to list
             run.comm.agreed(lambda: source.problem)
         run.require_writable()
+        input_hash = run.comm.broadcast(source.fingerprint if run.comm.is_root else None)
+        if name == "odds" and (advice := _advice(plan, input_hash, asked, run)):
+            wanted[name] = _settings(name, given, advice.objective_settings(**asked) | limits)
+            request = replace(request, advice=advice)
+            run.note(
+                [*advice.notices, *extension_notice(advice.settings, cast(MaritimeSource, source).instance)]
+            )
         parts = {}
         for part, settings in wanted.items():
             runner = StudyRunner(run.comm, settings, _labelled(part, progress))
             scale = settings.exposure_scale
             base = Case(source.at_scale(scale), settings.risk, scale)
-            parts[part] = result = _run_one(part, base, request, runner)
+            parts[part] = result = replace(_run_one(part, base, request, runner), input_hash=input_hash)
             run.save(result, partial(save_own_files, result))
             if run.comm.is_root:
                 logger.info("\n%s\n", result)
@@ -143,6 +161,27 @@ def _settings(name: str, given: Input, asked: dict[str, Any]) -> Settings:
     return replace(settings, **neutral) if name in _NEUTRAL else settings
 
 
+def _advice(
+    plan: PlanSource | None, input_hash: str, asked: dict[str, Any], run: Session
+) -> SavedPlan | None:
+    """Collective. The given plan, or that of a matching result in the folder, so that one page has one advice."""
+
+    def read() -> SavedPlan | None:
+        if plan is not None:
+            return SavedPlan.of(plan)
+        with contextlib.suppress(InputError):
+            if run.out is not None and read_summary(run.out).get("input_hash") == input_hash:
+                saved = SavedPlan.of(run.out)
+                return (
+                    saved
+                    if all(value in (None, saved.settings.get(key)) for key, value in asked.items())
+                    else None
+                )
+        return None
+
+    return run.comm.broadcast(run.comm.agreed(lambda: read() if run.comm.is_root else None))
+
+
 def _labelled(name: str, listener: Listener | None) -> Listener | None:
     return None if listener is None else lambda step, done, total: listener(f"{name}: {step}", done, total)
 
@@ -166,13 +205,13 @@ def _run_one(name: str, base: Case, request: Request, runner: StudyRunner) -> St
     warnings += [
         "The model maximises, so these costs are its objective with the sign changed."
     ] * source.maximises
-    answer = replace(answer, finding=[" ".join([*warnings, answer.finding[0]]), *answer.finding[1:]])
     return Study(
         name=name,
         title=TITLES[name],
         instance=source.name,
         basis=network.basis if network else "",
         currency=network.currency if network else "",
+        warnings=warnings,
         status=status,
         tolerance=float(runner.limits.target_gap),
         settings=storable(dict(source.record)) | _record(name, runner.limits, request),

@@ -1,6 +1,7 @@
 """What more storage is worth, and the effect of shortage penalties and corridor caps."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from straitwise.studies.result import StudySolution
 from straitwise.studies.runner import StudyRunner
 
 Site = tuple[int, int]  # node, commodity
-COLUMNS = ["node", "commodity", "value", "storage", "stock", "demand", "step"]
+COLUMNS = ["node", "commodity", "value", "storage", "stock", "demand", "step", "unit"]
 PENALTY_FACTORS = (0.5, 0.8, 1.0, 1.25, 2.0)
 CAP_STEPS = (-0.2, -0.1, 0.0, 0.1, 0.2)
 _EFFECTS = ["objective", "change", "arcs", "stock", "design_changes", "status"]
@@ -33,7 +34,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     )
     return StudySolution(
         finding=[
-            _about_storage(storage),
+            _about_storage(storage, base.instance.network.currency),
             _about_penalties(penalties, best.objective),
             _about_caps(caps, best.objective),
             f"Each figure is the optimum with that one change, against an objective of "
@@ -56,27 +57,38 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
 def _storage(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFrame:
     network = base.instance.network
     demand = ScenarioData(base.instance).largest_demand()
-    # Beside quantities in the millions, a single unit would be lost in the solver's tolerance.
-    step = 10.0 ** math.floor(math.log10(max(demand.max() / 1e4, 1)))
     connected = demand > 0
     for ends in (network.tail, network.head):
         np.logical_or.at(connected, ends, network.listed)
+    connected &= np.isfinite(network.storage)
     sites = [(node, commodity) for node, commodity in np.argwhere(connected).tolist()]
+    step, value = _steps(network.storage, demand), np.zeros(demand.shape)
+    value[connected] = _savings(base, best, sites, step, runner) / step[connected]
 
-    saved, value = _savings(base, best, sites, step, runner), np.zeros(demand.shape)
-    value[connected] = saved / step
     table = pd.MultiIndex.from_product([network.nodes, network.commodities], names=COLUMNS[:2]).to_frame(
         False
     )
-    table["value"], table["storage"] = value.ravel(), network.storage.ravel()
-    table["stock"], table["demand"] = NetworkDesigns(base).by_site(best.point).ravel(), demand.ravel()
-    table["step"] = step
-    # Rounded, so that sites of equal worth keep the instance's order.
-    rank = np.argsort(-np.round(value.ravel() / (value.max() or 1), 7), kind="stable")
+    columns = value, network.storage, NetworkDesigns(base).by_site(best.point), demand, step
+    table = table.assign(**{name: column.ravel() for name, column in zip(COLUMNS[2:], columns, strict=False)})
+    table["unit"] = np.tile(np.array(network.units, dtype=object), len(network.nodes))
+    # Only values in one unit are ranked together. They are rounded, so that equal ones keep the instance's order.
+    largest = table.groupby("unit").value.transform("max").replace(0, 1)
+    rank = np.lexsort((-(table.value / largest).round(7), pd.factorize(table.unit)[0]))
     return table.iloc[rank].reset_index(drop=True)
 
 
-def _savings(base: Case, best: Evaluation, sites: list[Site], step: float, runner: StudyRunner) -> Floats:
+def _steps(storage: Floats, demand: Floats) -> Floats:
+    """[node, commodity]: one unit, but at most a tenth of the site's tanks, as a power of ten.
+
+    A site without tanks is given a tenth of the demand for that purpose. Where demand is 100,000 or more, one unit
+    would be lost in the solver's tolerance, and a ten-thousandth of the demand takes its place.
+    """
+    scale = np.where(demand.any(axis=0), demand.max(axis=0), 100)
+    size = np.where(storage > 0, np.maximum(storage, scale / 1e3), scale / 10)
+    return 10.0 ** np.floor(np.log10(np.minimum(np.maximum(scale / 1e4, 1), size / 10)) + 1e-9)
+
+
+def _savings(base: Case, best: Evaluation, sites: list[Site], step: Floats, runner: StudyRunner) -> Floats:
     """[site]: how far the optimum falls with one more `step` of storage there.
 
     Most sites save nothing, and one solve with more storage at all of them together proves it. While such a
@@ -87,7 +99,7 @@ def _savings(base: Case, best: Evaluation, sites: list[Site], step: float, runne
 
     def enlarged(group: list[Site]) -> tuple[float, list[Site]]:
         at = tuple(np.transpose(group))
-        case = base.changed("storage", at, storage[at] + step)
+        case = base.changed("storage", at, storage[at] + step[at])
         # A site that had no storage gains a column for its stock.
         start = case.evaluate(np.array([value.get(key, 0.0) for key in case.problem.first.keys]))
         found = runner.solve(case, start=start)
@@ -136,12 +148,15 @@ def _penalties(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFram
         plan: Evaluation | None = best
         if factor != 1:  # a higher penalty cannot lower the optimum
             floor = runner.bound if factor > 1 else -math.inf
-            plan = _replanned(base.changed("shortage_penalty", commodity, penalty), best, runner, floor)
-        short = (
-            math.nan
-            if plan is None
-            else base.outcomes.probability_at(plan.point) @ plan.tallies[:, commodity]
-        )
+            tiers = network.tiers
+            tiers = replace(tiers, penalty=np.where(tiers.commodity == commodity, factor, 1) * tiers.penalty)
+            case = base.on(replace(base.instance, network=replace(network, tiers=tiers)))
+            plan = _replanned(case.changed("shortage_penalty", commodity, penalty), best, runner, floor)
+        short = math.nan
+        if plan is not None:
+            short = (
+                base.outcomes.probability_at(plan.point) @ base.columns.cuts(plan.tallies).total[:, commodity]
+            )
         return [network.commodities[commodity], factor, penalty, short, *_effects(base, best, plan, runner)]
 
     tasks = [
@@ -181,25 +196,33 @@ def _caps(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFrame:
     return pd.DataFrame(runner.each("corridor caps", tasks, row), columns=columns)
 
 
-def _about_storage(table: pd.DataFrame) -> str:
-    useful = table[table.value > 0]
+def _about_storage(table: pd.DataFrame, currency: str) -> str:
+    useful, sentences = table[table.value > 0], []
     if not len(useful):
         return "More storage would save nothing, at any node and for any commodity."
 
     def sites(rows: pd.DataFrame) -> str:
+        best = rows.head(3).to_dict("records")
         return listed(
-            [f"{row.commodity} at {row.node} ({number(row.value)})" for _, row in rows.head(3).iterrows()]
+            [
+                f"{row['commodity']} at {row['node']} ({number(row['value'])}{currency and ' ' + currency})"
+                for row in best
+            ]
         )
 
-    text = f"One more unit of storage saves most for {sites(useful)}."
-    existing = useful[useful.storage > 0]
-    if len(existing) and not existing.head(3).equals(useful.head(3)):
-        text += f" Among sites that already have storage, it saves most for {sites(existing)}."
-    text += f" It saves something at {len(useful):,} of the {len(table):,} pairs of node and commodity."
-    step = table.step.iloc[0]
-    return (
-        text if step == 1 else f"{text} Quantities are large, so these are averages over {step:,.0f} units."
+    for unit, alike in useful.groupby("unit", sort=False):
+        sentences.append(f"One more {unit or 'unit'} of storage saves most for {sites(alike)}.")
+        existing = alike[alike.storage > 0]
+        if len(existing) and not existing.head(3).equals(alike.head(3)):
+            sentences.append(f"Among sites that already have storage, it saves most for {sites(existing)}.")
+    sentences.append(
+        f"More storage saves something at {len(useful):,} of the {len(table):,} pairs of node and commodity."
     )
+    if (useful.step != 1).any():
+        sentences.append(
+            "Each saving is measured over a step that suits the site, and then given for one unit."
+        )
+    return " ".join(sentences)
 
 
 def _about_penalties(table: pd.DataFrame, objective: float) -> str:

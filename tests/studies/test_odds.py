@@ -1,5 +1,6 @@
 """`study odds` by hand, and its shortcuts against separate solves."""
 
+import json
 import math
 
 import numpy as np
@@ -39,7 +40,7 @@ def test_the_safest_plan_and_the_range_in_which_the_advice_holds():
     safest = study.tables["odds_plans"].query("least_worst_regret").iloc[0]
     assert (safest.worst_regret, safest.extra_cost) == pytest.approx((1000 - 4800 / 91, 1000 - 480))
     assert study.finding[0].startswith("At the stated odds, the advice is to contract 1 route (")
-    assert "The safest plan found adds around." in study.finding[0]
+    assert "the plan with the least worst regret adds around." in study.finding[0]
 
 
 def test_a_longer_closure_can_make_the_advice_or_every_plan_infeasible(tmp_path):
@@ -59,13 +60,38 @@ def test_families_that_are_certain_or_unheard_of(closed, tmp_path):
     assert list(tried.probability) == pytest.approx([2 / 102, 5 / 105, 10 / 110] * len(closed))
 
 
-@pytest.mark.parametrize("probability", [0.01, 0.6])
-def test_exposure_follows_its_family_to_first_order(probability):
+@pytest.mark.parametrize("probability", [0.01, 0.2])
+def test_added_probability_and_exposure_come_from_calm_alone(probability):
     instance = straitwise.load("india")
-    library, changed = instance.library, with_probability(instance, 3, probability)
-    design = 1e-4 * np.random.default_rng(0).random(len(instance.network.arcs))
-    tilted = (library.probability + exposure_of(instance).shift(design)) / library.probability
-    tilted *= changed.library.probability
-    shift = tilted / tilted.sum() - changed.library.probability
-    assert changed.library.probability[library.family == 3].sum() == pytest.approx(probability)
-    assert exposure_of(changed).shift(design) == pytest.approx(shift, rel=1e-3, abs=1e-12)
+    before, calm = instance.library.probability, np.arange(9) == 0
+    changed = with_probability(instance, 3, probability, calm)
+    design = np.random.default_rng(0).random(len(instance.network.arcs))
+    old, new = (exposure_of(each).shift(design) for each in (instance, changed))
+    ratio = np.where(np.arange(9) == 3, probability / before[3], 1)
+    assert changed.library.probability[1:] == pytest.approx((ratio * before)[1:])
+    assert new[1:] == pytest.approx((ratio * old)[1:])
+    assert (changed.library.probability.sum(), new.sum()) == pytest.approx((1, 0))
+
+
+def test_a_likelier_mild_disruption_never_lowers_the_cost():
+    tables = straits([("west", 10, 100, 1), ("east", 10, 20, 0.5)], [("west",), ("east",)], chance=0.2)
+    cases = (
+        straitwise.study("odds", tables)
+        .tables["odds_cases"]
+        .query("family == 'crisis1' and days_factor == 1")
+    )
+    assert (np.diff(cases.sort_values("odds_factor").objective) > 0).all()
+
+
+def test_the_advice_is_that_of_the_result_beside_it_and_has_its_insurance(tmp_path):
+    tables = straits(ROUTES, [("west",)], chance=0.1)
+    straitwise.solve(tables, risk_weight=0, out=tmp_path)
+    study = straitwise.study("odds", tables, out=tmp_path)
+    saved = json.loads((tmp_path / "odds.json").read_text())
+    assert saved["advice_from_result"] and study.settings["risk_weight"] == 0
+    assert "the advice is to" not in str(study)
+    (row,) = study.tables["odds_insurance"].itertuples()
+    assert (row.change, row.premium) == ("Contracting around", pytest.approx(1000 - 480))
+    assert row.most_saved == pytest.approx(4800 * 10 / 19 - 1000)
+    assert saved["insurance"][0].startswith("Contracting around costs 520 more")
+    assert "the advice is to" in str(straitwise.study("odds", tables, risk_weight=1, out=tmp_path))

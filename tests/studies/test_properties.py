@@ -71,7 +71,7 @@ def test_cvar_never_rises_with_lambda(seed):
 def test_storage_is_worth_what_enumeration_saves(seed):
     tables, study = studied("sensitivity", seed, scenarios=3, floors=False)
     top, before = study.table.iloc[0], Reference(tables).optimum()
-    sites = tables["node_commodities"]
-    sites.loc[(sites.node == top.node) & (sites.commodity == top.commodity), "storage"] += 1
-    assert top.value == approx(before - Reference(tables).optimum(), abs=1e-3)
+    sites = tables["node_commodities"] = tables["node_commodities"].astype({"storage": float})
+    sites.loc[(sites.node == top.node) & (sites.commodity == top.commodity), "storage"] += top.step
+    assert top.value * top.step == approx(before - Reference(tables).optimum(), abs=1e-3)
     assert (study.table.value >= 0).all()
