@@ -27,9 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--new-scenarios",
-        action="store_const",
-        const=True,
-        help="for --model: ask the module for scenarios after its listed ones, in place of drawing from those",
+        action=argparse.BooleanOptionalAction,
+        help="for --model: insist on scenarios after its listed ones, or draw those again (default: new if it can)",
     )
     add("--level", type=float, help=f"the confidence asked for (default: {LEVEL})")
     add("--method", choices=METHODS, help="for each solve, as are the limits (default: as in solve)")

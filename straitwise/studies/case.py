@@ -33,13 +33,13 @@ class Case:
         return self.derived or self.source.problem
 
     @property
-    def outcomes(self) -> Problem:
+    def outcomes(self) -> Any:
         """What an evaluation has a cost for: the problem's scenarios, or with crises their endings."""
-        return self.problem
+        return self.problem.outcomes
 
     @property
     def has_crises(self) -> bool:
-        return False
+        return self.problem.endings is not None
 
     @property
     def n_decisions(self) -> int:
@@ -63,14 +63,17 @@ class Case:
         return self.evaluator.run(self.fitted(point), keep_cuts=False).evaluation
 
     def reweigh(self, plan: Evaluation) -> float:
-        """The objective of a plan that was evaluated on the same scenarios, under other odds or another risk."""
+        """The objective of a plan that was evaluated on the same scenarios, under other odds or another risk.
+
+        Within a crisis it keeps the decisions that suited the old risk, so there it is an upper bound.
+        """
         probability = self.outcomes.probability_at(plan.point)
         return self.problem.first.cost_of(plan.point) + self.risk.measure(plan.costs, probability)
 
     def best_of(self, plans: Sequence[Evaluation]) -> Evaluation:
         """The best here, of some plans that were evaluated on the same scenarios."""
         plan = min(plans, key=self.reweigh)
-        return replace(plan, objective=self.reweigh(plan))
+        return (self.has_crises and self.evaluate(plan.point)) or replace(plan, objective=self.reweigh(plan))
 
     @property
     def is_maritime(self) -> bool:

@@ -31,6 +31,10 @@ COLUMNS = [
     *("counterfactual", "correlated", "independent", "independent_design_cost", "vmc", "vmc_percent", "kl"),
     *("correlated_arcs", "independent_arcs", "independent_design"),
 ]
+_ABOUT_CRISES = (
+    " Two independent crises overlap until the first of them ends, and each corridor is expected to be disrupted "
+    "for as many days as in truth. A rise in prices or freight stays with the corridor whose crisis causes it."
+)
 Row = dict[str, object]
 
 
@@ -197,13 +201,13 @@ def _about_product(view: Independence, states: CorridorStates, instance: Instanc
     varying = states.varying(instance.library.probability)
     names = [*instance.network.corridors, "everything outside the corridors"]
     parts = listed([name for name, varies in zip(names, varying, strict=True) if varies], most=8)
-    size = counted(int(np.count_nonzero(view.assumed)), "combination")
+    size = counted(len(np.unique(view.instance.library.events[view.assumed > 0])), "combination")
     how = f"with {size}" if view.complete else f"sampled at {size}, so the plan and its VMC depend on --seed"
     return (
         f"This compares the library with the product of the separate distributions of {parts}, "
         f"{how}. The library's KL divergence from that product is {view.divergence():.4f}, where 0 means "
         "independence."
-    )
+    ) + _ABOUT_CRISES * (instance.library.crisis is not None)
 
 
 def _about_even_spread(view: Independence, row: pd.Series, tolerance: float) -> str:

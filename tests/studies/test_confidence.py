@@ -74,6 +74,20 @@ def test_without_scatter_the_interval_is_the_plans_cost():
     assert result.gap_bound == pytest.approx(0, abs=1e-3)
 
 
+def test_the_interval_for_the_chance_of_shortage_covers_it():
+    """The strait falls short when its capacity is below the median: in half of the closures."""
+    tables = strait_tables()
+    tables["arc_commodities"].loc[0, "capacity"], tables["disruptions"]["capacity_factor"] = 200, 0.5
+    instance = straitwise.load(tables)
+    runs = (
+        straitwise.confidence(instance, Plan(["through"]), seed=k, draws=300, replications=0)
+        for k in range(30)
+    )
+    chances = [run.shortage_chance for run in runs]
+    assert sum(chance["low"] <= 0.1 <= chance["high"] for chance in chances) >= 26
+    assert max(chance["high"] - chance["low"] for chance in chances) < 0.06
+
+
 def test_infeasible_draws_are_counted(tmp_path):
     """The plan needs half of the strait's capacity, which is the median of what is left."""
     tables = strait_tables(max_shortage_share=0.5)

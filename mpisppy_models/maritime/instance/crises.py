@@ -1,5 +1,6 @@
 """Crises in the tables: one event whose endings are scenarios that differ only in length, odds and service floor."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -71,6 +72,21 @@ def foresight_warnings(tables: Mapping[str, Table], instance: Instance) -> list[
         f"The scenarios {listing(names)} differ only in days{more}. Each is planned with foresight, as if its "
         "last day were known on its first, so costs and shortages may be too low. If they are endings of one "
         "event, give them one name in the column crisis of scenarios."
+    ]
+
+
+def assumed_ending_warnings(instance: Instance) -> list[str]:
+    """A warning about the endings that `history` marks as assumed, by their names."""
+    if instance.library.crisis is None:
+        return []
+    found = (re.search(r"(.*)_assumed_([\d.]+)_days", name) for name in instance.library.names)
+    days: dict[str, dict[str, None]] = {}
+    for match in filter(None, found):
+        days.setdefault(match[1], {})[match[2]] = None
+    return [
+        f"The episode {quoted(episode)} had not ended when its ship counts did. Its longer endings "
+        f"({', '.join(lengths)} days) and their odds are assumptions, not observations."
+        for episode, lengths in days.items()
     ]
 
 

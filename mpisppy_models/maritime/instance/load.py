@@ -9,7 +9,11 @@ import pandas as pd
 from mpisppy_models.maritime.instance.advice import advise
 from mpisppy_models.maritime.instance.build import build_library, build_network
 from mpisppy_models.maritime.instance.checks import check_size, check_tables
-from mpisppy_models.maritime.instance.crises import foresight_warnings, resolve_crises
+from mpisppy_models.maritime.instance.crises import (
+    assumed_ending_warnings,
+    foresight_warnings,
+    resolve_crises,
+)
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.names import resolve_names
 from mpisppy_models.maritime.instance.older_meanings import OlderMeanings
@@ -47,7 +51,9 @@ def load_instance(source: InstanceSource) -> Instance:
     network, library = with_units(build_network(tables, names), tables), build_library(tables, names)
     notices = (*findings.notices, *advise(tables, network, library), *traps(network, library))
     instance = Instance(opened.name, network, library, notices)
-    return replace(instance, warnings=tuple(foresight_warnings(tables, instance)))
+    return replace(
+        instance, warnings=(*assumed_ending_warnings(instance), *foresight_warnings(tables, instance))
+    )
 
 
 def _read_tables(source: Source, older: OlderMeanings, findings: Findings) -> dict[str, Table]:

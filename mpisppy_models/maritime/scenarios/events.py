@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.model import NO_CRISIS, Library
 from mpisppy_models.maritime.scenarios.library_rows import row_tables
-
-
-def first_endings(library: Library) -> Ints:
-    """[event]: its first scenario."""
-    return np.unique(library.events, return_index=True)[1]
 
 
 def ending_shares(library: Library) -> Floats:
@@ -23,7 +18,7 @@ def by_event(library: Library) -> Library:
     """One scenario for each event. That of a crisis has its name and its total probability, but no `days`."""
     if library.crisis is None:
         return library
-    first = first_endings(library)
+    first = library.first_scenarios
     crisis = library.crisis[first]
     return Library(
         names=[

@@ -1,12 +1,13 @@
 """What `confidence` returns, in figures, files and words."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
 
-from straitwise.presentation.formatting import number, plain, table
+from straitwise.presentation.formatting import number, plain, share, table
 from straitwise.results.files import Folder, storable, write_folder
 from straitwise.results.plan import Plan
 from straitwise.results.result import plan_keys
@@ -27,6 +28,10 @@ class Confidence:
         gap_bound: The most that a better plan could save, at the `level`.
         relative_gap_bound: That, as a share of the estimate.
         infeasible_probability: That of the `infeasible_draws`, from the interval's draws alone.
+        shortage_chance: For an instance: the chance on the new scenarios that demand is cut beyond the tiers of
+            rationing, as `estimate`, `low` and `high`.
+        rationing_chance: Likewise, that it is cut within them, if there are any.
+        warnings: What to know before reading the figures, such as that no scenario was really new.
         families: The new scenarios' costs, by family.
         replications: The plan's cost and the proven bound on each new sample.
     """
@@ -47,6 +52,8 @@ class Confidence:
     relative_gap_bound: float | None = None
     infeasible_draws: int
     infeasible_probability: float
+    shortage_chance: dict[str, float] | None = None
+    rationing_chance: dict[str, float] | None = None
     plan: Plan | dict[str, float]
     settings: dict[str, Any]
     ranks: int
@@ -55,6 +62,7 @@ class Confidence:
     input_hash: str
     versions: dict[str, str]
     notices: list[str]
+    warnings: Sequence[str] = ()
 
     families: pd.DataFrame
     replications: pd.DataFrame
@@ -70,6 +78,9 @@ class Confidence:
         return f"Confidence(status={self.status!r}, low={self.low}, high={self.high}, gap_bound={self.gap_bound})"
 
     def __str__(self) -> str:
+        return "\n\n".join([*(_wrap(f"Warning: {text}") for text in self.warnings or ()), self._findings()])
+
+    def _findings(self) -> str:
         if self.status == "infeasible":
             failed = self.families[self.families["infeasible_draws"] > 0]
             worst = failed.nlargest(_FAMILIES_SHOWN, "infeasible_draws")[
@@ -83,7 +94,21 @@ class Confidence:
         return "\n\n".join([*(_section(*answer) for answer in self._answers()), _wrap(self._scope())])
 
     def _answers(self) -> list[tuple[str, list[str]]]:
-        return [("What will the plan cost?", self._cost()), ("Is there a better plan?", self._gap())]
+        kinds = {"shortage": self.shortage_chance}
+        if self.rationing_chance:
+            kinds = {"rationing": self.rationing_chance, "shortage beyond rationing": self.shortage_chance}
+        chances = [
+            f"On the new scenarios the chance of {kind} is {share(chance['estimate'])}: from {share(chance['low'])} "
+            f"to {share(chance['high'])}, with {100 * self.level:g}% confidence."
+            for kind, chance in kinds.items()
+            if chance
+        ]
+        shortage = [("Will demand be met?", chances)] if chances else []
+        return [
+            ("What will the plan cost?", self._cost()),
+            *shortage,
+            ("Is there a better plan?", self._gap()),
+        ]
 
     def _scope(self) -> str:
         return "These figures cover sampling error only. They take the " + (
@@ -96,7 +121,7 @@ class Confidence:
         lines = [
             f"Between {number(self.low)} and {number(self.high)}, with {100 * self.level:g}% confidence. The "
             f"estimate is {number(self.estimate)}, from {self.settings['draws']:,} scenarios of "
-            f"{plain(self.instance)}, newly drawn under the probabilities that it brings about. "
+            f"{plain(self.instance)}, drawn under the probabilities that it brings about. "
             "Four times the --draws would about halve the interval."
         ]
         if self.in_sample_objective is not None and self.low is not None and self.high is not None:

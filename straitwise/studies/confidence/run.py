@@ -17,6 +17,7 @@ from mpi4py import MPI
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.rules import require_whole
+from mpisppy_models.maritime.instance.extension import extension_notice
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.maritime.scenarios.sampling.library import sampling_record
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
@@ -30,8 +31,9 @@ from straitwise.running.job import Job, package_versions
 from straitwise.running.session import FailedResult, Session, require_no_more, session
 from straitwise.sources.base import Draw, Source
 from straitwise.sources.inputs import Input
+from straitwise.sources.maritime import MaritimeSource
 from straitwise.studies.confidence.draws import FreshCosts, Replication, Trial
-from straitwise.studies.confidence.estimates import cost_interval, upper_limit
+from straitwise.studies.confidence.estimates import chance_interval, cost_interval, upper_limit
 from straitwise.studies.confidence.result import Confidence
 
 DRAWS, REPLICATIONS, LEVEL = 10_000, 10, 0.95
@@ -70,9 +72,9 @@ def confidence(
 ) -> Confidence:
     """Gives an interval for a plan's true cost, and a bound on what a better plan could save.
 
-    New scenarios of an instance are drawn around its own, as `sampling` describes. Those of a model module
-    are drawn from the scenarios that it lists, which are taken to be its whole distribution; with
-    `new_scenarios=True` they are those that it numbers after them. SMPS files state their distribution.
+    New scenarios of an instance are drawn around its own, as `sampling` describes. SMPS files state their
+    distribution. A model module is asked for the scenarios that it numbers after its listed ones. If it has none, or
+    with `new_scenarios=False`, the listed ones are drawn again, and the result starts with a warning.
 
     Args:
         instance: As in `solve`.
@@ -100,6 +102,10 @@ def confidence(
         scatter = given.scatter(saved.settings)
         run.comm.require_same(repr((settings.binding(), scatter, seed)), "the settings")
         source = given.following(saved.settings).read(settings.exposure_scale, run.comm)
+        warnings = [resampled] if (resampled := getattr(source, "resampled", "")) else []
+        if isinstance(source, MaritimeSource):
+            warnings += [*extension_notice(saved.settings, source.instance), *source.instance.warnings]
+        run.note(warnings)
         run.require_writable()
         if plan is None:
             say("Solving for the plan")
@@ -139,6 +145,7 @@ def confidence(
             input_hash=source.fingerprint,
             versions=dict(package_versions()),
             notices=notices,
+            warnings=warnings,
             families=_by_family(fresh),
             replications=pd.DataFrame(map(asdict, runs), columns=[f.name for f in fields(Replication)]),
             seconds=time.perf_counter() - run.started,
@@ -181,10 +188,14 @@ def _solved(source: Source, settings: Settings, run: Session) -> BaseResult:
 
 
 def _cost_figures(fresh: FreshCosts, settings: Settings, level: float) -> dict[str, Any]:
-    failed = np.isinf(fresh.costs)
+    design = fresh.design
+    failed = np.bincount(design.draw, np.isinf(fresh.costs)) > 0
     if failed.any():
-        return _infeasible(int(failed.sum()), float(fresh.probability @ failed))
-    figures = asdict(cost_interval(fresh.costs, fresh.probability, fresh.stratum, settings.risk, level))
+        return _infeasible(int(failed.sum()), float(design.probability @ failed))
+    figures = asdict(cost_interval(fresh.costs, design, settings.risk, level))
+    figures |= {
+        f"{kind}_chance": chance_interval(happens, design, level) for kind, happens in fresh.cuts.items()
+    }
     for name in ("estimate", "low", "high"):
         figures[name] += fresh.first_stage_cost
     return figures | {"status": "estimated", "infeasible_draws": 0, "infeasible_probability": 0.0}
@@ -216,13 +227,14 @@ def _with_gap(figures: dict[str, Any], runs: list[Replication], level: float) ->
 
 
 def _by_family(fresh: FreshCosts) -> pd.DataFrame:
-    served = pd.Series(np.where(np.isinf(fresh.costs), np.nan, fresh.costs)).groupby(fresh.stratum)
+    design, failed = fresh.design, np.isinf(fresh.costs)
+    served = pd.Series(design.by_draw(np.where(failed, np.nan, fresh.costs))).groupby(design.stratum)
     return pd.DataFrame(
         {
             "family": list(fresh.strata),
-            "probability": np.bincount(fresh.stratum, fresh.probability),
+            "probability": np.bincount(design.stratum, design.probability),
             "draws": served.size(),
-            "infeasible_draws": served.size() - served.count(),
+            "infeasible_draws": np.bincount(design.stratum, np.bincount(design.draw, failed) > 0).astype(int),
             "mean_cost": served.mean(),
             "standard_deviation": served.std(),
         }

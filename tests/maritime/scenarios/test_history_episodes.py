@@ -110,6 +110,8 @@ def test_an_episode_that_has_not_ended_may_last_longer_and_every_result_says_so(
     )
     assert list(endings["scenario"].str.contains("assumed")) == [False, True, True]
     result = straitwise.solve(tmp_path / "seen", out=tmp_path / "plan")
+    assert "(200, 365 days) and their odds are assumptions" in result.warnings[0]
+    assert straitwise.sample(tmp_path / "seen", 9).warnings == tuple(result.warnings)
     for text in (" ".join(str(result).split()), straitwise.report(tmp_path / "plan").read_text()):
         assert "endings after 200, 365 days are assumptions" in text
 

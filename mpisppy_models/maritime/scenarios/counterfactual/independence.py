@@ -8,8 +8,10 @@ import numpy as np
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.maritime.instance.model import Instance, Library
 from mpisppy_models.maritime.scenarios.counterfactual.library import NO_EXPOSURE, mixture, reweighted
+from mpisppy_models.maritime.scenarios.counterfactual.overlaps import ABSENT, Overlaps, overlaps
 from mpisppy_models.maritime.scenarios.counterfactual.states import CorridorStates
-from mpisppy_models.maritime.scenarios.library_rows import copied, merged, selected
+from mpisppy_models.maritime.scenarios.events import ending_shares
+from mpisppy_models.maritime.scenarios.library_rows import copied, merged, row_tables, selected
 
 MOST_COMBINATIONS = 5_000
 _FAMILIES = 16  # of neighbouring combinations, which the L-shaped method cuts together
@@ -55,11 +57,12 @@ def joint_if_independent(probability: Floats, hit: Bools) -> float:
 
 
 def even_spread(instance: Instance, states: CorridorStates) -> Independence:
-    """The paper's. Each set of corridors hit gets its independent probability, in equal parts by scenario."""
+    """The paper's. Each set of corridors hit gets its independent probability, in equal parts by event."""
     true = instance.library.probability
     chance = np.clip(true @ states.hit, 0, 1)
-    _, kind, members = np.unique(states.hit, axis=0, return_inverse=True, return_counts=True)
-    weight = np.where(states.hit, chance, 1 - chance).prod(axis=1) / members[kind.ravel()]
+    kind = np.unique(states.hit, axis=0, return_inverse=True)[1].ravel()
+    share = ending_shares(instance.library)
+    weight = np.where(states.hit, chance, 1 - chance).prod(axis=1) * share / np.bincount(kind, share)[kind]
     assumed = weight / weight.sum()
     return Independence(instance, true, assumed, (true, assumed), complete=bool(weight.sum() > 1 - 1e-9))
 
@@ -73,18 +76,24 @@ def product(instance: Instance, states: CorridorStates, seed: int = 0) -> Indepe
     true, marginals = library.probability, states.marginals(library.probability)
     complete = math.prod(int(np.count_nonzero(marginal)) for marginal in marginals) <= MOST_COMBINATIONS
     combinations, probability = _listed(marginals) if complete else _shuffled(marginals, seed)
-    parents = [
-        np.unique(column, return_index=True)[1][chosen]
-        for column, chosen in zip(states.state.T, combinations.T, strict=True)
-    ]
-    both = mixture(instance, _assembled(instance, states, parents, probability), 1.0)
+    parents = np.array(
+        [
+            np.unique(column, return_index=True)[1][chosen]
+            for column, chosen in zip(states.state.T, combinations.T, strict=True)
+        ]
+    )
+    if library.crisis is None:
+        made = _lasting_longest(instance, states, parents, probability)
+    else:
+        made = overlaps(instance, states, parents, probability, seed)
+    both = mixture(instance, _assembled(instance, states, made), 1.0)
     outcomes, outcome = np.unique(states.state, axis=0, return_inverse=True)
     return Independence(
         both,
-        true=np.concatenate([true, np.zeros(len(probability))]),
+        true=np.concatenate([true, np.zeros(len(made.probability))]),
         assumed=both.library.probability,
         compared=(np.bincount(outcome.ravel(), true).astype(float), _probability_of(outcomes, marginals)),
-        complete=complete,
+        complete=complete and made.complete,
     )
 
 
@@ -125,28 +134,43 @@ def _shuffled(marginals: list[Floats], seed: int) -> tuple[Ints, Floats]:
     return combinations, np.bincount(which.ravel(), np.diff(cuts, prepend=0.0)).astype(float)
 
 
-def _assembled(
-    instance: Instance, states: CorridorStates, parents: list[Ints], probability: Floats
-) -> Library:
-    """Scenarios that take each part's rows from that part's parent. One lasts as long as its longest part."""
-    library, arc_part, days = instance.library, states.arc_part, instance.days
-    hits = selected(library.disruptions, days[library.disruptions.scenario] > 0)
-    arcs = selected(library.arc_overrides, days[library.arc_overrides.scenario] > 0)
-    nodes = selected(library.node_overrides, days[library.node_overrides.scenario] > 0)
-    longest = np.max([days[parent] * states.disturbed[parent, i] for i, parent in enumerate(parents)], axis=0)
-    quiet_days = days[states.disturbed.sum(axis=1).argmin()]
-    names = tuple(f"independent_{number}" for number in range(1, len(probability) + 1))
-    families = min(len(names), _FAMILIES)
+def _lasting_longest(
+    instance: Instance, states: CorridorStates, parents: Ints, probability: Floats
+) -> Overlaps:
+    """Where no scenario names a crisis, a combination is one scenario, and lasts as long as its longest part."""
+    disturbed = states.disturbed[parents, np.arange(len(parents))[:, None]]
+    longest = (instance.days[parents] * disturbed).max(axis=0)
+    limits = np.where(disturbed, instance.library.shortage_limits[parents], 1.0).min(axis=0)
+    days, parents = np.where(longest > 0, longest, states.calm_days), np.where(disturbed, parents, ABSENT)
+    return Overlaps(parents, np.arange(len(days)), days, probability, limits, complete=True)
+
+
+def _assembled(instance: Instance, states: CorridorStates, made: Overlaps) -> Library:
+    """Scenarios that take each part's rows from that part's parent."""
+    library, rest, count = instance.library, len(made.parents) - 1, made.parents.shape[1]
+    parts = {
+        "disruptions": library.disruptions.corridor,
+        "arc_overrides": states.arc_part[library.arc_overrides.arc],
+    }
+    tables = {}
+    for name, rows in row_tables(library).items():
+        owner = states.owner[rows.scenario, parts.get(name, rest)]
+        tables[name] = merged(
+            [copied(selected(rows, owner == i), own[made.crisis]) for i, own in enumerate(made.parents)]
+        )
+    events = tuple(f"independent_{number}" for number in range(1, count + 1))
+    families, has_endings = min(count, _FAMILIES), len(made.crisis) > count
     return Library(
-        names=names,
-        probability=probability,
-        families=names[:families],
-        family=np.arange(len(names)) * families // len(names),
-        disruptions=merged([copied(selected(hits, hits.corridor == i), p) for i, p in enumerate(parents)]),
-        arc_overrides=merged(
-            [copied(selected(arcs, arc_part[arcs.arc] == i), p) for i, p in enumerate(parents)]
-        ),
-        node_overrides=copied(nodes, parents[-1]),
+        names=[f"{events[k]}_{d:g}" for k, d in zip(made.crisis, made.days, strict=True)]
+        if has_endings
+        else events,
+        probability=made.probability,
+        families=events[:families],
+        family=made.crisis * families // count,
         exposure=NO_EXPOSURE,
-        days=np.where(longest > 0, longest, quiet_days),
+        days=made.days,
+        crises=events if has_endings else (),
+        crisis=made.crisis if has_endings else None,
+        max_shortage_share=made.max_shortage_share,
+        **tables,
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
-from mpisppy_models.maritime.instance.model import ExposureRows, Instance, Library
+from mpisppy_models.maritime.instance.model import NO_CRISIS, ExposureRows, Instance, Library
 from mpisppy_models.maritime.scenarios.library_rows import merged, row_tables
 
 NO_EXPOSURE = ExposureRows(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), np.zeros(0))
@@ -36,6 +36,12 @@ def mixture(instance: Instance, other: Library, weight: float) -> Instance:
     own, count = instance.library, len(instance.library.names)
 
     later = {name: replace(rows, scenario=rows.scenario + count) for name, rows in row_tables(other).items()}
+    crisis = np.full(count + len(other.names), NO_CRISIS)
+    if own.crisis is not None:
+        crisis[:count] = own.crisis
+    if other.crisis is not None:
+        crisis[count:] = np.where(other.crisis == NO_CRISIS, NO_CRISIS, other.crisis + len(own.crises))
+    limits = np.append(own.shortage_limits, other.shortage_limits)
     library = Library(
         names=(*own.names, *other.names),
         probability=np.concatenate([(1 - weight) * own.probability, weight * other.probability]),
@@ -43,6 +49,9 @@ def mixture(instance: Instance, other: Library, weight: float) -> Instance:
         family=np.concatenate([own.family, other.family + len(own.families)]),
         exposure=NO_EXPOSURE,
         days=np.concatenate([own.days, other.days]),
+        crises=(*own.crises, *other.crises),
+        crisis=crisis if (crisis != NO_CRISIS).any() else None,
+        max_shortage_share=limits if limits.min() < 1 else None,
         **{name: merged([rows, later[name]]) for name, rows in row_tables(own).items()},
     )
     return replace(instance, library=library)

@@ -38,34 +38,45 @@ def mean_instance(instance: Instance) -> Instance:
     shared = np.flatnonzero(np.isfinite(network.shared_capacity))
     extra = _ratio(mean[at.shared_capacity][shared], network.shared_capacity[shared] * factor[shared])
     factor[shared] *= extra
+    # The same goes for the factor on a corridor's capacity for one commodity.
+    caps, whole, by_commodity = (
+        data.commodity_caps,
+        np.ones(len(network.corridors)),
+        np.ones(network.commodity_capacity.shape),
+    )
+    whole[limited] = own
+    by_commodity[caps] = _ratio(
+        mean[at.commodity_capacity], network.commodity_capacity[caps] * whole[caps[0]]
+    )
+    factor = factor[:, None] * np.where(network.crosses[..., None], by_commodity, 1.0).prod(axis=1)
     more = (0, len(shared))
     widened = replace(
         network,
         corridors=(*network.corridors, *(f"|{arc}" for arc in shared)),  # no real corridor has a bar
         max_share=np.pad(network.max_share, more, constant_values=1),
         corridor_capacity=np.pad(network.corridor_capacity, more, constant_values=np.inf),
-        max_demand_share=np.vstack(
-            [network.max_demand_share, np.full((len(shared), len(network.commodities)), np.inf)]
-        ),
+        max_demand_share=np.pad(network.max_demand_share, (more, (0, 0)), constant_values=np.inf),
+        commodity_capacity=np.pad(network.commodity_capacity, (more, (0, 0)), constant_values=np.inf),
         crosses=np.hstack([network.crosses, np.arange(len(network.arcs))[:, None] == shared]),
     )
-    corridor = np.concatenate([limited, len(network.corridors) + np.arange(len(shared))])
+    corridor = np.concatenate([limited, len(network.corridors) + np.arange(len(shared)), caps[0]])
     disruptions = Disruptions(
         scenario=np.zeros_like(corridor),
         corridor=corridor,
-        commodity=np.full(len(corridor), ALL_COMMODITIES),
-        capacity_factor=np.concatenate([own, extra]),
+        commodity=np.append(np.full(len(limited) + len(shared), ALL_COMMODITIES), caps[1]),
+        capacity_factor=np.concatenate([own, extra, by_commodity[caps]]),
         cost_factor=np.ones(len(corridor)),
         admissible=np.ones(len(corridor), dtype=bool),
     )
     arc = data.pair_arc
-    capacity = mean[at.capacity] / np.where(factor > 0, factor, 1.0)[arc]
+    capacity = mean[at.capacity] / np.where(factor > 0, factor, 1.0)[arc, data.pair_commodity]
     price = np.full(network.price.size, np.nan)
     price[data.priced_sites] = mean[at.price]
     sites = np.flatnonzero(
         (mean[at.supply] + mean[at.demand] + (network.supply + network.demand).ravel()) > 0
     )
     node, commodity = np.divmod(sites, len(network.commodities))
+    limits = instance.library.max_shortage_share
     library = Library(
         names=("mean",),
         probability=np.ones(1),
@@ -83,6 +94,7 @@ def mean_instance(instance: Instance) -> Instance:
         ),
         exposure=NO_EXPOSURE,
         days=days,
+        max_shortage_share=None if limits is None else np.atleast_1d(min(limits @ weight, 1.0)),
     )
     return replace(instance, network=widened, library=library)
 
