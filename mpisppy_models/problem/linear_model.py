@@ -78,6 +78,25 @@ class Shape:
     rows: tuple[Key, ...]
     codes: bytes  # each number's `slot_code`
 
+    @classmethod
+    def of(cls, model: LinearModel, n_first: int) -> tuple["Shape", list[Number]]:
+        """A model's shape and numbers, from which `filled` gives it back."""
+        numbers, place = [model.offset], {key: j for j, key in enumerate(model.columns)}
+        numbers += [getattr(column, name) for column in model.columns.values() for name in _ATTRIBUTES]
+        codes = list(range(ENTRY, ENTRY + len(numbers)))
+        for i, row in enumerate(model.rows.values()):
+            numbers += (row.lower, row.upper, *row.entries.values())
+            slots = (-1, LOWER), (-1, UPPER), *((place[key], ENTRY) for key in row.entries)
+            codes += [int(slot_code(i, *slot)) for slot in slots]
+        shape = cls(
+            n_first,
+            model.maximises,
+            tuple(model.columns),
+            tuple(model.rows),
+            np.array(codes, np.int64).tobytes(),
+        )
+        return shape, numbers
+
     @property
     def first(self) -> tuple[Key, ...]:
         return self.columns[: self.n_first]

@@ -65,6 +65,7 @@ class Problem:
     wide_ranges: Callable[[], list[str]] = list  # sentences that name the input's most unlike cells
     common: CommonBlock | None = None  # only a shortcut: `recourse` holds the block too
     endings: Endings | None = None  # where a scenario can end at several times, not known in advance
+    hooks: Callable[[dict[str, Any], list[dict[str, Any]]], None] | None = None  # hub_and_spoke_dict_callback
     contradictory: bool = False  # some lower bound is above its upper bound, so no plan is feasible
 
     @property

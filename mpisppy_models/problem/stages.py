@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -22,13 +23,16 @@ class Slots:
         self.coefficient = np.array([n.coefficient for _, n in uncertain], dtype=float)[:, None]
         self.parameter = np.array([n.parameter for _, n in uncertain], dtype=int)
 
-    def taken(self, kept: Bools) -> "Slots":
+    def numbers(self) -> list[Number]:
         numbers: list[Number] = self.base.tolist()
         for i, coefficient, parameter in zip(
             self.varying, self.coefficient[:, 0], self.parameter, strict=True
         ):
             numbers[i] = Uncertain(self.base[i], coefficient, parameter)
-        return Slots(list(compress(numbers, kept)))
+        return numbers
+
+    def taken(self, kept: Bools) -> "Slots":
+        return Slots(list(compress(self.numbers(), kept)))
 
     def at(self, parameters: Floats) -> Floats:
         """[entry, scenario] from [parameter, scenario]; a single column if nothing varies."""
@@ -118,6 +122,7 @@ class RecourseTemplate:
     row_lower: Slots
     row_upper: Slots
     row_keys: Sequence[Key] = ()
+    switch_rows: Sequence[tuple[Key, float]] = ()  # the model's row behind each switch, and its entry for x
 
     def part(self, rows: Bools, columns: Bools) -> "RecourseTemplate":
         """The program of some rows and columns alone."""
@@ -136,6 +141,7 @@ class RecourseTemplate:
             row_lower=self.row_lower.taken(rows),
             row_upper=self.row_upper.taken(rows),
             row_keys=list(compress(self.row_keys, rows)),
+            switch_rows=list(compress(self.switch_rows, switched)),
         )
 
 
@@ -170,13 +176,14 @@ def split_stages(
     columns = [model.columns[key] for key in second]
     upper = [column.upper for column in columns]
     switch_of: dict[int, int] = {}
-    kept = []
+    kept, switch_rows = [], list[Any]()
     for row in rows:
         found = _as_switch(row, stage, first, model.columns, parameters_of_all)
         if found is None or second[found[0]] in switch_of:
             kept.append(row)
         else:
             switch_of[second[found[0]]], upper[second[found[0]]] = found[1:]
+            switch_rows.append((row_key[id(row)], row.entries[found[0]]))
     template = RecourseTemplate(
         list(second),
         Slots([c.cost for c in columns]),
@@ -192,6 +199,7 @@ def split_stages(
         Slots([row.lower for row in kept]),
         Slots([row.upper for row in kept]),
         [row_key[id(row)] for row in kept],
+        switch_rows,
     )
     return stage, template
 

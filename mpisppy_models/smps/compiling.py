@@ -88,8 +88,8 @@ class SmpsProblem:
         )
 
 
-def read_smps(path: str | os.PathLike[str]) -> SmpsProblem:
-    """`path` is any one of the three files, or their folder."""
+def read_smps(path: str | os.PathLike[str], maximise: bool = False) -> SmpsProblem:
+    """`path` is any one of the three files, or their folder. `maximise` overrules the core's sense."""
     core_file, time_file, stoch_file = files = find_files(path)
     core = read_core(core_file)
     periods = read_periods(time_file, core)
@@ -97,8 +97,14 @@ def read_smps(path: str | os.PathLike[str]) -> SmpsProblem:
     notices = [*core.notices, *stoch.notices]
     if len({file.name.lower().partition(".")[0] for file in files}) > 1:
         notices.append(f"{stoch_file} was read with {core_file.name} and {time_file.name}.")
-    core = replace(core, numbers=core.numbers | stoch.certain)
+    core = replace(core, numbers=core.numbers | stoch.certain, maximises=core.maximises or maximise)
     return SmpsProblem(stoch_file, core, periods.first_columns, periods.names[1], stoch.blocks, notices)
+
+
+def read_mps(path: Path) -> tuple[LinearModel, list[str]]:
+    """A single MPS file, and the notices about it."""
+    core = read_core(path)
+    return _Layout(core, []).model(set()), core.notices
 
 
 class _Layout:

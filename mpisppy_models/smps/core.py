@@ -32,6 +32,7 @@ class Core:
 
     objective: str = ""
     maximises: bool = False
+    states_sense: bool = False
     rows: dict[str, str] = field(default_factory=dict)  # each one's type: N, L, G or E
     columns: dict[str, bool] = field(default_factory=dict)  # whether each is an integer
     numbers: dict[Element, float] = field(default_factory=dict)
@@ -93,6 +94,7 @@ class _CoreReader:
             self._core.objective = word
         elif word.upper() in ("MIN", "MAX", "MINIMIZE", "MAXIMIZE"):
             self._core.maximises = word.upper().startswith("MAX")
+            self._core.states_sense = True
         else:
             raise self._records.malformed([word], "MIN or MAX")
 

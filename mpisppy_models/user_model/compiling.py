@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from mpisppy_models.parallel.communicator import Communicator, place
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.problem.linear_model import LinearModel, Shape
 from mpisppy_models.tables.findings import Findings, quoted
+from mpisppy_models.tables.table import Table
 from mpisppy_models.user_model.compiled import CompiledModel, RandomModel, compile_model
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
 from mpisppy_models.user_model.merging import merge
@@ -38,63 +38,82 @@ def compile_module(
 
     `equally_likely` scenarios are new draws, whose own probabilities and deltas mean nothing.
     """
-    findings, names = Findings(), module.scenario_names
+    findings, name, names = Findings(), module.name, module.scenario_names
     source = comm.agreed(module.own_deltas) if deltas is None and not equally_likely else deltas
     table = comm.agreed(lambda: None if source is None else read_deltas(source, findings))
-
-    def random_model(
-        merged: tuple[LinearModel, Floats], n_first: int, families: Sequence[str], probability: Floats
-    ) -> RandomModel:
-        model, parameters = merged
-        identity = ("straitwise model 1", model, names), (parameters, probability)
-        return RandomModel(
-            model,
-            n_first,
-            lambda chosen: parameters[:, chosen],
-            parameters,
-            names,
-            families,
-            probability,
-            identity,
-        )
-
-    def from_scenarios(scenarios: list[Scenario]) -> CompiledModel:
-        stated = None if equally_likely else _stated_probabilities(scenarios)
-        probability, families = _rescaled(stated, len(names), findings), [s.family for s in scenarios]
-        model = random_model(merge(scenarios), scenarios[0].shape.n_first, families, probability)
-        return compile_model(model, table, findings.notices)
-
-    def from_template(returned: Any) -> CompiledModel:
-        template = Template(module.name, module.create, names, returned)
-        template.check(with_probability=not equally_likely)
-        is_stated = template.stated.probability is not None and not equally_likely
-        probability = _rescaled(template.probability if is_stated else None, len(names), findings)
-        n_first, families = template.shape.n_first, template.families
-        if template.is_lazy:
-            linear = template.linear_model()
-            identity = (
-                ("straitwise template 1", linear, names),
-                itertools.chain(template.batches(), [probability]),
-            )
-            model = RandomModel(
-                linear, n_first, template.parameters, None, names, families, probability, identity
-            )
-        else:
-            model = random_model(template.merged(), n_first, families, probability)
-        compiled = compile_model(model, table, findings.notices)
-        problem, tally_names = template.hinted(compiled.problem)
-        return replace(compiled, problem=problem, tally_names=tally_names)
-
-    returned = comm.agreed(module.own_template)
-    comm.require_same(returned is None, f"the template of {module.name}")
-    if returned is None:
+    stated = comm.agreed(module.own_template)
+    comm.require_same(stated is None, f"the template of {name}")
+    if stated is None:
         with module.imports:  # an index may be of the module's own class, which pickle looks up by name
-            scenarios = _built(module, comm, progress)
-        compiled = comm.agreed(lambda: from_scenarios(scenarios))
+            file = getattr(module.module, "__file__", None)
+            scenarios = read_in_shares(name, names, partial(read_scenario, module), comm, progress, file)
+        compiled = comm.agreed(lambda: compile_scenarios(scenarios, table, findings, equally_likely))
     else:
-        compiled = comm.agreed(lambda: from_template(returned))
-    problem = replace(compiled.problem, rho=partial(_own_rho, module))
+        compiled = comm.agreed(
+            lambda: _from_template(
+                Template(name, module.create, names, stated), names, table, findings, equally_likely
+            )
+        )
+    hooks = module.hooks if hasattr(module.module, "hub_and_spoke_dict_callback") else None
+    problem = replace(compiled.problem, rho=partial(_own_rho, module), hooks=hooks)
     return replace(compiled, problem=problem).at_scale(exposure_scale)
+
+
+def compile_scenarios(
+    scenarios: Sequence[Scenario], deltas: Table | None, findings: Findings, equally_likely: bool = False
+) -> CompiledModel:
+    """From scenarios that were each read on their own."""
+    probability = _rescaled(
+        None if equally_likely else _stated_probabilities(scenarios), len(scenarios), findings
+    )
+    names, families = [s.name for s in scenarios], [s.family for s in scenarios]
+    model = _listed(*merge(scenarios), scenarios[0].shape.n_first, names, families, probability)
+    return compile_model(model, deltas, findings.notices)
+
+
+def _from_template(
+    template: Template, names: list[str], deltas: Table | None, findings: Findings, equally_likely: bool
+) -> CompiledModel:
+    template.check(with_probability=not equally_likely)
+    is_stated = template.stated.probability is not None and not equally_likely
+    probability = _rescaled(template.probability if is_stated else None, len(names), findings)
+    n_first, families = template.shape.n_first, template.families
+    if template.is_lazy:
+        linear = template.linear_model()
+        identity = (
+            ("straitwise template 1", linear, names),
+            itertools.chain(template.batches(), [probability]),
+        )
+        model = RandomModel(
+            linear, n_first, template.parameters, None, names, families, probability, identity
+        )
+    else:
+        model = _listed(*template.merged(), n_first, names, families, probability)
+    compiled = compile_model(model, deltas, findings.notices)
+    problem, tally_names = template.hinted(compiled.problem)
+    return replace(compiled, problem=problem, tally_names=tally_names)
+
+
+def _listed(
+    model: LinearModel,
+    parameters: Floats,
+    n_first: int,
+    names: list[str],
+    families: Sequence[str],
+    probability: Floats,
+) -> RandomModel:
+    """With every scenario's parameters at hand."""
+    identity = ("straitwise model 1", model, names), (parameters, probability)
+    return RandomModel(
+        model,
+        n_first,
+        lambda chosen: parameters[:, chosen],
+        parameters,
+        names,
+        families,
+        probability,
+        identity,
+    )
 
 
 def _own_rho(module: ModelModule) -> Floats | None:
@@ -106,23 +125,30 @@ def _own_rho(module: ModelModule) -> Floats | None:
     return np.array([rho.get(id(variable), np.nan) for variable in first_stage_of(model)])
 
 
-def _built(module: ModelModule, comm: Communicator, progress: Callable[[int, int], None]) -> list[Scenario]:
-    """Collective. Every scenario, in order. Each rank builds a share, and only numbers travel.
+def read_in_shares(
+    title: str,
+    names: Sequence[str],
+    read: Callable[[str, dict[Shape, Shape]], Scenario],
+    comm: Communicator,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    file: str | None = None,
+) -> list[Scenario]:
+    """Collective. Every scenario, in order. Each rank builds those that it will solve, and only numbers travel.
 
-    There is no telling which files a module reads, so ranks in different places must show that they agree. Each
-    place builds every small scenario. A large one is built once, but for the first, which each place builds.
+    There is no telling which files a module reads, so ranks on other hosts, in other folders or with another
+    `file` must show that they agree. Each such place builds every scenario if they are small, or else the first.
     """
-    names, shapes = module.scenario_names, dict[Shape, Shape]()
+    shapes: dict[Shape, Shape] = {}
     known: dict[int, Scenario] = {}
 
     def built(numbers: range) -> dict[int, Scenario]:
         for number in (number for number in numbers if number not in known):
             poll()
             progress(number, len(names))
-            known[number] = read_scenario(module, names[number], shapes)
+            known[number] = read(names[number], shapes)
         return {number: known[number] for number in numbers}
 
-    places = comm.allgather((*place(), getattr(module.module, "__file__", None)))
+    places = comm.allgather((*place(), file))
     here = [rank for rank, theirs in enumerate(places) if theirs == places[comm.rank]]
     share = range(len(names))[share_of(comm.rank, comm.size)]
     if len(here) < comm.size:
@@ -132,7 +158,7 @@ def _built(module: ModelModule, comm: Communicator, progress: Callable[[int, int
             compared = comm.agreed(lambda: built(local))
             share = local if 0 in here else range(0)
         digests = comm.allgather(sum(map(digest_of, compared.values())))
-        comm.require_same(sum(digests[rank] for rank in here), f"the scenarios of {module.name}")
+        comm.require_same(sum(digests[rank] for rank in here), f"the scenarios of {title}")
     for part in comm.allgather(comm.agreed(lambda: built(share))):
         same = {id(s.shape): s.shape for s in part.values()}
         same = {key: shapes.setdefault(shape, shape) for key, shape in same.items()}

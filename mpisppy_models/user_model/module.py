@@ -12,9 +12,9 @@ import os
 import sysconfig
 import traceback
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from pyomo.common.config import ConfigDict
@@ -28,7 +28,7 @@ from mpisppy_models.base.rules import require_whole
 from mpisppy_models.tables.findings import did_you_mean, listing, quoted
 from mpisppy_models.user_model.imports import ModelImports, SourceOnly, folders_for
 
-ModelSource = str | os.PathLike[str] | ModuleType
+ModelSource = str | os.PathLike[str] | ModuleType | Callable[..., Any]
 _IDLE = {"RESUME", "NOP", "LOAD_CONST", "RETURN_VALUE", "RETURN_CONST"}  # instructions
 
 
@@ -129,22 +129,19 @@ class ModelModule:
         with self.imports, _users_code(f"{self.name}: scenario_denouement of {quoted(scenario_name)}"):
             self.module.scenario_denouement(rank, scenario_name, model)
 
-    def continued(self, start: int, count: int) -> "ModelModule":
-        """With the scenarios numbered from `start`, which is how mpi-sppy asks a module for new draws."""
-        later, names_of = copy.copy(self), getattr(self.module, "scenario_names_creator", None)
+    def continued(self, runs: Sequence[tuple[int, int]]) -> "ModelModule":
+        """With other scenarios in place of its own. Each run is the first one's number, and how many there are."""
+        later, names_of = copy.copy(self), getattr(self.module, "scenario_names_creator", _numbered)
         with self.imports, _users_code(f"{self.name}: scenario_names_creator"):
-            names = (
-                names_of(count, start=start)
-                if names_of
-                else map("scen{}".format, range(start, start + count))
-            )
-            later.scenario_names = list(names)
-        if len(set(later.scenario_names) - set(self.scenario_names)) != count:
-            raise InputError(
-                f"{self.name}: scenario_names_creator({count}, start={start}) does not give that many new "
-                "names. Leave out --new-scenarios, to draw from the scenarios that the module lists."
-            )
+            later.scenario_names = [name for start, count in runs for name in names_of(count, start=start)]
+        if len(set(later.scenario_names) - set(self.scenario_names)) != sum(count for _, count in runs):
+            raise InputError("its scenario_names_creator(count, start=...) gives no new names")
         return later
+
+    def hooks(self, hub: dict[str, Any], spokes: list[dict[str, Any]]) -> None:
+        """Calls the module's `hub_and_spoke_dict_callback`."""
+        with self.imports, _users_code(f"{self.name}: hub_and_spoke_dict_callback"):
+            self.module.hub_and_spoke_dict_callback(hub, spokes, self._config)
 
     def _configure(
         self, given: dict[str, Any], count: int | None, defaults: Mapping[str, Any]
@@ -180,7 +177,7 @@ class ModelModule:
 
     def _keywords_from(self, config: Any, keywords: dict[str, Any]) -> tuple[dict[str, Any], int | None]:
         """`scenario_creator`'s keywords, and the number of scenarios if it is known."""
-        count = config.get("num_scens")
+        self._config, count = config, config.get("num_scens")
         if hasattr(self.module, "kw_creator"):
             with _users_code(f"{self.name}: kw_creator"):
                 keywords = {**self.module.kw_creator(config), **keywords}
@@ -202,7 +199,7 @@ class ModelModule:
                 "scen0, scen1, ..."
             )
         else:
-            names = [f"scen{i}" for i in range(count)]
+            names = _numbered(count)
         if not names or not all(isinstance(name, str) for name in names):
             raise InputError(f"{self.name} needs at least one scenario name, and each must be text.")
         name, times = Counter(names).most_common(1)[0]
@@ -213,11 +210,18 @@ class ModelModule:
         return names
 
 
+def _numbered(count: int, start: int = 0) -> list[str]:
+    return [f"scen{i}" for i in range(start, start + count)]
+
+
 def _name_of(module: object) -> str:
     return str(getattr(module, "__name__", type(module).__name__))
 
 
 def imported(source: ModelSource) -> tuple[Any, ModelImports]:
+    """The module that `source` names, and its own imports. A bare function is a module's `scenario_creator`."""
+    if callable(source) and not hasattr(source, "scenario_creator"):
+        return SimpleNamespace(scenario_creator=source), ModelImports()
     if not isinstance(source, str | os.PathLike):
         return source, ModelImports()
     text = os.fspath(source)

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -153,3 +153,9 @@ def probability_of(model: Any) -> float | None:
     if not isinstance(number, Real) or not 0 <= float(number) <= 1:
         raise InputError(f'_mpisppy_probability is {number!r}. Use a number from 0 to 1, or "uniform".')
     return float(number)
+
+
+def load_duals(model: Any, duals: Mapping[Key, float]) -> None:
+    """Fills the model's `dual` suffix. A row of the first stage alone is constant under a plan, and gets 0."""
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        model.dual[constraint] = duals.get(key_of(constraint), 0.0)

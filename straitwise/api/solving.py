@@ -60,6 +60,8 @@ def solve(
     sampling: Sampling | None = None,
     out: Folder | None = None,
     resume: bool = False,
+    start: PlanSource | None = None,
+    duals: bool = False,
     all_flows: bool = False,
     progress: Callable[[Progress], None] | None = None,
     comm: MPI.Intracomm | None = None,
@@ -93,6 +95,8 @@ def solve(
         sampling: The sample's copula and spreads.
         out: A folder for the result and the checkpoint.
         resume: Continue from the checkpoint in `out`, if there is one.
+        start: An earlier plan to begin with, as `evaluate` takes one. The solve then returns nothing worse.
+        duals: Also give each constraint's dual in each scenario, under the plan.
         all_flows: List every scenario's flows, in a large library too.
         progress: Called on rank 0 after each iteration.
         comm: The ranks to use, in place of `COMM_WORLD`.
@@ -110,14 +114,10 @@ def solve(
     given = Input.take(options, instance=instance, sample=sample, seed=seed, sampling=sampling)
     settings = given.settings(**named, **options)
     with session(comm, out) as run:
+        plan = None if start is None else run.comm.agreed(lambda: SavedPlan.of(start)).plan
+        deadline = run.started + (math.inf if time_limit is None else time_limit)
         try:
-            job = _job(
-                given,
-                settings,
-                run,
-                all_flows,
-                run.started + (math.inf if time_limit is None else time_limit),
-            )
+            job = _job(given, settings, run, all_flows, duals, deadline)
         except StoppedReading:
             result = unread_result(given.named, settings, run.comm, run.started)
             run.require_writable()
@@ -125,7 +125,7 @@ def solve(
             return cast(Result, result)
         if out is not None:
             run.on_out(partial(_note_what_is_replaced, job.source.name, job.input_hash, settings))
-        return _delivered(job.solve(progress, out, resume), run)
+        return _delivered(job.solve(progress, out, resume, plan), run)
 
 
 def solve_model(
@@ -145,10 +145,10 @@ def solve_model(
     """Solves a two-stage mpi-sppy model module.
 
     Args:
-        model: Its dotted name, the path of its file, or the module itself.
+        model: Its dotted name, the path of its file, the module itself, or just its `scenario_creator`.
         num_scens: The number of scenarios, if the module needs it.
         scenario_names: In place of its `scenario_names_creator`.
-        options: The module's own options (`--model-option`).
+        options: The module's own options (`--model-option`), or the function's keywords.
         deltas: A file or DataFrame of `scenario`, `variable` and `delta`: how binary first-stage variables
             move probability.
         progress: As in `solve`. If the model maximises, it sees the objective with the sign changed.
@@ -183,6 +183,7 @@ def evaluate(
     seed: int = 0,
     sampling: Sampling | None = None,
     out: Folder | None = None,
+    duals: bool = False,
     all_flows: bool = False,
     comm: MPI.Intracomm | None = None,
     **options: Any,
@@ -210,7 +211,9 @@ def evaluate(
             risk_weight=risk_weight, alpha=alpha, exposure_scale=exposure_scale
         )
         return _delivered(
-            _job(given, given.settings(**objective), run, all_flows).evaluate(saved.plan, saved.notices),
+            _job(given, given.settings(**objective), run, all_flows, duals).evaluate(
+                saved.plan, saved.notices
+            ),
             run,
         )
 
@@ -263,11 +266,16 @@ def compare(
 
 
 def _job(
-    given: Input, settings: Settings, run: Session, all_flows: bool = False, deadline: float = math.inf
+    given: Input,
+    settings: Settings,
+    run: Session,
+    all_flows: bool = False,
+    duals: bool = False,
+    deadline: float = math.inf,
 ) -> Job:
     source = given.open(settings.exposure_scale, run.comm, deadline)
     run.note(source.notices)
-    job = Job(source, settings, run.comm, run.started, all_flows)
+    job = Job(source, settings, run.comm, run.started, all_flows, duals)
     run.require_writable()
     return job
 

@@ -33,6 +33,7 @@ def add_instance(parser: argparse.ArgumentParser, sampling: bool = True) -> None
 def add_sources(parser: argparse.ArgumentParser) -> None:
     """An instance, or any other source in its place."""
     add_instance(parser)
+    add_extension(parser)
     add = parser.add_argument_group("your own model, in place of INSTANCE").add_argument
     for kind in (kind for kind in KINDS.values() if kind.keyword != "instance"):
         add(kind.flag, metavar=kind.metavar, help=kind.help)
@@ -46,6 +47,15 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
         help="one of the module's own options; may be repeated",
     )
     add("--deltas", metavar="CSV", help="how binary variables move probability: scenario, variable, delta")
+    add(
+        "--maximise", "--maximize", action="store_true", default=None, help="the files' objective is a profit"
+    )
+
+
+def add_extension(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--extension", metavar="FILE.py", help="adds variables, rows and costs to an instance's model"
+    )
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -132,8 +142,22 @@ def add_hedging(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_solver(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("another solver, for ef and stock-*").add_argument
+    add("--solver", metavar="NAME", help="as Pyomo calls it, such as scip or gurobi (default: highs)")
+    add(
+        "--solver-option",
+        "--solver-options",
+        dest="solver_options",
+        action="append",
+        metavar="NAME=VALUE",
+        help="one of the solver's own options; may be repeated",
+    )
+
+
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="write result.json and the tables to this folder")
+    parser.add_argument("--duals", action="store_true", help="also give each scenario's duals under the plan")
     parser.add_argument(
         "--all-flows", action="store_true", help="list every scenario's flows, in a large library too"
     )

@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-iterations", type=int, metavar="N", help="stop after this many iterations")
     options.add_output(parser)
     parser.add_argument("--resume", action="store_true", help="continue from the checkpoint in --out, if any")
+    parser.add_argument("--start", metavar="DIR", help="begin with the plan in this result folder")
     lshaped = parser.add_argument_group("L-shaped method")
     lshaped.add_argument(
         "--cuts",
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"start with a cut for each corridor's closure (default: {'on' if Settings.corridor_cuts else 'off'})",
     )
     options.add_hedging(parser)
+    options.add_solver(parser)
 
 
 def run(arguments: argparse.Namespace, console: Console) -> int:

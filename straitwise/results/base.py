@@ -40,6 +40,7 @@ class BaseResult(ABC):
         input_hash: A hash of the data, which does not depend on how their files were saved.
         notices: What to know about the input or the solve.
         strategy: The choices that the method made from the shape of the problem, or None.
+        duals: With `duals=True`: each constraint's dual in each scenario's own linear program, under the plan.
         trace: The bounds against time, with a row for each change.
     """
 
@@ -63,6 +64,7 @@ class BaseResult(ABC):
 
     scenarios: pd.DataFrame
     trace: pd.DataFrame = table_field("trace.csv", "iteration seconds lower_bound objective gap phase")
+    duals: pd.DataFrame = table_field("duals.csv", "scenario constraint dual", optional=True)
 
     @property
     @abstractmethod

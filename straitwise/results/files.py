@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 SUMMARY_FILE = "result.json"
 TEXT_COLUMNS = (
     *("scenario", "family", "arc", "from", "to", "corridor", "node", "commodity", "item", "variable"),
-    *("phase", "bound_from", "plan_from", "crisis", "stage"),
+    *("phase", "bound_from", "plan_from", "crisis", "stage", "constraint"),
     *("unit", "action", "nodes", "needed_for", "limit", "subject", "level", "binds", "without_it"),
 )
 _SOLVE_AGAIN = "Solve again to restore the folder."

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import straitwise
-from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.base.progress import Progress
 from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
@@ -27,7 +27,10 @@ from straitwise.presentation.log import log_notices
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
 from straitwise.results.model_result import ModelResult
-from straitwise.sources.base import Source, settings_record
+from straitwise.running.duals import duals_table
+from straitwise.sources.base import Source, settings_record, time_is_up
+
+_START_TOLERANCE = 1e-7  # within which a solver's own plan meets the first stage's rows
 
 Listener = Callable[[Progress], None]
 
@@ -46,9 +49,11 @@ class Job:
         comm: Communicator,
         started: float | None = None,
         all_flows: bool = False,
+        duals: bool = False,
     ) -> None:
         """The time limit runs from `started`, on the clock of `time.perf_counter`."""
         self.source, self.settings, self.comm, self._all_flows = source, settings, comm, all_flows
+        self._duals = duals
         self._started = time.perf_counter() if started is None else started
         comm.require_same(repr(replace(settings, time_limit=None)), "the settings")
         self.problem = comm.agreed(lambda: source.problem)
@@ -59,9 +64,13 @@ class Job:
         return self.comm.broadcast(self.source.fingerprint if self.comm.is_root else None)
 
     def optimise(
-        self, listener: Listener | None = None, checkpoints: Folder | None = None, resume: bool = False
+        self,
+        listener: Listener | None = None,
+        checkpoints: Folder | None = None,
+        resume: bool = False,
+        start: Any = None,
     ) -> Solution:
-        """Runs the method, and keeps a checkpoint in the folder `checkpoints`."""
+        """Runs the method from the plan `start`, if any, and keeps a checkpoint in the folder `checkpoints`."""
         source, comm, checkpointer = self.source, self.comm, None
 
         def report(line: Progress) -> None:
@@ -71,6 +80,8 @@ class Job:
         tracker = Tracker(self.settings, self._started, report)
         if isinstance(self.settings.gap, DefaultGap):
             tracker.baseline = comm.broadcast(comm.agreed(source.baseline_cost))
+        if start is not None:
+            self._offer(start, tracker)
         inside = put_risk_inside(self.problem, tracker, comm)
         if checkpoints is not None:
             checkpointer = Checkpointer(
@@ -94,9 +105,19 @@ class Job:
         return by_ending(solution, self.problem, tracker, comm)
 
     def solve(
-        self, listener: Listener | None = None, checkpoints: Folder | None = None, resume: bool = False
+        self,
+        listener: Listener | None = None,
+        checkpoints: Folder | None = None,
+        resume: bool = False,
+        start: Any = None,
     ) -> BaseResult:
-        solution = self.optimise(listener, checkpoints, resume)
+        """`optimise`, with its outcome as a result."""
+        try:
+            solution = self.optimise(listener, checkpoints, resume, start)
+        except InputError as error:
+            if self.source.if_unbounded and "no lowest" in str(error):
+                raise InputError(f"{error} {self.source.if_unbounded}") from None
+            raise
         bound, best, known = solution.lower_bound, solution.best, {}
         if solution.status == "infeasible":
             known = self.source.why_infeasible(solution.infeasible_scenarios, None, self.settings, self.comm)
@@ -108,6 +129,7 @@ class Job:
             status=solution.status,
             method=solution.method,
             iterations=solution.iterations,
+            strategy=solution.strategy,
             lower_bound=bound,
             gap=None if best is None or bound is None else relative_gap(best.objective, bound),
             trace=trace.astype(
@@ -116,7 +138,27 @@ class Job:
             **known,
         )
 
+    def _offer(self, plan: Any, tracker: Tracker) -> None:
+        """Makes an earlier plan the best so far, at its true cost. One that does not suit the problem gets a notice."""
+        first, comm = self.problem.first, self.comm
+        try:
+            point = self.problem.rounded(comm.agreed(lambda: self.source.point_of(plan)))
+            comm.require_same(point.tobytes(), "the starting plan")
+            if not first.admits(point, _START_TOLERANCE):
+                raise InputError("It breaks a limit on the first stage, such as a budget.")
+            evaluator = evaluator_for(
+                self.problem, self.settings.risk, comm, tracker.should_stop, tracker.deadline
+            )
+            if (evaluation := evaluator.evaluate(point)) is None:
+                raise InputError("Some scenario has no solution with it.")
+            tracker.offer_plan(evaluation if comm.is_root else None, "start")
+        except InputError as error:
+            tracker.notices.append(f"The solve did not start from the given plan. {error}")
+        except Stopped:
+            tracker.notices.append("The solve stopped before the starting plan had been evaluated.")
+
     def evaluate(self, plan: Any, notices: Sequence[str] = ()) -> BaseResult:
+        """The plan's true cost, from solving every scenario with it."""
         point = self.comm.agreed(lambda: self.source.point_of(plan))
         self.comm.require_same(point.tobytes(), "the plan")
         found = evaluator_for(self.problem, self.settings.risk, self.comm).run(point, keep_cuts=False)
@@ -147,6 +189,12 @@ class Job:
             notices=[*self.source.notices, *notices],
             seconds=time.perf_counter() - self._started,
         )
+        if self._duals and best is not None:
+            should_stop = time_is_up(self.settings, time.perf_counter() - self._started)
+            table, notes = duals_table(self.source, best, self.settings, self.comm, should_stop)
+            result = replace(
+                result, duals=result.duals if table is None else table, notices=[*result.notices, *notes]
+            )
         return replace(result, seconds=resumed_seconds + time.perf_counter() - self._started)
 
 

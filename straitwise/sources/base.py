@@ -1,7 +1,8 @@
 """What a source of problems supplies."""
 
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Self
@@ -12,11 +13,14 @@ from mpisppy_models.base.rules import require_whole
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
 from straitwise.results.base import BaseResult
 from straitwise.results.files import storable
+
+_GRACE = 1.0  # seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +59,7 @@ class Source(ABC):
     record: Mapping[str, Any] = {}  # its own settings, which a result keeps beside the solver's
     explains = True  # whether `describe` may solve again, to say more of a plan
     maximises = False  # `problem` always minimises, so then it holds the negated objective
+    if_unbounded = ""  # advice to add to the error of a problem that has no lowest cost
     # In a sample whose equal draws were merged into one scenario: the scenario of each draw.
     scenario_of_draw: Ints | None = None
 
@@ -103,6 +108,16 @@ class Source(ABC):
         """Collective. The result in the source's own words, given the `fields` that all results have."""
 
     @property
+    def problem_as_stated(self) -> Problem:
+        """For duals: `problem` without any limit that the source tightened, since that could take a row's dual."""
+        return self.problem
+
+    @property
+    def resampled(self) -> str:
+        """A warning, if draws with a `stream` can only repeat the listed scenarios. Empty if they are fresh."""
+        return ""
+
+    @property
     def strata(self) -> Sequence[str]:
         """The names of the strata, in a sample that was drawn at a plan."""
         return ["all"]
@@ -139,3 +154,10 @@ class Source(ABC):
 def settings_record(settings: Settings) -> dict[str, Any]:
     """As a result keeps them. It has the strategy under a key of its own."""
     return storable({name: value for name, value in vars(settings).items() if name != "strategy"})
+
+
+def time_is_up(settings: Settings, seconds: float) -> Callable[[], bool]:
+    """For the work that follows a solve of so many `seconds`. It may run a little past the time limit or a signal."""
+    left = inf if settings.time_limit is None else max(settings.time_limit - seconds, 0)
+    earliest = time.perf_counter() + _GRACE
+    return lambda: (now := time.perf_counter()) > earliest and (now > earliest + left or is_interrupted())

@@ -2,8 +2,8 @@
 
 import copy
 import hashlib
-import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -16,7 +16,6 @@ from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.base.stopping import StoppedReading
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.problem.linear_model import label
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation, solutions_of
@@ -24,11 +23,10 @@ from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.tables.findings import listing, quoted
 from mpisppy_models.user_model.compiled import CompiledModel
 from straitwise.results.model_result import ModelResult
-from straitwise.sources.base import Draw, Source
+from straitwise.sources.base import Draw, Source, time_is_up
 
 _MOST_VALUES = 500_000  # of the second stage, unless all are asked for
 _COLUMNS_WORTH_A_RANK = 1000
-_GRACE = 1.0  # seconds
 _ZERO = 1e-9
 _PLAN_TOLERANCE = 1e-6  # a solver's own plan meets the first stage's rows no closer
 
@@ -54,6 +52,13 @@ class ColumnSource(Source):
 
     def at_scale(self, exposure_scale: float) -> Self:
         return copy.copy(self).hold(self.model.at_scale(exposure_scale))
+
+    @property
+    def resampled(self) -> str:
+        return (
+            f"The draws come from the {self.problem.n_scenarios:,} scenarios that {self.name} lists, as if nothing "
+            "else could happen. If those are themselves a sample, this cannot show whether it was large enough."
+        )
 
     def draw(self, draw: Draw) -> Self:
         """Draws with replacement from the listed scenarios, which are taken to be the whole distribution."""
@@ -129,7 +134,9 @@ class ColumnSource(Source):
                 )
             else:
                 try:
-                    fields["second_stage"] = self._second_stage(best, comm, time_is_up(settings, fields))
+                    fields["second_stage"] = self._second_stage(
+                        best, comm, time_is_up(settings, fields["seconds"])
+                    )
                 except StoppedReading:
                     fields["notices"].append(
                         "There was no time left for the second stage's values. `evaluate` lists them."
@@ -179,13 +186,6 @@ class ColumnSource(Source):
         )
 
 
-def time_is_up(settings: Settings, fields: Mapping[str, Any]) -> Callable[[], bool]:
-    """For the work that follows a solve, which may run a little past the time limit or a signal."""
-    left = np.inf if settings.time_limit is None else max(settings.time_limit - fields["seconds"], 0)
-    earliest = time.perf_counter() + _GRACE
-    return lambda: (now := time.perf_counter()) > earliest and (now > earliest + left or is_interrupted())
-
-
 def second_stages(
     problem: Problem, best: Evaluation, scenarios: Ints, should_stop: Callable[[], bool]
 ) -> Iterator[tuple[Ints, Floats]]:
@@ -198,7 +198,14 @@ def second_stages(
             else best.solutions[scenarios],
         )
         return
-    try:
+    with stop_as_reading():
         yield from solutions_of(problem, best.point, scenarios, should_stop)
+
+
+@contextmanager
+def stop_as_reading() -> Iterator[None]:
+    """Turns a solver's `Stopped` into the error that `comm.agreed` raises on every rank."""
+    try:
+        yield
     except Stopped:
         raise StoppedReading from None

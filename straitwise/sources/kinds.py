@@ -42,7 +42,7 @@ KINDS = {
             "straitwise.sources.maritime:MaritimeSource",
             "INSTANCE",
             f"a folder of tables, a workbook or a bundled name (default: {DEFAULT_INSTANCE})",
-            ("sampling", *COPULA_KEYWORDS),
+            ("sampling", *COPULA_KEYWORDS, "extension"),
             method="lshaped",
         ),
         Kind(
@@ -57,7 +57,15 @@ KINDS = {
             "straitwise.sources.smps:SmpsSource",
             "PATH",
             "one of a problem's SMPS files, or their folder; risk weight 0 by default",
-            ("deltas",),
+            ("deltas", "maximise"),
+            risk_weight=0.0,
+        ),
+        Kind(
+            "mps_files_directory",
+            "straitwise.sources.scenario_files.source:ScenarioFilesSource",
+            "DIR",
+            "mpi-sppy's folder of one MPS or LP file for each scenario; risk weight 0 by default",
+            ("deltas", "maximise"),
             risk_weight=0.0,
         ),
     )

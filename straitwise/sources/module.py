@@ -4,27 +4,32 @@ import copy
 import hashlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pyomo.environ as pyo
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.stopping import StoppedReading, poll, stoppable
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.problem.linear_model import Key
+from mpisppy_models.recourse.duals import dual_keys, scenario_duals
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.tables.findings import quoted
 from mpisppy_models.user_model.compiling import compile_module
 from mpisppy_models.user_model.module import ModelModule
-from mpisppy_models.user_model.scenario import load_values, places_among
+from mpisppy_models.user_model.scenario import load_duals, load_values
 from straitwise.presentation.log import logger
 from straitwise.results.model_result import ModelResult
-from straitwise.sources.base import Draw, Given
-from straitwise.sources.columns import ColumnSource, second_stages, time_is_up
+from straitwise.sources.base import Draw, Given, time_is_up
+from straitwise.sources.columns import ColumnSource, second_stages, stop_as_reading
+from straitwise.sources.new_scenarios import NewScenarios
 from straitwise.sources.remembered import (
     deltas_for,
     deltas_record,
@@ -34,11 +39,12 @@ from straitwise.sources.remembered import (
 )
 
 _SHORTEST_PAUSE = 2.0  # seconds between lines of progress
-_NAMES_IN_STREAM = 1_000_000
 
 
 class ModuleSource(ColumnSource):
     """A model module, with its scenarios built and compiled."""
+
+    _strata: Sequence[str] = ("all",)
 
     def __init__(self, given: Given, exposure_scale: float, comm: Communicator) -> None:
         """Collective: each rank builds a share of the scenarios, so first they must have the same module."""
@@ -47,16 +53,19 @@ class ModuleSource(ColumnSource):
         module = comm.agreed(lambda: ModelModule(given.named, **arguments))
         comm.require_same(_code_hash(module), f"the model {module.name}")
         self.name, self._module, self._shows_progress = module.name, module, comm.is_root
-        self._new_scenarios = new_scenarios = given.keywords.get("new_scenarios")
+        self._asked_for_new, self._was_given_names = (
+            given.keywords.get("new_scenarios"),
+            arguments.get("scenario_names"),
+        )
         model = compile_module(module, deltas, exposure_scale, comm, self._progress())
         self.hold(replace(model, notices=[*options_notice(given, module), *model.notices]))
         self.record = module_record(module, arguments) | deltas_record(deltas)
-        if new_scenarios:
+        if self._asked_for_new:
             self.record = {**self.record, "new_scenarios": True}
-            if self.problem.exposure.row_delta.any() or np.ptp(self.problem.probability) > 1e-12:
+            if isinstance(reason := self._new_scenarios, str):
                 raise InputError(
-                    f"--new-scenarios needs equally likely scenarios and no deltas, and {self.name} has "
-                    "others. Leave it out, to draw from the scenarios that the module lists."
+                    f"--new-scenarios cannot continue the scenarios of {self.name}: {reason}. Leave it out, to draw "
+                    "from those that the module lists."
                 )
 
     @classmethod
@@ -69,26 +78,40 @@ class ModuleSource(ColumnSource):
         count = given.keywords.get("num_scens") or len(given.keywords.get("scenario_names", ()))
         return count or math.inf, math.inf
 
-    def draw(self, draw: Draw) -> Self:
-        """With `new_scenarios`, draws to check a plan are scenarios that come after the listed ones."""
-        if not (self._new_scenarios and draw.stream):
-            return super().draw(draw)
-        if draw.count > _NAMES_IN_STREAM:
-            raise InputError(f"--new-scenarios gives at most {_NAMES_IN_STREAM:,} draws. Ask for fewer.")
-        start = self.problem.n_scenarios + sum(draw.stream[1:]) * _NAMES_IN_STREAM
-        later = self._module.continued(start, draw.count)
-        model = compile_module(later, None, 0, Communicator.alone(), self._progress(), equally_likely=True)
-        places = places_among(
-            model.problem.first.keys,
-            later.scenario_names[0],
-            self.problem.first.keys,
-            self._module.scenario_names[0],
+    @cached_property
+    def _new_scenarios(self) -> NewScenarios | str:
+        """Or else why there are none."""
+        if self._asked_for_new is not None and not self._asked_for_new:
+            return "new ones were declined"
+        if self._was_given_names and not self._asked_for_new:
+            return "they were chosen by name"
+        try:
+            new = NewScenarios(self._module, self.model, self._progress())
+            if not self._asked_for_new:
+                new.require_alike()
+        except InputError as error:
+            return str(error).rstrip(".")
+        return new
+
+    @property
+    def resampled(self) -> str:
+        return (
+            f"{super().resampled} It gives no new ones: {reason}."
+            if isinstance(reason := self._new_scenarios, str)
+            else ""
         )
-        if places != sorted(places):
-            raise InputError(
-                f"--new-scenarios needs {self.name} to list its first stage in one order. Do so."
-            )
-        return copy.copy(self).hold(model.as_one_family())
+
+    def draw(self, draw: Draw) -> Self:
+        """Draws that are to check a plan, and so have a stream, are new scenarios wherever the module has any."""
+        if not draw.stream or isinstance(new := self._new_scenarios, str):
+            return super().draw(draw)
+        sample = copy.copy(self).hold(new.draw(draw, self.model))
+        sample.scenario_of_draw, sample._strata = np.arange(sample.problem.n_scenarios), list(new.strata)
+        return sample
+
+    @property
+    def strata(self) -> Sequence[str]:
+        return self._strata
 
     def describe(
         self, best: Evaluation | None, settings: Settings, comm: Communicator, all_flows: bool, **fields: Any
@@ -97,7 +120,7 @@ class ModuleSource(ColumnSource):
             self._require_stated_range(best.costs)
         if best is not None and self._module.has_denouement and fields["status"] != "interrupted":
             try:
-                comm.agreed(lambda: self._denouement(best, comm, time_is_up(settings, fields)))
+                comm.agreed(lambda: self._denouement(best, comm, time_is_up(settings, fields["seconds"])))
             except InputError as error:  # the plan is good all the same
                 fields["notices"].append(str(error))
             except StoppedReading:
@@ -121,12 +144,27 @@ class ModuleSource(ColumnSource):
         """Builds each scenario again, with the plan and its second stage in its variables."""
         problem, module = self.problem, self._module
         own = np.arange(comm.rank, problem.n_scenarios, comm.size)
-        with stoppable(should_stop):
+        # They are solved in step with the denouements, and only if some model has a `dual` suffix.
+        duals: dict[int, Floats] = {}
+        batches, keys = (
+            scenario_duals(problem, best.point, own, best.solutions, should_stop),
+            dual_keys(problem),
+        )
+
+        def duals_of(scenario: int) -> dict[Key, float]:
+            while scenario not in duals:
+                group, found = next(batches)
+                duals.update(zip(group.tolist(), 0.0 - found if self.maximises else found, strict=True))
+            return dict(zip(keys, duals.pop(scenario).tolist(), strict=True))
+
+        with stoppable(should_stop), stop_as_reading():
             for group, solutions in second_stages(problem, best, own, should_stop):
                 for scenario, solution in zip(group.tolist(), solutions, strict=True):
                     poll()
                     model = module.create(name := problem.names[scenario])
                     load_values(model, name, module.scenario_names[0], problem, best.point, solution)
+                    if isinstance(suffix := model.component("dual"), pyo.Suffix) and suffix.import_enabled():
+                        load_duals(model, duals_of(scenario))
                     module.denouement(comm.rank, name, model)
 
     def _progress(self) -> Callable[[int, int], None]:

@@ -76,6 +76,10 @@ def deltas_for(given: Given, exposure_scale: float) -> Any:
     return None
 
 
+def is_maximised(given: Given) -> bool:
+    return bool(given.keywords.get("maximise", given.earlier.get("maximise")))
+
+
 def _typed_options(given: Given) -> set[str]:
     return {name.replace("-", "_") for name in given.keywords.get("options", ())}
 

@@ -12,32 +12,37 @@ from mpisppy_models.smps.compiling import read_smps
 from mpisppy_models.smps.distribution import count_scenarios
 from mpisppy_models.smps.files import find_files
 from mpisppy_models.tables.findings import Findings
-from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
+from mpisppy_models.user_model.deltas import read_deltas
 from straitwise.sources.base import Draw, Given
 from straitwise.sources.columns import ColumnSource
-from straitwise.sources.remembered import deltas_for, deltas_record
+from straitwise.sources.remembered import deltas_for, deltas_record, is_maximised
+
+_NO_SENSE = (
+    "The objective was minimised, since no sense is stated for it. If it is a profit, as in some public "
+    "problems, add --maximise."
+)
 
 
 class SmpsSource(ColumnSource):
     """SMPS files. They state their distribution, so a sample is drawn from that."""
 
-    def __init__(
-        self, path: str | os.PathLike[str], deltas: DeltaSource | None, exposure_scale: float
-    ) -> None:
-        self.name, self._smps, findings = os.fspath(path), read_smps(path), Findings()
+    def __init__(self, given: Given, exposure_scale: float) -> None:
+        deltas, maximise = deltas_for(given, exposure_scale), is_maximised(given)
+        self.name, self._smps, findings = os.fspath(given.named), read_smps(given.named, maximise), Findings()
+        self.record = deltas_record(deltas) | ({"maximise": True} if maximise else {})
+        self.if_unbounded = "" if maximise or self._smps.core.states_sense else _NO_SENSE
         self._deltas = None if deltas is None else read_deltas(deltas, findings)
         self._exposure_scale, self._is_listed = exposure_scale, self._smps.enumerable
         self._smps.notices.extend(findings.notices)
         if self._is_listed:
             self.hold(self._smps.compile(deltas=self._deltas, exposure_scale=exposure_scale))
-            self.record = {"num_scens": self.problem.n_scenarios, **deltas_record(deltas)}
+            self.record = {"num_scens": self.problem.n_scenarios, **self.record}
         else:  # one draw shows the first stage
             self.hold(self._smps.compile(sample=1))
-            self.record = deltas_record(deltas)
 
     @classmethod
     def read(cls, given: Given, exposure_scale: float, comm: Communicator) -> Self:
-        return comm.agreed(lambda: cls(given.named, deltas_for(given, exposure_scale), exposure_scale))
+        return comm.agreed(lambda: cls(given, exposure_scale))
 
     @classmethod
     def files(cls, given: Given) -> list[str]:
@@ -59,6 +64,10 @@ class SmpsSource(ColumnSource):
     @property
     def fewest_draws(self) -> int:
         return super().fewest_draws if self._is_listed else 1
+
+    @property
+    def resampled(self) -> str:
+        return ""  # the listed scenarios are the distribution itself
 
     def at_scale(self, exposure_scale: float) -> Self:
         scaled = super().at_scale(exposure_scale)

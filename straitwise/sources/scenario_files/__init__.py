@@ -1,0 +1,1 @@
+"""mpi-sppy's folder of scenario files, as AMPL, GAMS, linopy or Pyomo can write them."""
