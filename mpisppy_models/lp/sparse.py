@@ -7,7 +7,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 
-_LARGEST_DENSE = 100_000
+_LARGEST_DENSE = 1_000_000  # beside Pyomo, importing SciPy takes a second
 
 
 @dataclass(frozen=True)

@@ -13,20 +13,20 @@ The few scenarios that are still open then are solved whole.
 A scenario is solved with only the parts that it has, and the calm block once for all scenarios.
 """
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
-from mpisppy_models.problem.endings import ACCOUNT, CALM, Chain, Endings
-from mpisppy_models.problem.linear_model import Uncertain
+from mpisppy_models.problem.endings import CALM, Endings
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.stages import RecourseTemplate, Slots
+from mpisppy_models.recourse.chain_blocks import Accounts, accounts_of
 from mpisppy_models.recourse.common import Solve
 from mpisppy_models.recourse.solved import FeasibilityCut, Solved
+
+BlockSolve = Callable[[Ints, Floats, Floats | None, Floats, int], tuple[Solved, Floats]]
 
 _GAP = 1e-10  # between the two bounds on T, relative to the costs
 _MOST_ROUNDS = 24
@@ -35,129 +35,6 @@ _TIE_WEIGHTS = (
     1e-6,
 )  # of the plain costs beside the objective: the largest that does it no harm is used
 _HARMLESS = 1e-9
-
-
-class Accounts:
-    """The rows that add up costs, as `account = sum of coefficient * column`.
-
-    The accounts are numbered: each part's cost, each part's closing cost, and the calm block's.
-    """
-
-    def __init__(self, chain: Chain) -> None:
-        recourse, self.chain = chain.recourse, chain
-        matrix, self.parts = recourse.matrix, len(chain.part_cost)
-        self.columns = np.concatenate([chain.part_cost, chain.closing_cost, chain.calm_cost])
-        self.row_part = np.zeros(matrix.shape[0], dtype=int)
-        np.maximum.at(self.row_part, matrix.row, chain.part[matrix.column])
-        for kind in (CALM, ACCOUNT):
-            self.row_part[matrix.row[chain.part[matrix.column] == kind]] = kind
-        number = np.full(matrix.shape[1], -1)
-        number[self.columns] = np.arange(len(self.columns))
-        sums_up = matrix.row[np.isin(matrix.column, chain.ending_cost)]
-        own = (number[matrix.column] >= 0) & ~np.isin(matrix.row, sums_up)
-        self._account, self._sign = np.full(matrix.shape[0], -1), np.zeros(matrix.shape[0])
-        self._account[matrix.row[own]] = number[matrix.column[own]]
-        self._sign[matrix.row[own]] = matrix.values.base[own]
-        self._rows = self._account >= 0
-
-    def terms(self, columns: Bools) -> "_Terms":
-        """Of the given columns, which are numbered afresh."""
-        matrix = self.chain.recourse.matrix
-        kept = self._rows[matrix.row] & columns[matrix.column]
-        row, column = matrix.row[kept], (np.cumsum(columns) - 1)[matrix.column[kept]]
-        return _Terms(self._account[row], column, -self._sign[row, None], matrix.values.taken(kept))
-
-    def unit_costs(self, parameters: Floats) -> Floats:
-        """[scenario, recourse column]. A column is in at most one account."""
-        terms = self.terms(self.chain.part != ACCOUNT)
-        costs = np.zeros((parameters.shape[1], len(self.chain.part)))
-        costs[:, np.flatnonzero(self.chain.part != ACCOUNT)[terms.column]] = terms.at(parameters).T
-        return costs
-
-    def endings_costs(self, accounts: Floats, calm_share: Floats) -> Floats:
-        """[part, scenario] from [account, scenario]: `Q` of an ending after each part."""
-        parts, closing, calm = np.split(accounts, [self.parts, 2 * self.parts])
-        return parts.cumsum(axis=0) + closing + calm_share * calm.sum(axis=0)
-
-    def weights(self, of_endings: Floats, calm_share: Floats) -> Floats:
-        """[account, scenario]: what each counts for in a weighted sum of `Q`."""
-        calm = [(of_endings * calm_share).sum(axis=0, keepdims=True)] * len(self.chain.calm_cost)
-        return np.vstack([of_endings[::-1].cumsum(axis=0)[::-1], of_endings, *calm])
-
-
-@dataclass(frozen=True)
-class _Terms:
-    account: Ints
-    column: Ints
-    sign: Floats
-    values: Slots
-
-    def at(self, parameters: Floats) -> Floats:
-        return self.sign * self.values.at(parameters)
-
-
-class _Block:
-    """Some of the columns with their rows, as a problem in which each cost is a parameter of its own."""
-
-    def __init__(
-        self, problem: Problem, accounts: Accounts, parts: Ints, solver_for: Callable[[Problem], Solve]
-    ) -> None:
-        chain = accounts.chain
-        chosen = np.isin(chain.part, parts)
-        self.columns, self._terms = np.flatnonzero(chosen), accounts.terms(chosen)
-        recourse = chain.recourse.part(np.isin(accounts.row_part, parts), chosen)
-        self._used, recourse = _with_own_parameters(recourse)
-        costs: list[float | Uncertain] = [0.0] * len(self.columns)
-        for term, column in enumerate(self._terms.column.tolist()):
-            costs[column] = Uncertain(0.0, 1.0, len(self._used) + term)
-        free = {"first_cost": Slots([0.0] * len(problem.first.cost)), "offset": Slots([0.0])}
-        self._summing = np.eye(len(accounts.columns))[self._terms.account].T
-        self.problem = replace(
-            problem,
-            recourse=replace(recourse, cost=Slots(costs), **free),
-            parameters=lambda scenarios: self._priced(problem.parameters(scenarios), None)[0],
-            endings=None,
-        )
-        if parts[0] == CALM:  # It is solved once for each plan, which is too little work for the kernel.
-            self.problem = replace(self.problem, probability=np.ones(1))
-        self._solver_for = solver_for
-
-    @cached_property
-    def _solve(self) -> Solve:
-        return self._solver_for(self.problem)
-
-    def _priced(self, parameters: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
-        unit = np.broadcast_to(self._terms.at(parameters), (len(self._terms.account), parameters.shape[1]))
-        weighted = unit if weights is None else unit * weights[self._terms.account]
-        return np.vstack([parameters[self._used], weighted]), unit
-
-    def solve(
-        self, scenarios: Ints, parameters: Floats, weights: Floats | None, point: Floats, stride: int
-    ) -> tuple[Solved, Floats]:
-        """Also returns what the solutions add to each account, [account, scenario]."""
-        priced, unit = self._priced(parameters, weights)
-        solved = self._solve(scenarios, priced, point, stride == 1, stride)
-        if stride > 1:
-            return solved, np.zeros((len(self._summing), len(scenarios)))
-        solved.solutions[~solved.exact] = 0
-        return solved, self._summing @ (unit * solved.solutions.T[self._terms.column])
-
-
-def _with_own_parameters(recourse: RecourseTemplate) -> tuple[Ints, RecourseTemplate]:
-    """The parameters that the template's limits and matrices use, and the template with those numbered afresh."""
-    limits = {name: getattr(recourse, name) for name in ("lower", "upper", "row_lower", "row_upper")}
-    matrices = {"matrix": recourse.matrix, "technology": recourse.technology}
-    every = [*limits.values(), *(matrix.values for matrix in matrices.values())]
-    used = np.unique(np.concatenate([slots.parameter for slots in every]))
-
-    def renumbered(slots: Slots) -> Slots:
-        slots = copy.copy(slots)
-        slots.parameter = np.searchsorted(used, slots.parameter)
-        return slots
-
-    limits = {name: renumbered(slots) for name, slots in limits.items()}
-    matrices = {name: replace(m, values=renumbered(m.values)) for name, m in matrices.items()}
-    return used, replace(recourse, **limits, **matrices)
 
 
 @dataclass
@@ -189,14 +66,14 @@ class _Batch:
     def __init__(
         self,
         accounts: Accounts,
-        block: _Block,
+        solve: BlockSolve,
         calm: tuple[Solved, Floats] | None,
         scenarios: Ints,
         parameters: Floats,
         point: Floats,
     ) -> None:
         chain = accounts.chain
-        self._accounts, self._block, self._calm = accounts, block, calm
+        self._accounts, self._solve, self._calm = accounts, solve, calm
         self._scenarios, self._parameters, self._point = scenarios, parameters, point
         self.mean, self.tail = parameters[chain.mean_weight].T, parameters[chain.excess_weight].T
         self.feasible = np.ones(len(scenarios), dtype=bool)
@@ -220,7 +97,7 @@ class _Batch:
             weights / np.where(total > 0, total, 1),
             accounts.weights(self.tail[rows].T, calm_share),
         )
-        solved, spent = self._block.solve(self._scenarios[rows], parameters, relative, point, stride)
+        solved, spent = self._solve(self._scenarios[rows], parameters, relative, point, stride)
         self.feasible[rows] &= solved.exact
         self.feasibility_cuts += solved.feasibility_cuts
         cut = np.column_stack([solved.slope, solved.constant]) * total[:, None]
@@ -294,8 +171,8 @@ class EndingsSolver:
 
     def __init__(self, problem: Problem, endings: Endings, solver_for: Callable[[Problem], Solve]) -> None:
         self._problem, self._chain, self._solver_for = problem, endings.chain, solver_for
-        self._breaks_ties, self.accounts = endings.breaks_ties, Accounts(endings.chain)
-        self._blocks: dict[int, _Block] = {}
+        self._breaks_ties, self.accounts = endings.breaks_ties, accounts_of(endings.chain)
+        self._blocks: dict[int, tuple[Ints, BlockSolve]] = {}
         self._calm_at: tuple[Floats, tuple[Solved, Floats]] | None = None
         self._last_costs = np.full((problem.n_scenarios, self.accounts.parts), -np.inf, dtype=np.float32)
 
@@ -327,11 +204,11 @@ class EndingsSolver:
             solved.solutions[rows[harmless]], rows = found[harmless], rows[~harmless]
         return solved
 
-    def _block(self, parts: int) -> _Block:
-        """The first so many parts, or the calm block."""
+    def _block(self, parts: int) -> tuple[Ints, BlockSolve]:
+        """The columns of the first so many parts, or of the calm block, and a function that solves them."""
         if parts not in self._blocks:
-            chosen = np.array([CALM]) if parts == CALM else np.arange(parts)
-            self._blocks[parts] = _Block(self._problem, self.accounts, chosen, self._solver_for)
+            block = self.accounts.block(self._problem, parts)
+            self._blocks[parts] = block.columns, partial(block.solve, self._solver_for(block.problem))
         return self._blocks[parts]
 
     def _calm(self, parameters: Floats, point: Floats) -> tuple[Solved, Floats] | None:
@@ -342,7 +219,7 @@ class EndingsSolver:
             whole[self._chain.calm_scale] = 1
             self._calm_at = (
                 point[:-1].copy(),
-                self._block(CALM).solve(np.zeros(1, int), whole, None, point, 1),
+                self._block(CALM)[1](np.zeros(1, int), whole, None, point, 1),
             )
         return self._calm_at[1]
 
@@ -356,10 +233,10 @@ class EndingsSolver:
         parts = self.accounts.parts - (parameters[chain.may_end][::-1] > 0).argmax(axis=0)
         theta, unsettled = (self._last_costs[scenarios] > point[-1]).astype(float), []
         for size in np.unique(parts).tolist():
-            rows, block = np.flatnonzero(parts == size), self._block(size)
+            rows, (in_block, solve) = np.flatnonzero(parts == size), self._block(size)
             own = parameters if len(rows) == count else parameters[:, rows]
             batch, every = (
-                _Batch(self.accounts, block, calm, scenarios[rows], own, point),
+                _Batch(self.accounts, solve, calm, scenarios[rows], own, point),
                 np.arange(len(rows)),
             )
             if stride > 1:
@@ -374,7 +251,7 @@ class EndingsSolver:
                 self._last_costs[scenarios[rows[batch.feasible]]] = best.costs[batch.feasible]
                 unsettled += rows[left].tolist()
                 if keep:
-                    columns = [block.columns, self.accounts.columns, chain.ending_cost, chain.excess_over_var]
+                    columns = [in_block, self.accounts.columns, chain.ending_cost, chain.excess_over_var]
                     values = [
                         best.solutions,
                         best.accounts,
@@ -394,7 +271,7 @@ class EndingsSolver:
 
     def _add_calm(self, solved: Solved, calm: Solved, scenarios: Ints, scale: Floats) -> None:
         if solved.solutions.shape[1]:
-            solved.solutions[:, self._block(CALM).columns] = np.outer(scale, calm.solutions[0])
+            solved.solutions[:, self._block(CALM)[0]] = np.outer(scale, calm.solutions[0])
         if not calm.exact[0] and scale.any():  # Only a scenario with a calm rest is infeasible for it.
             solved.exact &= scale == 0
             scenario = int(scenarios[scale.argmax()])

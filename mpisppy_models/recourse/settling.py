@@ -17,7 +17,7 @@ from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.endings import ACCOUNT, CALM, Endings
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.risk_inside import with_risk_inside
-from mpisppy_models.recourse.endings import Accounts
+from mpisppy_models.recourse.chain_blocks import accounts_of
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator, Pass
 from mpisppy_models.recourse.share import Share
 from mpisppy_models.recourse.solved import FeasibilityCut
@@ -156,7 +156,7 @@ def ending_solutions(
     `point` is that of an evaluation. Not collective.
     """
     endings, _ = _tie_breaking(problem, risk)
-    accounts, wanted = Accounts(endings.chain), np.isin(np.arange(len(endings.scenario)), chosen)
+    accounts, wanted = accounts_of(endings.chain), np.isin(np.arange(len(endings.scenario)), chosen)
     for group, parameters, solutions in chain_solutions(problem, risk, point, endings.scenario[chosen]):
         own, owner = endings.of(group)
         own, owner, costs = own[wanted[own]], owner[wanted[own]], accounts.unit_costs(parameters)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -93,11 +94,13 @@ class Columns:
         return sums
 
 
+@lru_cache(maxsize=4096)
 def _own_name(name: str) -> str:
     """A variable's name within the block that the formulation made."""
     *blocks, own = name.split(".")
     return own if all(block == CALM or position_of(block) is not None for block in blocks) else name
 
 
+@lru_cache(maxsize=4096)
 def _part_of(name: str) -> int:
     return CALM_PART if CALM in name.split(".")[:-1] else position_of(name) or 0
