@@ -23,6 +23,7 @@ def basis_of(importer: Importer, year: int | None, caveats: Sequence[str]) -> li
         f"{TIERS[0][1]:g} to {TIERS[-1][1]:g} times the price, and shortage beyond that {SHORTAGE:g} times.",
         f"Also assumed are {prices}freight, the costs of stock and of new storage, and every offer of a "
         "detour, a pipeline or extra cargo.",
+        "No ship is taken to change its route without a contract, so the gain over today is an upper estimate.",
         "Loading ports are model-labelled, cargo may land at any terminal, and domestic output, exports "
         "and grades are left out.",
     ]

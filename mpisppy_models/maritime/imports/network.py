@@ -9,7 +9,6 @@ import pandas as pd
 
 from mpisppy_models.maritime.imports.goods import GOODS, YEAR_DAYS
 from mpisppy_models.maritime.imports.hazards import ASSUMED, AT_RISK, Crisis, crises_for
-from mpisppy_models.maritime.imports.shipping import OVERLAND
 from mpisppy_models.maritime.imports.suppliers import DECIMALS, Route, Supplier
 from mpisppy_models.maritime.instance.schema import CONTRACTED, CORRIDOR_SEPARATOR, TABLES
 from mpisppy_models.maritime.routes.gazetteer import Port
@@ -18,9 +17,8 @@ Row = dict[str, object]
 
 # Assumptions. A penalty, or the cost of refilling, is so many times the delivered price.
 INTEREST = 0.06
-TIERS, SHORTAGE = ((0.05, 2.0), (0.10, 2.75)), 4.0  # shares of demand, and their penalties
+TIERS, SHORTAGE = ((0.05, 2.0), (0.10, 3.0)), 5.0  # shares of demand, and their penalties
 REFILL = 1.3  # Prices stay high for a while after a crisis.
-_OVERLAND_FREIGHT = 20.0  # US dollars a tonne
 
 
 @dataclass(frozen=True)
@@ -80,22 +78,14 @@ def network_tables(importer: Importer, basis: str) -> dict[str, pd.DataFrame]:
     return {name: frame[sorted(frame, key=("source", "note").__contains__)] for name, frame in frames.items()}
 
 
-def _freight(commodity: str, route: Route) -> float:
-    return (
-        _OVERLAND_FREIGHT
-        if route.way == OVERLAND
-        else round(max(1.0, GOODS[commodity].freight * route.way.days), 1)
-    )
-
-
 def _goods(importer: Importer) -> dict[str, list[Row]]:
     commodities: list[Row] = []
     tiers: list[Row] = []
     for name, demand in importer.demand.items():
         today = [
-            (each.price + _freight(name, route), route.capacity)
-            for each, route in importer.routes(name)
-            if not route.lead_days
+            (each.delivered, each.supply)
+            for each in importer.suppliers
+            if each.commodity == name and each.lots
         ]
         delivered = sum(price * quantity for price, quantity in today) / demand
         # Rationing must cost more than the dearest supplier, or it would replace that supplier in calm.
@@ -104,13 +94,13 @@ def _goods(importer: Importer) -> dict[str, list[Row]]:
             {
                 "commodity": name,
                 "unit": "Mt",
-                "holding_cost": round(INTEREST * delivered + GOODS[name].upkeep),
+                "holding_cost": round(INTEREST * delivered + GOODS[name].costs.upkeep),
                 "shortage_penalty": round(SHORTAGE * unit_penalty),
                 "refill_cost": round(REFILL * delivered),
                 "leftover_cost": 0,
                 "source": ASSUMED,
                 "note": f"The delivered price is {delivered:,.0f} US dollars a tonne. Holding costs "
-                f"{INTEREST:.0%} of it plus {GOODS[name].upkeep:g} a year, shortage {SHORTAGE:g} times "
+                f"{INTEREST:.0%} of it plus {GOODS[name].costs.upkeep:g} a year, shortage {SHORTAGE:g} times "
                 f"it, and refilling {REFILL:g} times",
             }
         )
@@ -133,8 +123,8 @@ def _home(importer: Importer, commodity: str) -> Row:
         "demand": demand,
         "storage": round(importer.storage.get(commodity, stock), DECIMALS),
         "min_stock": round(stock, DECIMALS),
-        "max_build": float(f"{demand * good.most_days_built / YEAR_DAYS:.3g}"),
-        "build_cost": good.build_cost,
+        "max_build": float(f"{demand * good.offers.days_built / YEAR_DAYS:.3g}"),
+        "build_cost": good.costs.build,
         "source": "; ".join([f"demand: {importer.label}", *sources, f"max_build and build_cost: {ASSUMED}"]),
         "note": "min_stock is today's stock, and storage today's tanks, which are taken to be full unless given",
     }
@@ -193,7 +183,7 @@ def _places_and_routes(importer: Importer) -> dict[str, list[Row]]:
                     "arc": arc,
                     "commodity": commodity,
                     "capacity": route.capacity,
-                    "cost": _freight(commodity, route),
+                    "cost": route.way.freight(commodity),
                     "source": origin,
                 }
             )

@@ -16,7 +16,7 @@ from mpisppy_models.maritime.routes.ports import find_port
 from mpisppy_models.tables.findings import SHOWN, Findings, listing, quoted
 from mpisppy_models.tables.numbers import Numbers
 
-_MOST_MT = 1000  # More than any country imports of anything in a year.
+_MOST_MT = {"crude": 1000, "lng": 200, "lpg": 100, "fertilizer": 100}  # well above any country's imports
 _ABSURD = 3  # times above or below the usual unit value
 _MATERIAL = 0.01  # of a commodity's imports
 _MOST_UNKNOWN = 0.05  # of a commodity, from partners that statistics give no country for
@@ -91,7 +91,7 @@ def _in_mt(rows: pd.DataFrame, trade: Trade, findings: Findings) -> pd.Series:
                 f"{place}: {commodity} cannot be converted from {quoted(unit)}. Use Mt, kt, t or kg, or for "
                 "example bbl, kb/d or bcm."
             )
-        possible = [tonnes for tonnes in readings if total * tonnes / 1e6 <= _MOST_MT]
+        possible = [tonnes for tonnes in readings if total * tonnes / 1e6 <= _MOST_MT[commodity]]
         if not possible and alike["value"].isna().all():
             raise InputError(
                 f"{place}: the {commodity} adds up to {total * readings[-1] / 1e6:,.0f} Mt a year, which is "
@@ -103,7 +103,7 @@ def _in_mt(rows: pd.DataFrame, trade: Trade, findings: Findings) -> pd.Series:
             implied = (
                 (alike["value"] / alike["quantity"]).median()
                 * (dollars_in(trade.value_unit) or 1)
-                / GOODS[commodity].price
+                / GOODS[commodity].costs.price
             )
             tonnes = min(possible or readings[-1:], key=lambda each: abs(np.log(each / max(implied, 1e-9))))
         if len(readings) > 1:
@@ -145,10 +145,10 @@ def _checked_by_unit_value(
     value = rows["value"].where(rows["value"] > 0) * (dollars or 1) / 1e6
     unit_value = value / rows["quantity"].where(rows["quantity"] > 0)
     if unit_value.notna().any() and not trade.value_unit:  # They may be in thousands or millions.
-        scale = 1000.0 ** max(0, round(np.log10(good.price / unit_value.median()) / 3))
+        scale = 1000.0 ** max(0, round(np.log10(good.costs.price / unit_value.median()) / 3))
         value, unit_value = value * scale, unit_value * scale
     large = unit_value[value > _MATERIAL * value.sum()].dropna()
-    usual = float(large.median()) if len(large) > 2 or (dollars is None and len(large)) else good.price
+    usual = float(large.median()) if len(large) > 2 or (dollars is None and len(large)) else good.costs.price
     absurd = (np.abs(np.log(unit_value / usual)) > np.log(_ABSURD)).astype(bool)
     sound = rows["quantity"].where(~absurd & rows["quantity"].gt(0) | value.isna(), value / usual)
     material = np.fmax(sound, rows["quantity"]) > _MATERIAL * sound.sum()
@@ -171,7 +171,7 @@ def _checked_by_unit_value(
         )
     rows = rows.assign(quantity=sound.where(changed, rows["quantity"]))
     typed = rows["price"].dropna()
-    centre = float(typed.median()) if len(typed) > 2 else good.price
+    centre = float(typed.median()) if len(typed) > 2 else good.costs.price
     for at in typed.index[np.abs(np.log(typed / centre)) > np.log(_ABSURD)][:SHOWN]:
         caveats.append(
             f"In row {rows['row'][at]} of {trade.label}, the price of {good.title} is {typed[at]:,.0f} US "
@@ -185,7 +185,7 @@ def _checked_by_unit_value(
             float(value[valued].sum() / rows["quantity"][valued].sum()),
             f"the average unit value in {trade.label}",
         )
-    return rows, (good.price, "assumption")
+    return rows, (good.costs.price, "assumption")
 
 
 def _name(supplier: str) -> str:

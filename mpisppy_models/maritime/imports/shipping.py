@@ -4,11 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from mpisppy_models.maritime.imports.exporters import ocean_of
+from mpisppy_models.maritime.imports.goods import GOODS
 from mpisppy_models.maritime.imports.hazards import AT_RISK
 from mpisppy_models.maritime.routes.gazetteer import Port
 from mpisppy_models.maritime.routes.voyages import approach, shortest_voyage
 
 KNOTS = 13
+_OVERLAND_FREIGHT = 20.0  # US dollars a tonne
 _FARTHER, _FARTHER_NM = 1.3, 500  # times the miles to the nearest terminal, and miles more
 _NEXT_TO_NOTHING, _BY_THE_CAPE = 1.04, 1.3  # times the shortest way
 _DISPUTED_SEA = (
@@ -29,6 +31,14 @@ class Way:
     @property
     def days(self) -> float:
         return self.miles / KNOTS / 24
+
+    def freight(self, commodity: str) -> float:
+        """In US dollars a tonne."""
+        return (
+            _OVERLAND_FREIGHT
+            if self == OVERLAND
+            else round(max(1.0, GOODS[commodity].costs.freight * self.days), 1)
+        )
 
     @property
     def risks(self) -> frozenset[str]:
@@ -66,7 +76,7 @@ def _customary(port: Port, terminal: Port, commodity: str) -> Way | None:
         return None
     least, avoided = way.miles, list[str]()
     for chokepoint in AT_RISK:
-        if chokepoint in way.chokepoints and chokepoint != "taiwan_strait":  # which is the coastal lane
+        if chokepoint in way.chokepoints:
             longest = least * (_BY_THE_CAPE if commodity == "crude" and chokepoint == "suez" else 1)
             other = _shortest(port, [terminal], commodity, [*avoided, chokepoint])
             if other and other.miles <= max(longest, least * _NEXT_TO_NOTHING) and other.risks < way.risks:

@@ -24,7 +24,7 @@ DECIMALS = 6  # of a Mt, so a tonne
 # Assumptions. A fee is in US dollars a year for each tonne of yearly capacity.
 _DETOUR_FEE, _PIPELINE_FEE, _OPTION_FEE = 0.5, 2.0, 5.0
 _PIPELINE_TARIFF = 5.0  # US dollars a tonne
-_EXTRA_SHARE, _EXTRA_PREMIUM, _EXTRA_OFFERS = 0.1, 1.1, 2
+_EXTRA_PREMIUM, _EXTRA_OFFERS = 1.1, 2
 _NOTICE_DAYS = 7
 _LEADS = (7, 14, 21, 30, 45, 60)  # Each distinct lead time cuts every crisis into one more part.
 
@@ -58,6 +58,11 @@ class Supplier:
         """What it sends today, or else what it offers. A detour adds none."""
         return self.routes[0].capacity
 
+    @property
+    def delivered(self) -> float:
+        """Its price with freight."""
+        return self.price + self.routes[0].way.freight(self.commodity)
+
 
 def suppliers_of(lots: list[Lot], importer: str, terminals: Sequence[Port]) -> list[Supplier]:
     """`lots` are those of one commodity. Today's suppliers come first, the largest first."""
@@ -65,10 +70,14 @@ def suppliers_of(lots: list[Lot], importer: str, terminals: Sequence[Port]) -> l
     today = sorted((_supplier(pool, lots) for pool in _pools(lots, total)), key=lambda each: -each.supply)
     at_sea = [lot for lot in lots if lot.way != OVERLAND]
     usual_days = sum(lot.way.days * lot.quantity for lot in at_sea) / (_quantity(at_sea) or 1)
-    return [
-        *today,
+    standby = [
         *_pipelines(lots, total, terminals),
         *_extra_cargo(today, total, usual_days, importer, terminals),
+    ]
+    # An offer that undercut a supplier of today's would be taken for its price, and not as insurance.
+    dearest = max(each.delivered for each in today)
+    return today + [
+        replace(each, price=each.price + max(0, dearest + 1 - each.delivered)) for each in standby
     ]
 
 
@@ -157,19 +166,18 @@ def _pipelines(lots: list[Lot], total: float, terminals: Sequence[Port]) -> Iter
 def _extra_cargo(
     today: list[Supplier], total: float, usual_days: float, importer: str, terminals: Sequence[Port]
 ) -> Iterator[Supplier]:
-    """Options from the spot markets with the safest, then the shortest, ways. They cost more than any supplier."""
+    """Options from the spot markets with the safest, then the shortest, ways."""
     commodity = today[0].commodity
     good, offers = GOODS[commodity], []
     for port in spot_markets(commodity):
         if port.country != importer and (way := safest_way(port, terminals, commodity)):
             offers.append((way, port))
     offers.sort(key=lambda offer: (len(offer[0].risks), offer[0].miles))
-    mean = sum(each.price * each.supply for each in today) / sum(each.supply for each in today)
-    price = max(_EXTRA_PREMIUM * mean, *(each.price for each in today if each.supply >= NOTABLE * total))
+    price = _EXTRA_PREMIUM * sum(each.price * each.supply for each in today) / total
     for way, port in offers[:_EXTRA_OFFERS]:
         country, capacity = (
             country_name(port.country),
-            float(f"{min(_EXTRA_SHARE * total, good.most_extra):.3g}"),
+            float(f"{min(good.offers.extra_share * total, good.offers.most_extra):.3g}"),
         )
         route = Route(
             f"Extra {good.title} from {country}",
