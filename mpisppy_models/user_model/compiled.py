@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.stopping import poll
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.linear_model import LinearModel, Number, Uncertain
 from mpisppy_models.problem.problem import Problem
@@ -79,6 +80,7 @@ class CompiledModel:
 def compile_model(source: RandomModel, deltas: Table | None, notices: list[str]) -> CompiledModel:
     """Splits the model into its stages, and reads the deltas against them. The exposure scale is 1."""
     model, names, probability = source.model, source.names, source.probability
+    poll()
     first, recourse = stages_of(model, source.n_first, source.versions)
     exposure = exposure_from(deltas, names, source.families, probability, first)
 
@@ -109,6 +111,7 @@ def compile_model(source: RandomModel, deltas: Table | None, notices: list[str])
         exposure,
         contradictory=bool(crossed),
     )
+    poll()
     fingerprint = fingerprint_of(*source.identity, exposure)
     return CompiledModel(problem, exposure, model.maximises, source.families, fingerprint, notices)
 
@@ -129,6 +132,7 @@ def fingerprint_of(description: object, arrays: Iterable[Any], exposure: Exposur
     digest = hashlib.sha256(ascii(description).encode())
     of_exposure = exposure.family, exposure.row_family, exposure.row_decision, exposure.row_delta
     for array in itertools.chain(arrays, of_exposure):
+        poll()
         digest.update(array.astype("<f8").tobytes())
     return digest.hexdigest()
 

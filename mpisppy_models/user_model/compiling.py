@@ -1,11 +1,13 @@
 """From a model module to a `Problem`, with the ranks sharing the building of the scenarios."""
 
+import gc
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
@@ -67,8 +69,9 @@ def compile_scenarios(
         None if equally_likely else _stated_probabilities(scenarios), len(scenarios), findings
     )
     names, families = [s.name for s in scenarios], [s.family for s in scenarios]
-    model = _listed(*merge(scenarios), scenarios[0].shape.n_first, names, families, probability)
-    return compile_model(model, deltas, findings.notices)
+    with PauseGC():
+        model = _listed(*merge(scenarios), scenarios[0].shape.n_first, names, families, probability)
+        return compile_model(model, deltas, findings.notices)
 
 
 def _from_template(
@@ -145,7 +148,10 @@ def read_in_shares(
         for number in (number for number in numbers if number not in known):
             poll()
             progress(number, len(names))
-            known[number] = read(names[number], shapes)
+            with PauseGC():  # it would walk a growing model again and again
+                known[number] = read(names[number], shapes)
+            if len(known[number].values) > _LARGE:
+                gc.collect()  # a Pyomo model holds cycles, and this one may take a gigabyte
         return {number: known[number] for number in numbers}
 
     places = comm.allgather((*place(), file))
