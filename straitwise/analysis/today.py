@@ -105,19 +105,20 @@ class Today:
         return found.evaluation, record
 
     def strike_losses(self) -> None:
-        """Takes out of the plan, one at a time, each change that is worth nothing. Never raises `Stopped`.
+        """Takes out of the plan each change that is worth nothing, the worst first. Never raises `Stopped`.
 
         A plan that is optimal within a gap may hold a contract that loses less than that gap.
         """
         with contextlib.suppress(Stopped):
-            struck = True
-            while struck:
-                struck = False
-                for change in self._changes():
-                    point = self._moved(self.plan.point, change, self.point)
-                    found = self._evaluated(point) if self._first.admits(point) else None
-                    if found and _difference(found.objective, self.plan.objective) <= 0:
-                        self.plan, struck = found, True
+            while True:
+                points = (self._moved(self.plan.point, change, self.point) for change in self._changes())
+                found = filter(
+                    None, (self._evaluated(point) for point in points if self._first.admits(point))
+                )
+                best = min(found, key=lambda evaluation: evaluation.objective, default=None)
+                if best is None or _difference(best.objective, self.plan.objective) > 0:
+                    return
+                self.plan = best
 
     def changes(self, today: Evaluation | None) -> pd.DataFrame:
         """Those that the plan cannot do without come first, and then the rest by worth. Never raises `Stopped`."""

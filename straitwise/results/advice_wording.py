@@ -189,8 +189,11 @@ def today_notes(result: ResultFields) -> list[str]:
     optional = result.changes[result.changes["needed_for"] == ""]
     if optional["worth"].isna().any():
         notes.append("Time ran out before every change was evaluated.")
-    if losses := [change(result, row) for row in optional[optional["worth"] < 0].itertuples()]:
-        notes.append(f"The plan would be better if it did not {listed(losses, most=3)}.")
+    # Two changes that back each other up may each lose, and yet not both be spared. So only the worst is named.
+    for row in optional[optional["worth"] < 0].nsmallest(1, "worth").itertuples():
+        notes.append(
+            f"The plan would be {money(result, -row.worth)} better if it did not {change(result, row)}."
+        )
     return notes
 
 

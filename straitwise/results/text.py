@@ -76,7 +76,10 @@ def _today(result: ResultFields) -> list[str]:
     if not result.today:
         return []
     sentences = [advice_wording.what_to_change(result), advice_wording.where_the_gain_lies(result)]
-    lines = ["Against today", *wrapped(" ".join([*sentences, *advice_wording.today_notes(result)]))]
+    lines = [
+        "Against today",
+        *wrapped(" ".join(filter(None, [*sentences, *advice_wording.today_notes(result)]))),
+    ]
     if len(result.changes):
         lines += ["", *frame_lines(advice_wording.changes_table(result), _MOST_CHANGES)]
         lines += ["", *frame_lines(advice_wording.today_table(result))]
