@@ -21,6 +21,7 @@ from straitwise.results.fields import result_table
 
 _MOST_ARCS = 30
 _MORE_DAYS = 10  # of stock
+_ROUNDING = 0.01  # of those days
 
 
 def insurance(outcome: PlanOutcome, evaluator: Evaluator) -> pd.DataFrame:
@@ -28,7 +29,7 @@ def insurance(outcome: PlanOutcome, evaluator: Evaluator) -> pd.DataFrame:
     first, plan, rows = outcome.problem.first, outcome.evaluation, []
     with contextlib.suppress(Stopped):
         for row, point in _candidates(outcome):
-            if not first.admits(point := outcome.points.completed(point)) or not (
+            if not outcome.points.admits(point := outcome.points.completed(point)) or not (
                 found := evaluator.evaluate(point)
             ):
                 continue
@@ -46,19 +47,23 @@ def insurance(outcome: PlanOutcome, evaluator: Evaluator) -> pd.DataFrame:
 
 
 def _candidates(outcome: PlanOutcome) -> Iterator[tuple[dict[str, Any], Floats]]:
-    """More stock where there is room for it, and then the cheapest arcs that the plan passes over."""
-    network, stock, plan = outcome.network, outcome.columns.stock, outcome.evaluation.point
-    room = np.maximum(
-        np.minimum(outcome.storage[stock.place, stock.commodity], outcome.problem.first.upper[stock.column])
-        - plan[stock.column],
-        0,
+    """More stock, in new storage if none is free, and then the cheapest arcs that the plan passes over."""
+    network, columns, plan = outcome.network, outcome.columns, outcome.evaluation.point
+    free, buildable = (
+        np.maximum(outcome.storage - outcome.held, 0),
+        np.maximum(network.max_build - outcome.built, 0),
     )
     for c, demand in enumerate(network.demand.sum(axis=0)):
-        free, wanted = room * (stock.commodity == c), _MORE_DAYS * demand / network.period_days
-        if (more := min(wanted, free.sum())) > 0.05 * wanted:
+        wanted = _MORE_DAYS * demand / network.period_days
+        builds = free[:, c].sum() < _ROUNDING * wanted
+        room = np.minimum((buildable if builds else free)[:, c], wanted)
+        if (more := min(wanted, room.sum())) > _ROUNDING * wanted:
             point = plan.copy()
-            point[stock.column] += free * (more / free.sum()) * (1 - 1e-12)
-            yield {"action": "add stock", "commodity": network.commodities[c], "quantity": more}, point
+            for variable in (columns.stock, columns.built)[: 1 + builds]:
+                own = variable.commodity == c
+                point[variable.column[own]] += room[variable.place[own]] * (more / room.sum())
+            action = "build and add stock" if builds else "add stock"
+            yield {"action": action, "commodity": network.commodities[c], "quantity": more}, point
     closed = np.flatnonzero((plan[: len(network.arcs)] == 0) & ~network.barred)
     for arc in closed[np.argsort(network.activation_cost[closed], kind="stable")][:_MOST_ARCS]:
         yield (

@@ -25,6 +25,12 @@ class Points:
         self.network, self._first = instance.network, problem.first
         self.columns = Columns(self.network, problem.first.keys, problem.recourse.keys)
         self.other_rule = "extension" if instance.extension else "budget"
+        # Some bounds are no rules: stock and storage are cut to what can be of use, and VaR is not the plan's.
+        lower, upper = problem.first.lower.copy(), problem.first.upper.copy()
+        upper[np.append(self.columns.stock.column, self.columns.built.column)] = np.inf
+        if problem.endings is not None:
+            lower[-1], upper[-1] = -np.inf, np.inf
+        self._rules = replace(problem.first, lower=lower, upper=upper)
 
     def by_site(self, variable: Variable, point: Floats) -> Floats:
         """[node, commodity]"""
@@ -71,21 +77,16 @@ class Points:
         """A sentence for each limit of the instance that the plan breaks."""
         held, built = (self.by_site(variable, point) for variable in (self.columns.stock, self.columns.built))
         found = broken_limits(self.network, point[: len(self.network.arcs)] > 0.5, held, built)
-        if not found and self.other_rule == "extension" and not self._meets_rules(point):
+        if not found and self.other_rule == "extension" and not self.admits(point):
             found = ["The plan breaks a rule that the extension adds to the first stage."]
         return [
             *found[:-1],
             *(f"{last} Its figures assume that it is carried out all the same." for last in found[-1:]),
         ]
 
-    def _meets_rules(self, point: Floats) -> bool:
-        """Stock beyond what can be of use lies above its column's bound, and yet breaks no rule."""
-        stored, upper = (
-            np.append(self.columns.stock.column, self.columns.built.column),
-            self._first.upper.copy(),
-        )
-        upper[stored] = np.inf
-        return replace(self._first, upper=upper).admits(point)
+    def admits(self, point: Floats) -> bool:
+        """Whether the plan keeps every rule of the first stage. Its stock must lie within its storage."""
+        return self._rules.admits(point)
 
     def _within(
         self, table: pd.DataFrame, most: Floats, what: str, limit: str, problems: list[str]
@@ -116,7 +117,7 @@ class Points:
     def completed(self, point: Floats, keep: Container[str] = ()) -> Floats:
         """The point with an extension's variables moved as little as their bounds and rows require, if that helps."""
         first, free = self._first, [column for name, column in self.columns.added.items() if name not in keep]
-        if not free or first.admits(point):
+        if not free or self.admits(point):
             return point
         from scipy.optimize import milp
 

@@ -113,7 +113,7 @@ class Today:
             while True:
                 points = (self._moved(self.plan.point, change, self.point) for change in self._changes())
                 found = filter(
-                    None, (self._evaluated(point) for point in points if self._first.admits(point))
+                    None, (self._evaluated(point) for point in points if self._points.admits(point))
                 )
                 best = min(found, key=lambda evaluation: evaluation.objective, default=None)
                 if best is None or _difference(best.objective, self.plan.objective) > 0:
@@ -127,8 +127,8 @@ class Today:
             for change in changes:
                 point = self._moved(plan.point, change, self.point)
                 if (
-                    self._first.admits(plan.point)
-                    and not self._first.admits(point)
+                    self._points.admits(plan.point)
+                    and not self._points.admits(point)
                     and not change.row["needed_for"]
                 ):
                     change.row["needed_for"] = self._points.other_rule

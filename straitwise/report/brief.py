@@ -93,6 +93,8 @@ def _lead(result: Result) -> str:
         for verb, noun in (("contract", "more route"), ("drop", "route"))
         if (count := (changes["action"] == verb).sum())
     ]
+    if len(arcs := changes["arc"][changes["action"] == "contract"]) > 1:
+        parts[0] += f", above all “{arcs.iloc[0]}”"
     for action, phrase in (("add stock", "add {} to the stock"), ("cut stock", "take {} from the stock")):
         moved = changes[(changes["action"] == action) & (changes["quantity"] > 0)][["commodity", "quantity"]]
         sizes = [wording.of(result, size, name) for name, size in moved.to_numpy()]
@@ -272,7 +274,7 @@ def _insurance(result: Result, insurance: list[str]) -> Section:
             "No further contract or stock that was tried saves more than its cost, in any scenario."
         )
     else:
-        blocks.append("No further contract or stock was tried. The study of odds looks for some.")
+        blocks.append("No further contract or stock was tried. The command “study odds” looks for some.")
     return Section("Cheap insurance against wrong odds", blocks)
 
 

@@ -95,7 +95,7 @@ def confidence_page(found: Confidence, gallery: Gallery, result: Result | ModelR
         f"How sure is the plan for {short_name(found.instance)}?",
         subtitle,
         [Section("How sure it is", blocks)],
-        warnings=[*filter(None, [getattr(found, "warning", None)]), *getattr(found, "warnings", ())],
+        warnings=list(map(str, found.warnings)),
     )
 
 

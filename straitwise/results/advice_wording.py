@@ -157,6 +157,7 @@ def insurance(result: ResultFields, most: int = 3) -> list[str]:
             if row.arc
             else f"Holding another {of(result, row.quantity, row.commodity)}"
         )
+        what += " in new storage" * row.action.startswith("build")
         text = (
             f"{what} costs {money(result, row.cost)} {period(result)}, and saves up to {amount(row.saving)}, in "
             f"“{row.scenario}”."

@@ -1,5 +1,6 @@
 """A crisis's schedule in words: while it lasts, what to draw, buy and cut, and from which day."""
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -52,9 +53,20 @@ def schedule_table(result: Scheduled, crisis: str) -> pd.DataFrame:
     """Rows of text. A commodity that is simply bought as it is needed has none."""
     rows = affected(steps(result, crisis))
 
-    def cut(column: str) -> list[str]:
+    def rates(column: str) -> list[str]:
+        """To three figures of a day's demand, so that a trickle does not show as a long decimal."""
         pairs = rows[[column, "demand_per_day"]].to_numpy()
-        return [f"{amount(rate)} ({share(rate / demand)})" if rate > 0 else "0" for rate, demand in pairs]
+        return [
+            amount(round(rate, 2 - math.floor(math.log10(demand))) if demand else rate)
+            for rate, demand in pairs
+        ]
+
+    def cut(column: str) -> list[str]:
+        shares = rows[column] / rows["demand_per_day"]
+        return [
+            f"{rate} ({share(part)})" if part > 0 else "0"
+            for rate, part in zip(rates(column), shares, strict=True)
+        ]
 
     names = [f"{name} ({result.units[name]})" if name in result.units else name for name in rows["commodity"]]
     table = {
@@ -62,8 +74,8 @@ def schedule_table(result: Scheduled, crisis: str) -> pd.DataFrame:
         "days": [
             f"{amount(first)} to {amount(last)}" for first, last in rows[["from_day", "to_day"]].to_numpy()
         ],
-        "draw a day": list(map(amount, rows["drawn_per_day"])),
-        "buy a day": list(map(amount, rows["bought_per_day"])),
+        "draw a day": rates("drawn_per_day"),
+        "buy a day": rates("bought_per_day"),
     }
     if rows["rationed_per_day"].any():
         table |= {"ration a day": cut("rationed_per_day"), "short beyond that": cut("beyond_tiers_per_day")}

@@ -18,12 +18,12 @@ _HEADLINES = {
 }
 _MOST_SHORTFALLS = 8
 _MOST_CHANGES = 15
-_MOST_CRISES = 12
+_MOST_CRISES = 20
 
 
 def describe_result(result: ResultFields) -> str:
     """What the command prints. Warnings come first."""
-    parts = (_headline, _today, _schedules, _routes, _stock, _costs, _shortages, _limits, _extension, _idle)
+    parts = (_headline, _today, _routes, _stock, _schedules, _costs, _shortages, _limits, _extension, _idle)
     sections = [[why_no_plan(result)]] if result.plan is None else [part(result) for part in parts]
     return paragraphs(result.warnings, sections)
 

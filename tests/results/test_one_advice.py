@@ -11,6 +11,7 @@ from straitwise.results.advice_wording import gain_table
 from straitwise.results.iea_cover import iea_cover
 from straitwise.running.job import Job
 from tests.results.test_planners_words import reserve, today_tables, words
+from tests.support.crisis import crisis_tables
 from tests.support.pages import Report
 from tests.support.random_instances import frame
 
@@ -23,8 +24,11 @@ def with_a_third_route(fee):
     return tables
 
 
-def test_a_plan_within_the_gap_is_rid_of_changes_of_negative_worth(monkeypatch):
+@pytest.mark.parametrize("as_a_crisis", [False, True])
+def test_a_plan_within_the_gap_is_rid_of_changes_of_negative_worth(monkeypatch, as_a_crisis):
     tables, optimise = with_a_third_route(30), Job.optimise
+    if as_a_crisis:
+        tables["scenarios"] = crisis_tables([(50, 0.02), (60, 0.08)])["scenarios"]
     both = Plan(["direct", "spare", "third"], [{"node": "port", "commodity": "crude", "quantity": 40}])
 
     def settling_for_both(job, *arguments):
@@ -86,6 +90,18 @@ def test_insurance_is_what_evaluating_the_larger_plan_gives():
     assert (row.arc, row.scenario) == ("spare", "closed")
     assert (row.cost, row.net_cost, row.saving, row.odds_factor) == pytest.approx(
         (600, larger.objective - result.objective, saving, 600 / (0.1 * saving))
+    )
+
+
+def test_with_full_tanks_insurance_is_stock_in_new_storage():
+    tables = crisis_tables()
+    sites = tables["node_commodities"]
+    tables["node_commodities"] = sites.assign(storage=[0, 60], max_build=[0, 50], build_cost=[0, 300])
+    (row,) = straitwise.solve(tables).insurance.itertuples()
+    assert (row.action, row.quantity, row.cost) == (
+        "build and add stock",
+        pytest.approx(10),
+        pytest.approx(3060),
     )
 
 

@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 
 
 class Report(HTMLParser):
-    def __init__(self, folder):
+    def __init__(self, folder, name="report.html"):
         super().__init__()
         self.tags, self.pieces, self.images, self.rows = [], [], [], []
-        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+        self.feed((folder / name).read_text(encoding="utf-8"))
         self.text = " ".join(self.pieces)
         self.figures = {path.stem for path in (folder / "figures").glob("*.svg")}
 
