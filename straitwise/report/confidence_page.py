@@ -56,8 +56,8 @@ def chances_on_new_draws(found: Confidence, result: Result) -> dict[str, Mapping
         return {}
     shortage = "beyond_tiers_chance" if has_tiers(result) else "shortage_chance"
     chances = {
-        shortage: getattr(found, "shortage_chance", None),
-        "rationing_chance": getattr(found, "rationing_chance", None),
+        shortage: found.shortage_chance,
+        "rationing_chance": found.rationing_chance,
     }
     for chance in filter(None, chances.values()):
         require_types(chance, dict.fromkeys(("estimate", "low", "high"), NUMBER), Path(CONFIDENCE_FILE))

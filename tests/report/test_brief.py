@@ -28,7 +28,7 @@ def advice():
         [
             ("direct", "gulf", "port", "strait", 10, "contracted", 0),
             ("spare_1", "gulf", "port", "", 20, "", 40),
-            ("spare_2", "gulf", "port", "cape", 9000, "", 10),
+            ("spare_2", "gulf", "port", "cape", 4000, "", 10),
         ],
     )
     tables["arc_commodities"] = frame(
@@ -58,7 +58,7 @@ def test_the_brief_has_every_item_in_plain_labels(advice, tmp_path):
         "Days of oil, the IEA's way 9 27",
         "In the worst crisis: Hormuz shut",
         "ration a day",
-        "Contracting Ras Tanura to Chiba Port by Cape of Good Hope costs 9,000 M$ a year",
+        "Contracting Ras Tanura to Chiba Port by Cape of Good Hope costs 4,000 M$ a year",
         "Nothing is real.",
         "fills the tanks",
     ):
