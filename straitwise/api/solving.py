@@ -18,10 +18,12 @@ from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.solvers.methods import method_named
 from mpisppy_models.solvers.settings import METHODS, Settings
+from straitwise.api.plans import Plans, are_several, by_name, read_plans, with_today
 from straitwise.presentation.log import log_notices
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder, read_summary, require_writable, summary_path
 from straitwise.results.model_result import ModelResult
+from straitwise.results.plan_comparison import PlanComparison
 from straitwise.results.result import Result
 from straitwise.results.saved import PlanSource, SavedPlan
 from straitwise.running.comparison import Comparison
@@ -174,7 +176,7 @@ def solve_smps(
 
 def evaluate(
     instance: InstanceSource | None,
-    plan: PlanSource,
+    plan: PlanSource | Plans,
     *,
     risk_weight: float | None = None,
     alpha: float | None = None,
@@ -187,35 +189,42 @@ def evaluate(
     all_flows: bool = False,
     comm: MPI.Intracomm | None = None,
     **options: Any,
-) -> Result:
+) -> Any:
     """Gives a plan's true cost, by solving every scenario with it. Other arguments are as in `solve`.
 
     Args:
         instance: The instance, or None with `model=`.
-        plan: A `Plan`, a result or a result's folder. For a model, also a dict of values by variable.
+        plan: A `Plan`, a result, a result's folder, or `"today"` for today's position. For a model, also a dict
+            of values by variable. Several plans are a list of those, or a dict of them by name.
         risk_weight: This, `alpha` and `exposure_scale` default to those that the plan was solved with, as do a
             model's options, number of scenarios, scenario names and deltas.
         **options: The fields of `Sampling`, or the arguments of `solve_model`.
 
     Returns:
-        A result with the status `evaluated`, or `infeasible` if the plan fails in some scenario.
+        A result with the status `evaluated`, or `infeasible` if the plan fails in some scenario. For several
+        plans, a `PlanComparison`, in which all have the objective of the first that was solved.
     """
     given = Input.take(options, instance=instance, sample=sample, seed=seed, sampling=sampling)
     require_no_more("evaluate", options)
     with session(comm, out) as run:
-        if isinstance(plan, str | PathLike):
-            run.on_out(partial(_require_apart, plan))
-        saved = run.comm.agreed(lambda: SavedPlan.of(plan))
-        given = given.following(saved.settings)
-        objective = saved.objective_settings(
+        named = by_name(plan)
+        for folder in (source for source in named.values() if isinstance(source, str | PathLike)):
+            run.on_out(partial(_require_apart, folder))
+        plans = run.comm.agreed(lambda: read_plans(named))
+        first = next((saved for saved in plans.values() if saved.settings), SavedPlan(None))
+        given = given.following(first.settings)
+        objective = first.objective_settings(
             risk_weight=risk_weight, alpha=alpha, exposure_scale=exposure_scale
         )
-        return _delivered(
-            _job(given, given.settings(**objective), run, all_flows, duals).evaluate(
-                saved.plan, saved.notices
-            ),
-            run,
-        )
+        job = _job(given, given.settings(**objective), run, all_flows, duals)
+        plans = with_today(plans, getattr(job.source, "instance", None))
+        results: dict[str, Any] = {
+            name: job.evaluate(saved.plan, saved.notices) for name, saved in plans.items()
+        }
+        if not are_several(plan):
+            return _delivered(results.popitem()[1], run)
+        run.save(comparison := PlanComparison(results))
+        return comparison
 
 
 def compare(

@@ -24,9 +24,12 @@ from straitwise.report.response_page import response_page
 from straitwise.report.result_page import result_page
 from straitwise.report.sheets import render_brief
 from straitwise.report.study_page import find_studies, is_about, studies_page
+from straitwise.report.whatif_page import plans_page, whatif_page
 from straitwise.results.files import SUMMARY_FILE
 from straitwise.results.model_result import ModelResult
+from straitwise.results.plan_comparison import PLANS_FILE
 from straitwise.results.result import Result
+from straitwise.results.whatif import WHATIF_FILE
 
 PAGE_FILE, BRIEF_FILE, FIGURES_FOLDER = "report.html", "brief.html", "figures"
 _MARK_WITHIN = 2000  # bytes from the start of a file
@@ -142,6 +145,9 @@ def _page(folder: Path, gallery: Gallery, calm: str | None, disruption: str | No
         from straitwise.report.sweep_page import sweep_page
 
         pages.append(sweep_page(folder, gallery))
+    for file, page_of in ((PLANS_FILE, plans_page), (WHATIF_FILE, whatif_page)):
+        if (folder / file).exists():
+            pages.append(page_of(folder, gallery))
     if studies := find_studies(folder):
         pages.append(studies_page(folder, studies, gallery, result))
     if not pages:

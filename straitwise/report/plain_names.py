@@ -45,6 +45,11 @@ def _distinct(labels: Iterable[tuple[str, str]], otherwise: Any = str) -> dict[s
     return {name: label if uses[label] == 1 else otherwise(name) for name, label in found.items()}
 
 
+def labels_of(names: Iterable[str], proper: bool = True) -> dict[str, str]:
+    """Each name in words. The words of a `proper` name take capitals."""
+    return _distinct((name, _in_words(name, proper)) for name in names)
+
+
 class PlainNames:
     """A label for every name in a result. A name that is already in words stays as it is."""
 
