@@ -35,12 +35,16 @@ if TYPE_CHECKING:
     from straitwise.api.solving import solve as solve
     from straitwise.api.solving import solve_model as solve_model
     from straitwise.api.solving import solve_smps as solve_smps
+    from straitwise.api.whatif import whatif as whatif
+    from straitwise.explore.server import explore as explore
     from straitwise.report.build import write_report as report  # noqa: F401
     from straitwise.report.build import write_report as write_report
     from straitwise.results.model_result import ModelResult as ModelResult
     from straitwise.results.plan import Plan as Plan
+    from straitwise.results.plan_comparison import PlanComparison as PlanComparison
     from straitwise.results.response import Response as Response
     from straitwise.results.result import Result as Result
+    from straitwise.results.whatif import WhatIf as WhatIf
     from straitwise.running.comparison import Comparison as Comparison
     from straitwise.studies.confidence.result import Confidence as Confidence
     from straitwise.studies.confidence.run import confidence as confidence
@@ -57,6 +61,7 @@ _HOMES = {
     "Instance": "mpisppy_models.maritime.instance.model",
     "ModelResult": "straitwise.results.model_result",
     "Plan": "straitwise.results.plan",
+    "PlanComparison": "straitwise.results.plan_comparison",
     "Progress": "mpisppy_models.base.progress",
     "Response": "straitwise.results.response",
     "Result": "straitwise.results.result",
@@ -67,10 +72,12 @@ _HOMES = {
     "Study": "straitwise.studies.result",
     "Summary": "straitwise.api.instances",
     "Sweep": "straitwise.sweep.api",
+    "WhatIf": "straitwise.results.whatif",
     "check": "straitwise.api.instances",
     "compare": "straitwise.api.solving",
     "confidence": "straitwise.studies.confidence.run",
     "evaluate": "straitwise.api.solving",
+    "explore": "straitwise.explore.server",
     "export": "straitwise.api.exporting",
     "extend": "mpisppy_models.user_model.extending",
     "history": "straitwise.api.history",
@@ -87,6 +94,7 @@ _HOMES = {
     "study": "straitwise.studies.run",
     "sweep": "straitwise.sweep.api",
     "tables": "straitwise.api.instances",
+    "whatif": "straitwise.api.whatif",
     "write_report": "straitwise.report.build",
 }
 __all__ = list(_HOMES)

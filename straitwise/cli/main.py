@@ -28,6 +28,8 @@ COMMANDS = {
     "check": "validate and summarise an instance",
     "evaluate": "give the true cost of a saved plan",
     "respond": "say what to draw, buy and cut from a given day of a crisis",
+    "whatif": "try one closure on several plans: its cost, its shortage, and the routes that take over",
+    "explore": "open a page on which to try closures and plans, and solve again",
     "compare": "run several methods with one time budget and compare their bounds",
     "export": "write the extensive form as an MPS file, for another solver to check",
     "init": "write an instance to edit, from a table of imports or as a starter",
