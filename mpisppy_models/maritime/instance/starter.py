@@ -28,14 +28,18 @@ _TABLES = {
         Red Sea,24.1,38.1
         West Africa,4.4,7.2
         Home,6.9,79.8""",
-    "node_commodities": """node,commodity,supply,price,demand,storage,min_stock,max_draw
-        Gulf,crude,5000,540,,,,
-        Gulf,lpg,1000,580,,,,
-        Red Sea,crude,1500,550,,,,
-        West Africa,crude,2500,565,,,,
-        West Africa,lpg,250,600,,,,
-        Home,crude,,,3650,1500,200,3650
-        Home,lpg,,,730,150,15,""",
+    "shortage_tiers": """commodity,share,penalty
+        crude,0.1,1200
+        crude,0.2,1800
+        lpg,0.2,1600""",
+    "node_commodities": """node,commodity,supply,price,demand,storage,min_stock,max_draw,max_build,build_cost
+        Gulf,crude,5000,540,,,,,,
+        Gulf,lpg,1000,580,,,,,,
+        Red Sea,crude,1500,550,,,,,,
+        West Africa,crude,2500,565,,,,,,
+        West Africa,lpg,250,600,,,,,,
+        Home,crude,,,3650,600,200,3650,900,15
+        Home,lpg,,,730,40,15,,110,50""",
     "arcs": """arc,from,to,corridor,activation_cost,status,lead_days
         gulf_home,Gulf,Home,hormuz,1500,contracted,
         red_sea_home,Red Sea,Home,bab_suez,2000,contracted,
@@ -46,18 +50,24 @@ _TABLES = {
         red_sea_home,crude,1500,16
         africa_home,crude,2000,30
         africa_home,lpg,250,75""",
-    "scenarios": """scenario,probability,family,days
-        calm,0.8,calm,0
-        hormuz_harassed,0.08,hormuz_crisis,30
-        hormuz_closed,0.03,hormuz_crisis,90
-        red_sea_attacks,0.08,red_sea_crisis,120
-        both_straits,0.01,regional_war,60""",
-    "corridors": """corridor,capacity
-        hormuz,4400
-        bab_suez,
-        cape,""",
-    "corridor_commodities": """corridor,commodity,max_demand_share
-        hormuz,crude,0.8""",
+    "scenarios": """scenario,probability,family,days,crisis
+        calm,0.8,calm,0,
+        hormuz_harassed_month,0.06,hormuz_crisis,30,hormuz_harassed
+        hormuz_harassed_quarter,0.02,hormuz_crisis,90,hormuz_harassed
+        hormuz_closed_month,0.01,hormuz_crisis,30,hormuz_closed
+        hormuz_closed_quarter,0.015,hormuz_crisis,90,hormuz_closed
+        hormuz_closed_half_year,0.005,hormuz_crisis,180,hormuz_closed
+        red_sea_attacks_quarter,0.06,red_sea_crisis,90,red_sea_attacks
+        red_sea_attacks_year,0.02,red_sea_crisis,365,red_sea_attacks
+        both_straits_month,0.006,regional_war,30,both_straits
+        both_straits_half_year,0.004,regional_war,180,both_straits""",
+    "corridors": """corridor
+        hormuz
+        bab_suez
+        cape""",
+    "corridor_commodities": """corridor,commodity,max_demand_share,capacity
+        hormuz,crude,0.8,3600
+        hormuz,lpg,,800""",
     "disruptions": """scenario,corridor,capacity_factor,cost_factor
         hormuz_harassed,hormuz,0.5,3
         hormuz_closed,hormuz,0,1
@@ -70,15 +80,16 @@ _TABLES = {
         red_sea_crisis,red_sea_home,0.002""",
     "scenario_arcs": """scenario,arc,commodity,cost
         hormuz_closed,africa_home,lpg,150""",
-    "scenario_nodes": """scenario,node,commodity,price
-        hormuz_closed,Red Sea,crude,800
-        hormuz_closed,West Africa,crude,800
-        both_straits,Red Sea,crude,900
-        both_straits,West Africa,crude,900""",
+    "scenario_nodes": """scenario,node,commodity,supply
+        both_straits,West Africa,crude,1800""",
+    "scenario_commodities": """scenario,commodity,price_factor,demand_factor
+        hormuz_closed,crude,1.45,0.97
+        both_straits,crude,1.6,0.95""",
 }
 
 
 def starter_instance() -> Instance:
+    """The instance that `straitwise init` writes."""
     return load_instance(
         {name: pd.read_csv(io.StringIO(text), skipinitialspace=True) for name, text in _TABLES.items()}
     )
