@@ -28,41 +28,54 @@ def odds(factor: float) -> Callable[[Tables], None]:
     return change
 
 
-def long_closures(tables: Tables) -> None:
-    tables["scenarios"].loc[tables["scenarios"]["scenario"] == "hormuz_half_year", "days"] = 365
+def no_year_long_crisis(tables: Tables) -> None:
+    tables["scenarios"]["days"] = tables["scenarios"]["days"].clip(upper=180)
 
 
-def steady_prices(tables: Tables) -> None:
-    del tables["scenario_nodes"]
+def foresight(tables: Tables) -> None:
+    tables["scenarios"] = tables["scenarios"].drop(columns="crisis", errors="ignore")
 
 
-CASES: dict[str, Callable[[Tables], None] | None] = {
-    "No floor": None,
-    "Odds of every closure halved": odds(0.5),
+def shortage_costs(factor: float) -> Callable[[Tables], None]:
+    def change(tables: Tables) -> None:
+        tables["commodities"]["shortage_penalty"] *= factor
+        tables["shortage_tiers"]["penalty"] *= factor
+
+    return change
+
+
+CASES: dict[str, Callable[[Tables], object]] = {
+    "No floor": lambda _: None,
+    "Each crisis's length is known on its first day": foresight,
+    "No crisis lasts over half a year": no_year_long_crisis,
+    "Odds of every crisis halved": odds(0.5),
     "Odds doubled": odds(2),
-    "The half-year Hormuz closure lasts a year": long_closures,
-    "Shortage costs half": scaled("commodities", "shortage_penalty", 0.5),
-    "Shortage costs double": scaled("commodities", "shortage_penalty", 2),
+    "No rationing: every cut costs the full penalty": lambda tables: tables.pop("shortage_tiers"),
+    "Rationing and shortage cost a quarter less": shortage_costs(0.75),
+    "Rationing and shortage cost double": shortage_costs(2),
     "Holding costs half": scaled("commodities", "holding_cost", 0.5),
     "Holding costs double": scaled("commodities", "holding_cost", 2),
-    "Prices do not rise in a crisis": steady_prices,
+    "Prices do not rise in a crisis": lambda tables: tables.pop("scenario_commodities"),
 }
 
 
-def show(name: str, tables: Tables) -> None:
-    result = straitwise.solve(tables, method="ef", gap=1e-7)
+def show(name: str, tables: Tables, **settings: float) -> None:
+    result = straitwise.solve(tables, gap=1e-7, **settings)
     days = " | ".join(f"{days:.0f}" for days in result.days_of_cover.values())
     standby = sorted(set(result.plan.active_arcs) & set(tables["arcs"].query("lead_days > 0")["arc"]))
-    print(f"| {name} | {days} | {len(standby)} | {result.objective:,.0f} | {' '.join(standby)}", flush=True)
+    built = result.plan.built["quantity"].sum()
+    print(f"| {name} | {days} | {built:.1f} | {len(standby)} | {result.objective:,.0f} |", flush=True)
 
 
 def main() -> None:
     show("As bundled", straitwise.tables("japan"))
+    show("As bundled, but risk-neutral", straitwise.tables("japan"), risk_weight=0)
     for name, change in CASES.items():
-        tables = straitwise.tables("japan")
+        tables = straitwise.tables(
+            straitwise.load("japan").with_foresight() if change is foresight else "japan"
+        )
         tables["node_commodities"]["min_stock"] = tables["commodities"]["min_cover_days"] = 0
-        if change:
-            change(tables)
+        change(tables)
         show(name, tables)
 
 

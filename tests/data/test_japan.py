@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -31,7 +32,16 @@ def test_todays_routes_carry_todays_imports_and_fill_each_corridor():
     )
     demand = tables["node_commodities"].groupby("commodity")["demand"].sum()
     assert today.groupby("commodity")["capacity"].sum().to_dict() == pytest.approx(demand.to_dict())
-    for row in tables["corridors"].dropna(subset="capacity").itertuples():
-        assert today["capacity"][today["corridor"].str.contains(row.corridor)].sum() == pytest.approx(
-            row.capacity
-        )
+    assert len(tables["corridor_commodities"]) == 11
+    for row in tables["corridor_commodities"].itertuples():
+        through = today["corridor"].str.contains(row.corridor) & (today["commodity"] == row.commodity)
+        assert today["capacity"][through].sum() == pytest.approx(row.capacity)
+
+
+def test_the_schedule_keeps_crude_for_a_closure_that_goes_on():
+    result = straitwise.solve("japan")
+    crude = result.drawdown.query("crisis == 'hormuz_closed' and commodity == 'crude'")
+    left = np.interp(180, crude["to_day"], crude["stock_at_end"])
+    later = crude.query("to_day > 180")
+    assert not result.warnings and left > 0.25 * result.plan.stock["quantity"].max()
+    assert (later["cut_per_day"] <= 0.25 * 119.5 / 365 + 1e-9).all()  # within the tiers

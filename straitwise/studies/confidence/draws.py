@@ -65,8 +65,10 @@ class Trial:
         """Collective. Draws under the plan's own probabilities."""
         drawn = comm.agreed(lambda: self._draw(draws, stream=(_FRESH,), least=LEAST_IN_FAMILY, at=self.point))
         problem = drawn.problem
-        scenario = np.arange(draws) if drawn.scenario_of_draw is None else drawn.scenario_of_draw
-        outcome, draw, share = scenario, np.arange(draws), np.ones(draws)
+        scenario = (
+            np.arange(problem.n_scenarios) if drawn.scenario_of_draw is None else drawn.scenario_of_draw
+        )
+        outcome, draw, share = scenario, np.arange(len(scenario)), np.ones(len(scenario))
         if (endings := problem.endings) is not None:
             outcome, draw, share = np.arange(len(endings.scenario)), endings.scenario, endings.chance
         probability = (problem.probability / np.bincount(scenario))[scenario]
