@@ -11,6 +11,7 @@ import pandas as pd
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.files import staged_write
 from mpisppy_models.maritime.instance.exposure import exposure_of
+from mpisppy_models.maritime.instance.extension import extended
 from mpisppy_models.maritime.instance.load import InstanceSource, load_instance
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.policy import contradictions
@@ -76,6 +77,7 @@ def sample(
     seed: int = 0,
     sampling: Sampling | None = None,
     out: Folder | None = None,
+    extension: Any = None,
     **copula: Any,
 ) -> Instance:
     """The same network, with a library drawn around its own scenarios.
@@ -86,10 +88,14 @@ def sample(
         seed: One seed gives one library.
         sampling: The copula and the spreads.
         out: A folder to write it to, which must not hold another instance.
+        extension: As in `solve`. The returned instance keeps it, but a folder holds only tables.
         **copula: Any field of `Sampling`, such as `correlation=0.8`.
     """
     drawn = sample_instance(
-        load_instance(instance), scenarios, seed, replace(sampling or Sampling(), **copula)
+        extended(load_instance(instance), extension),
+        scenarios,
+        seed,
+        replace(sampling or Sampling(), **copula),
     )
     log_notices(drawn.notices)
     if out is not None:

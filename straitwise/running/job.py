@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple, fields, replace
 from functools import cache, cached_property
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,13 +13,14 @@ import pandas as pd
 import straitwise
 from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.base.progress import Progress
+from mpisppy_models.checkpoints.snapshot import Snapshot
 from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.recourse.integer import evaluator_for
 from mpisppy_models.solvers.bounding import bounded_problem
-from mpisppy_models.solvers.checkpointer import Checkpointer
+from mpisppy_models.solvers.checkpointer import CHECKPOINT_FILE, PREVIOUS_FILE, Checkpointer
 from mpisppy_models.solvers.endings import by_ending, put_risk_inside
 from mpisppy_models.solvers.methods import conclude, run_method
 from mpisppy_models.solvers.settings import DefaultGap, Settings
@@ -33,6 +35,10 @@ from straitwise.sources.base import Source, settings_record, time_is_up
 _START_TOLERANCE = 1e-7  # within which a solver's own plan meets the first stage's rows
 
 Listener = Callable[[Progress], None]
+_RESTARTED = (
+    "The checkpoint is of an earlier release's version of this bundled instance. The solve restarted from its plan, "
+    f"and proved the bound again. The old checkpoint is kept as {PREVIOUS_FILE}."
+)
 
 
 class NegatedProgress(Progress):
@@ -80,6 +86,13 @@ class Job:
         tracker = Tracker(self.settings, self._started, report)
         if isinstance(self.settings.gap, DefaultGap):
             tracker.baseline = comm.broadcast(comm.agreed(source.baseline_cost))
+        if (
+            resume
+            and checkpoints is not None
+            and (earlier := self._earlier_plan(Path(checkpoints))) is not None
+        ):
+            start = earlier
+            tracker.notices.append(_RESTARTED)
         if start is not None:
             self._offer(start, tracker)
         inside = put_risk_inside(self.problem, tracker, comm)
@@ -137,6 +150,24 @@ class Job:
             ),
             **known,
         )
+
+    def _earlier_plan(self, folder: Path) -> Any:
+        """The plan of a checkpoint whose bundled instance a release has restated. That checkpoint is set aside."""
+
+        def take(path: Path) -> Any:
+            saved = Snapshot.read(path) if path.exists() else None
+            if (
+                saved is None
+                or saved.best is None
+                or not own.isdisjoint(hashes := {saved.input_hash, saved.draw_hash})
+            ):
+                return None
+            if (plan := self.source.earlier_plan(hashes, saved.best.point)) is not None:
+                path.replace(folder / PREVIOUS_FILE)
+            return plan
+
+        comm, own = self.comm, {self.input_hash, self.source.draw_hash} - {None}
+        return comm.broadcast(comm.agreed(lambda: take(folder / CHECKPOINT_FILE) if comm.is_root else None))
 
     def _offer(self, plan: Any, tracker: Tracker) -> None:
         """Makes an earlier plan the best so far, at its true cost. One that does not suit the problem gets a notice."""

@@ -137,6 +137,10 @@ class Source(ABC):
     def at_scale(self, exposure_scale: float) -> Self:
         """The same scenarios at another exposure scale, without reading them again."""
 
+    def earlier_plan(self, hashes: set[str | None], point: Floats) -> Any:
+        """The plan at `point`, if a checkpoint with these hashes is of an earlier release's version of this input."""
+        return None
+
     def baseline_cost(self) -> float | None:
         """A cost that every plan pays, if it can dwarf what the decisions change."""
         return None

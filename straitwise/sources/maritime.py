@@ -13,6 +13,7 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.formulation.unmet_demand import conflicting_limits, unmet_demand
+from mpisppy_models.maritime.instance.earlier_versions import earlier_fingerprints
 from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.instance.extension import extended, extension_notice
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
@@ -76,10 +77,18 @@ class MaritimeSource(Source):
 
     @property
     def draw_hash(self) -> str | None:
-        if self._drawn_from is None:
+        return self._drawn_from and self._hash_of_draw(self._drawn_from.fingerprint)
+
+    def _hash_of_draw(self, listed: str) -> str:
+        return hashlib.sha256(json.dumps([listed, self.record], sort_keys=True).encode()).hexdigest()
+
+    def earlier_plan(self, hashes: set[str | None], point: Floats) -> Plan | None:
+        earlier = earlier_fingerprints(self.instance)
+        if hashes.isdisjoint(map(self._hash_of_draw, earlier) if self._drawn_from else earlier):
             return None
-        recipe = [self._drawn_from.fingerprint, self.record]
-        return hashlib.sha256(json.dumps(recipe, sort_keys=True).encode()).hexdigest()
+        return Points(self.instance, self.problem).plan_at(
+            np.append(point, np.zeros(len(self.problem.first.keys)))
+        )
 
     @property
     def exposure(self) -> Exposure:

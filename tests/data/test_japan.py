@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -45,3 +46,17 @@ def test_the_schedule_keeps_crude_for_a_closure_that_goes_on():
     later = crude.query("to_day > 180")
     assert not result.warnings and left > 0.25 * result.plan.stock["quantity"].max()
     assert (later["cut_per_day"] <= 0.25 * 119.5 / 365 + 1e-9).all()  # within the tiers
+
+
+def test_a_checkpoint_of_the_earlier_japan_restarts_from_its_plan_but_no_other_does(tmp_path):
+    stored = FOLDER.parents[1] / "tests" / "stored" / "release_0.2"
+    folder, other = (
+        shutil.copytree(stored / name, tmp_path / name) for name in ("japan_checkpoint", "lshaped_checkpoint")
+    )
+    then, start = (folder / "checkpoint.npz").read_bytes(), straitwise.evaluate("japan", folder)
+    resumed = straitwise.solve("japan", out=folder, resume=True, max_iterations=1)
+    assert resumed.trace["objective"].dropna().iloc[0] <= start.objective * (1 + 1e-9)
+    assert any("restarted from its plan" in notice for notice in resumed.notices)
+    assert (folder / "checkpoint.previous.npz").read_bytes() == then
+    with pytest.raises(straitwise.InputError, match="from other data"):
+        straitwise.solve("japan", out=other, resume=True)

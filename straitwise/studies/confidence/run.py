@@ -102,7 +102,7 @@ def confidence(
         scatter = given.scatter(saved.settings)
         run.comm.require_same(repr((settings.binding(), scatter, seed)), "the settings")
         source = given.following(saved.settings).read(settings.exposure_scale, run.comm)
-        warnings = [resampled] if (resampled := getattr(source, "resampled", "")) else []
+        warnings = [source.resampled] if source.resampled else []
         if isinstance(source, MaritimeSource):
             warnings += [*extension_notice(saved.settings, source.instance), *source.instance.warnings]
         run.note(warnings)
