@@ -13,7 +13,7 @@ from tests.support.commands import ROOT, straitwise
 
 @pytest.fixture
 def cwd(tmp_path):
-    frame = transits(hormuz=weeks((20, 100), (3, 4), (7, 100)), suez=weeks((22, 50), (8, 20)))
+    frame = transits(hormuz=weeks((20, 100), (3, 4), (7, 100)), suez=weeks((21, 50), (6, 20), (3, 50)))
     frame.to_csv(tmp_path / "transits.csv", index=False)
     return tmp_path
 
