@@ -1,8 +1,10 @@
 """Progressive hedging's proven gaps, as whole commands with the full objective unless a row says otherwise.
 
-python benchmarks/progressive_hedging.py [--rows ROW ...] [--time-scale F] [--smps FOLDER] [--sizes FOLDER]
+python benchmarks/progressive_hedging.py [--rows ROW ...] [--time-scale F] [--smps FOLDER] [--models FOLDER]
+    [--sizes FOLDER]
 
---smps holds dcap233_200 (see docs/smps.md). --sizes is examples/sizes of mpi-sppy's repository, with its SIZES3.
+--smps holds dcap233_200 and dcap233_500 (see docs/smps.md), and --models holds depots_trucks.py.
+--sizes is examples/sizes of mpi-sppy's repository, with its SIZES3.
 A row whose folder is not given is left out. Each solve ends at its target.
 """
 
@@ -21,7 +23,7 @@ NETWORKS = {
     "national-100k": ("national", 100_000, 300, 0.005),
     "regional": ("regional", 81, 300, 0.03),
 }
-ROWS = (*NETWORKS, "dcap", "sizes")
+ROWS = (*NETWORKS, "dcap", "dcap-500", "trucks", "sizes")
 MOST_BYTES = 1e9
 # A module for `--model`, around the example's own.
 SIZES = """
@@ -41,16 +43,21 @@ if __name__ == "__main__":
 
 
 def to_gap(
-    name: str, words: list[object], seconds: float, target: float, arguments: argparse.Namespace
+    name: str,
+    words: list[object],
+    seconds: float,
+    target: float,
+    arguments: argparse.Namespace,
+    ranks: int = 0,
 ) -> None:
-    limit = seconds * arguments.time_scale
+    ranks, limit = ranks or arguments.ranks, seconds * arguments.time_scale
     flags = ["--method", "ph", "--gap", target, "--time-limit", limit, "--out", "out"]
-    run = harness.python(["-m", "straitwise", "solve", *words, *flags], arguments.ranks)
+    run = harness.python(["-m", "straitwise", "solve", *words, *flags], ranks)
     gap, reached = run.result["gap"], "no gap" if run.result["gap"] is None else f"{run.result['gap']:.3%}"
     times = [float(at) for at in re.findall(r"^ *\d+ +(\d+\.\d) ", run.output, re.MULTILINE)]
     silence = max((later - earlier for earlier, later in itertools.pairwise(times)), default=0)
     harness.show(
-        f"PH, {name}, {arguments.ranks} ranks",
+        f"PH, {name}, {ranks} ranks",
         f"{reached} in {run.seconds:.1f} s, {run.peak_bytes / 1e6:.0f} MB, longest silence {silence:.1f} s",
         f"{100 * target:g}% in {limit:g} s, 1 GB",
         gap is not None and gap <= target and run.peak_bytes <= MOST_BYTES,
@@ -81,6 +88,7 @@ def main() -> None:
     parser.add_argument("--ranks", type=int, default=4)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--smps", type=Path)
+    parser.add_argument("--models", type=Path)
     parser.add_argument("--sizes", type=Path)
     arguments = parser.parse_args()
     for row in arguments.rows:
@@ -92,6 +100,13 @@ def main() -> None:
             elif row == "dcap" and arguments.smps:
                 words = ["--smps", arguments.smps.resolve() / "dcap233_200"]
                 to_gap("dcap233_200, risk-neutral", words, 100, 0.0005, arguments)
+            elif row == "dcap-500" and arguments.smps:
+                words = ["--smps", arguments.smps.resolve() / "dcap233_500"]
+                for ranks in (1, 2):
+                    to_gap("dcap233_500, risk-neutral", words, 80 / ranks, 0.001, arguments, ranks)
+            elif row == "trucks" and arguments.models:
+                words = ["--model", arguments.models.resolve() / "depots_trucks.py", "--num-scens", 50]
+                to_gap("depots_trucks, risk-neutral", [*words, "--risk-weight", 0], 30, 0.02, arguments, 3)
             elif row == "sizes" and arguments.sizes:
                 sizes(Path(scratch), arguments)
 

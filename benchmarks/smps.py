@@ -155,8 +155,9 @@ def against_peers(paths: dict[str, Path], cap: float, each: float | None, mean: 
             ratios[-1] >= each if each else None,
         )
         differs = scip.objective is not None and own.objective is not None and not scip.agrees(own)
-        measured = f"{scip}" + f", with another optimum, {scip.objective}" * differs
-        ahead = right and (own.seconds < scip.seconds or not scip.agrees(own))
+        measured = f"{scip}" + f", with ANOTHER OPTIMUM, {scip.objective}" * differs
+        # Two optima that differ, or a crash, say nothing of speed.
+        ahead = right and own.seconds < scip.seconds if scip.capped or scip.agrees(own) else None
         harness.show(f"{name}, SCIP's Benders", measured, "behind ours", ahead)
     if mean and ratios:
         overall = statistics.geometric_mean(ratios) if np.isfinite(ratios).all() else float("nan")
