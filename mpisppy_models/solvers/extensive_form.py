@@ -2,12 +2,13 @@
 
 import contextlib
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import InputError, Stopped
+from mpisppy_models.base.errors import InputError, SolverError, Stopped
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.highs import MipOutcome, Program, Status
 from mpisppy_models.parallel.communicator import Communicator
@@ -51,7 +52,9 @@ class _ExtensiveForm:
             return
         if problem.exposure.row_delta.any() and not problem.recourse.integer.any():
             self._evaluate(problem.all_open())  # any plan's cost narrows McCormick's ranges
-        for tolerance in _INTEGRALITY_TOLERANCES[: 1 if problem.suits_lshaped else None]:
+        for tolerance in _INTEGRALITY_TOLERANCES[
+            : 1 if problem.suits_lshaped or tracker.settings.chooses_solver else None
+        ]:
             if tracker.finished or tracker.should_stop() or tracker.out_of_iterations():
                 break
             tracker.phase = "search"
@@ -101,7 +104,10 @@ class _ExtensiveForm:
         mip = program(mip_rel_gap=gap, mip_abs_gap=gap / scale, mip_feasibility_tolerance=tolerance)
         if self._may_run is not None:
             mip.take_turns(self._may_run)
-        outcome = mip.solve_mip(tracker.should_stop, watch=take)
+        if tracker.settings.chooses_solver:
+            outcome = _by_chosen_solver(mip, builder, scale, gap, tracker, take)
+        else:
+            outcome = mip.solve_mip(tracker.should_stop, watch=take)
         if outcome.status is Status.FAILED:
             outcome = self._infeasible_or_unbounded(builder, scale)
         if outcome.status is Status.UNBOUNDED:
@@ -126,3 +132,24 @@ class _ExtensiveForm:
             )
             status = relaxed if relaxed in (Status.UNBOUNDED, Status.STOPPED) else Status.FAILED
         return MipOutcome(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)
+
+
+def _by_chosen_solver(
+    mip: Program,
+    builder: LpBuilder,
+    scale: float,
+    gap: float,
+    tracker: Tracker,
+    watch: Callable[[MipOutcome], None],
+) -> MipOutcome:
+    from mpisppy_models.solvers.external.choice import ExternalSolver
+    from mpisppy_models.solvers.external.process import solve_externally
+
+    solver = ExternalSolver.named(tracker.settings.solver, tracker.settings.solver_options)
+    if solver.name != "highs":
+        return solve_externally(builder, scale, solver, gap, tracker.seconds_left, tracker.pulse)
+    try:
+        mip.set_options(**solver.options(gap))
+    except (SolverError, TypeError) as error:
+        raise InputError(f"{error} Check --solver-options.") from None
+    return mip.solve_mip(tracker.should_stop, watch=watch)

@@ -17,6 +17,7 @@ from mpisppy_models.solvers.checkpointer import Checkpointer
 from mpisppy_models.solvers.endings import by_ending, put_risk_inside
 from mpisppy_models.solvers.equivalent.model import BadlyScaled
 from mpisppy_models.solvers.run import Run
+from mpisppy_models.solvers.settings import WITH_ANY_SOLVER
 from mpisppy_models.solvers.tracker import Memory, Solution, Tracker
 
 Method = Callable[[Run], None]
@@ -63,17 +64,21 @@ def run_method(
 def _solve(run: Run) -> str:
     """Runs the settings' method, and another if that one leaves a gap for no good reason. Returns its name."""
     problem, tracker, name = run.problem, run.tracker, run.tracker.settings.method
+    if name == "auto" and tracker.settings.chooses_solver:
+        name = "ef"
     if name == "lshaped" and not problem.suits_lshaped:
         name = "auto"
         tracker.notices.append(
             "The L-shaped method needs a binary first stage when the second has integers, so --method auto "
             "chose between the extensive form and progressive hedging."
         )
-    stalled = False  # a Lagrangian bound can lie below the optimum however long hedging runs
-    with contextlib.suppress(BadlyScaled):
+    # A Lagrangian bound can lie below the optimum however long hedging runs, and a user's options can stop a solver.
+    may_stall = name.endswith("ph") or (bool(tracker.settings.solver_options) and name in WITH_ANY_SOLVER)
+    stalled = False
+    with contextlib.suppress(BadlyScaled), _module_hooks(run, name):
         if _is_open(run):
             method_named(name)(run)
-        stalled = name.endswith("ph") and run.comm.broadcast(tracker.gap < math.inf)
+        stalled = may_stall and run.comm.broadcast(tracker.gap < math.inf)
     if name in ("auto", "ph") and run.strategy.hedging.merges:
         if not (name == "auto" and run.strategy.auto.extensive_form) and _is_open(run):
             _finish(run, "ef")  # the last merge, into one bundle
@@ -111,6 +116,15 @@ def _solve_by_shape(run: Run) -> None:
         race_on_ranks(run, decompose)
     else:
         take_turns(run, decompose)
+
+
+def _module_hooks(run: Run, name: str) -> contextlib.AbstractContextManager[None]:
+    """Hedging and mpi-sppy's own hubs call a module's hooks themselves."""
+    if run.problem.hooks is None or name == "ph" or name.startswith("stock-"):
+        return contextlib.nullcontext()
+    from mpisppy_models.solvers.module_hooks import extension_arguments, following
+
+    return following(run, extension_arguments(run))
 
 
 def _is_open(run: Run) -> bool:

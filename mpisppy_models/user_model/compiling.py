@@ -21,6 +21,7 @@ from mpisppy_models.user_model.compiled import CompiledModel, RandomModel, compi
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
 from mpisppy_models.user_model.merging import merge
 from mpisppy_models.user_model.module import ModelModule
+from mpisppy_models.user_model.own_scenario import own_scenario
 from mpisppy_models.user_model.scenario import Scenario, digest_of, first_stage_of, read_scenario
 from mpisppy_models.user_model.template import Template
 
@@ -58,6 +59,9 @@ def compile_module(
         )
     hooks = module.hooks if hasattr(module.module, "hub_and_spoke_dict_callback") else None
     problem = replace(compiled.problem, rho=partial(_own_rho, module), hooks=hooks)
+    if hooks is not None:  # an extension reads the module's own components, which a compiled scenario lacks
+        first = problem.first
+        problem = replace(problem, create_scenario=lambda number: own_scenario(module, first, names[number]))
     return replace(compiled, problem=problem).at_scale(exposure_scale)
 
 

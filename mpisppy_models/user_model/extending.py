@@ -10,10 +10,8 @@ import pyomo.environ as pyo
 from mpi4py import MPI
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.extensions.objective import finite_bounds
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.supervisor import supervised
-from mpisppy_models.problem.stages import FirstStage
 from mpisppy_models.solvers.bounding import bounded_problem
 from mpisppy_models.solvers.native.hooks import value_at_risk_extension
 from mpisppy_models.solvers.native.scenarios import extended_scenarios
@@ -23,7 +21,7 @@ from mpisppy_models.tables.findings import quoted
 from mpisppy_models.user_model.compiling import compile_module
 from mpisppy_models.user_model.deltas import DeltaSource
 from mpisppy_models.user_model.module import ModelModule
-from mpisppy_models.user_model.scenario import matched_first_stage
+from mpisppy_models.user_model.own_scenario import own_scenario
 
 
 class ExtendedCreator:
@@ -55,19 +53,8 @@ class ExtendedCreator:
                 f"{quoted(scenario_name)} is not among the scenarios that were extended, so no bounds are proven "
                 "for it. Extend all of them together."
             )
-        model, first = self._module.create(scenario_name), self.scenarios.problem.first
-        if hasattr(model, "straitwise"):
-            raise InputError(f"{self._module.name} is extended already. Extend the plain model.")
-        root = model._mpisppy_node_list[0]
-        variables = matched_first_stage(model, scenario_name, first.keys, self._module.scenario_names[0])
-        root.nonant_vardata_list = [
-            *variables,
-            *(v for v in root.nonant_vardata_list if v in root.surrogate_vardatas),
-        ]
-        root.nonant_ef_suppl_vardata_list = []
-        self.scenarios.extend(model, self._number[scenario_name])
-        _impose(first, variables, model.straitwise)
-        return model
+        model = own_scenario(self._module, self.scenarios.problem.first, scenario_name)
+        return self.scenarios.extend(model, self._number[scenario_name])
 
     def rho_setter(self, model: pyo.ConcreteModel, var_only: bool = False) -> list[tuple[int, float]]:
         """For mpi-sppy's argument of that name: the `id` and rho of each first-stage variable."""
@@ -75,21 +62,6 @@ class ExtendedCreator:
         if hasattr(model, "straitwise"):  # and not a bundle, in which the module would not find its variables
             rho |= self._module.own_rho(model)
         return list(rho.items())
-
-
-def _impose(first: FirstStage, variables: list[Any], block: pyo.Block) -> None:
-    """Every scenario's limits on the first stage: mpi-sppy's L-shaped method takes one scenario's for all."""
-    for variable, lower, upper in zip(variables, first.lower, first.upper, strict=True):
-        variable.bounds = finite_bounds(lower, upper)
-    bodies: list[Any] = [0.0] * len(first.row_lower)
-    for row, column, value in zip(
-        first.matrix.row, first.matrix.column, first.matrix.value.tolist(), strict=True
-    ):
-        bodies[row] += value * variables[column]
-    block.first_stage = pyo.ConstraintList()
-    for body, sides in zip(bodies, map(finite_bounds, first.row_lower, first.row_upper), strict=True):
-        if not isinstance(body, float) and sides != (None, None):
-            block.first_stage.add((sides[0], body, sides[1]))
 
 
 def extend(

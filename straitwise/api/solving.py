@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,6 @@ from mpisppy_models.base.progress import Progress
 from mpisppy_models.base.stopping import StoppedReading
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
-from mpisppy_models.solvers.methods import method_named
 from mpisppy_models.solvers.settings import METHODS, Settings
 from straitwise.api.plans import Plans, are_several, by_name, read_plans, with_today
 from straitwise.presentation.log import log_notices
@@ -27,6 +26,7 @@ from straitwise.results.plan_comparison import PlanComparison
 from straitwise.results.result import Result
 from straitwise.results.saved import PlanSource, SavedPlan
 from straitwise.running.comparison import Comparison
+from straitwise.running.comparison_run import compared
 from straitwise.running.job import Job, unread_result
 from straitwise.running.session import Session, require_no_more, session
 from straitwise.sources.inputs import Input
@@ -115,6 +115,7 @@ def solve(
     named = {name: value for name, value in locals().items() if name in _SETTINGS}
     given = Input.take(options, instance=instance, sample=sample, seed=seed, sampling=sampling)
     settings = given.settings(**named, **options)
+    settings.require_solver(settings.method)
     with session(comm, out) as run:
         plan = None if start is None else run.comm.agreed(lambda: SavedPlan.of(start)).plan
         deadline = run.started + (math.inf if time_limit is None else time_limit)
@@ -246,6 +247,7 @@ def compare(
         out: A folder for the table, the traces, the plot and each method's result.
         progress: Called on rank 0 with the method's name and its progress.
         **settings: Those of `solve`, such as `risk_weight`, `gap`, `bundles`, `sample` or `model`.
+            Without `bundles`, hedging gets so many that they disagree, and it has to iterate.
 
     Raises:
         SolverError: One method's lower bound exceeds another's plan. `out` is written first.
@@ -255,20 +257,13 @@ def compare(
         raise InputError(
             f"compare has no setting called {unknown[0]}. Choose the methods with methods=[...]."
         )
-    shared, results = given.settings(time_limit=time_limit, **settings), {}
+    shared = given.settings(time_limit=time_limit, **settings)
+    shared.require_solver(*methods)
     with session(comm, out) as run:
-        source = _job(given, shared, run).source
-        source.explains = False  # or that would count in each method's time
+        job = _job(given, shared, run)
         for method in methods:
             run.on_out(partial(_require_writable_part, method))
-            method_named(method)  # or the first would pay for the imports that they share
-        for method in methods:
-            run.comm.barrier()
-            job = Job(source, replace(shared, method=method), run.comm)
-            results[method] = job.solve(progress and partial(progress, method))
-            if results[method].status == "interrupted":
-                break
-        comparison = Comparison(run.comm.broadcast(results))
+        comparison = compared(job, methods, progress)
         run.save(comparison)
     comparison.require_consistent()
     return comparison

@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", help="write the table, traces, plot and results to this folder"
     )
     options.add_hedging(parser)
+    options.add_solver(parser)
 
 
 def run(arguments: argparse.Namespace, console: Console) -> int:

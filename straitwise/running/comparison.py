@@ -10,7 +10,7 @@ import pandas as pd
 
 from mpisppy_models.solvers.tracker import CROSSING_TOLERANCE, relative_gap
 from mpisppy_models.tables.csv_text import write_csv
-from straitwise.presentation.formatting import percent, table
+from straitwise.presentation.formatting import counted, percent, table
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
 from straitwise.running.session import FailedResult
@@ -77,6 +77,21 @@ class Comparison:
             lines.append("The model maximises, so these figures are its objective with the sign changed.")
         return lines
 
+    def _cylinders(self) -> list[str]:
+        """For each method, a sentence on where its bounds and plans came from."""
+        lines = []
+        for method, result in self._costs.items():
+            bundles = result.settings.get("bundles") if method == "ph" else None
+            origins = (
+                _origins(result.trace, "lower_bound", "bound_from", "bound"),
+                _origins(result.trace, "objective", "plan_from", "plan"),
+            )
+            if found := "; ".join(filter(None, origins)):
+                lines.append(f"{method}{f', with {bundles} bundles' * bool(bundles)}: {found}.")
+        if any(method == "ph" and result.ranks < 3 for method, result in self.results.items()):
+            lines.append("With fewer than 3 ranks, hedging's hub also does the work of its two spokes.")
+        return lines
+
     @property
     def traces(self) -> pd.DataFrame:
         """Every method's bounds, the cylinders that gave them, and hedging's residuals."""
@@ -128,13 +143,28 @@ class Comparison:
             for row in rows
         ]
         return "\n".join(
-            [*table((*header, "iterations", "bound from", "plan from"), cells), "", *self._plans()]
+            [
+                *table((*header, "iterations", "bound from", "plan from"), cells),
+                "",
+                *self._cylinders(),
+                *self._plans(),
+            ]
         ).rstrip()
 
 
 def _last(trace: pd.DataFrame, cylinder: str) -> str:
     """Empty for a trace of an earlier release."""
     return "".join(trace[cylinder].tail(1).dropna()) if cylinder in trace else ""
+
+
+def _origins(trace: pd.DataFrame, value: str, cylinder: str, noun: str) -> str:
+    """Such as `2 bounds from the hub (best 10) and 5 bounds from the lagrangian spoke (best 12)`."""
+    if cylinder not in trace:
+        return ""
+    steps = trace.dropna(subset=value).drop_duplicates(value).groupby(cylinder, sort=False)[value]
+    return " and ".join(
+        f"{counted(len(own), noun)} from the {name} (best {own.iloc[-1]:,.7g})" for name, own in steps if name
+    )
 
 
 def _seconds_to(result: BaseResult, gap: float) -> float:

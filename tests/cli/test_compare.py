@@ -5,7 +5,7 @@ import pytest
 
 import straitwise
 from straitwise.cli.main import main
-from straitwise.running.job import Job
+from straitwise.running.job import Job, package_versions
 from tests.support.commands import ROOT, python
 from tests.support.small import strait_tables
 
@@ -98,3 +98,24 @@ def test_the_textbook_methods_show_their_residuals(tmp_path):
     assert primal.iloc[-1] < primal.iloc[0]
     assert traces.query("method == 'lshaped'")["primal_residual"].isna().all()
     assert "dual residual" in (tmp_path / "bounds.svg").read_text()
+
+
+def test_hedging_iterates_by_default_and_each_bound_has_its_cylinder():
+    comparison = straitwise.compare("india", gap=0.002)
+    hedged = comparison.results["ph"]
+    assert hedged.trace["primal_residual"].nunique() >= 2
+    assert f"ph, with {hedged.settings['bundles']} bundles: " in str(comparison)
+    assert f"from the hub (best {hedged.lower_bound:,.7g})" in str(comparison)
+
+
+def test_no_method_pays_for_the_set_up_that_all_share(monkeypatch):
+    honest, ready = Job.solve, []
+
+    def solve(job, listener):
+        ready.append("scaling" in vars(job.problem) and package_versions.cache_info().currsize == 1)
+        return honest(job, listener)
+
+    monkeypatch.setattr(Job, "solve", solve)
+    package_versions.cache_clear()
+    straitwise.compare(strait_tables(), methods=["ef"])
+    assert ready == [True]

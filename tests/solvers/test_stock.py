@@ -58,13 +58,13 @@ from mpi4py import MPI
 from mpisppy_models.parallel.supervisor import interrupt
 from mpisppy_models.solvers.native import polling
 
-poll, calls = polling._Polling.poll, []
-def poll_then_stop(self):
+listen, calls = polling._listen_in_highs, []
+def listen_then_stop(*given):
     calls.append(1)
     if len(calls) == 5 and MPI.COMM_WORLD.rank == 1:
         interrupt()
-    poll(self)
-polling._Polling.poll = poll_then_stop
+    return listen(*given)
+polling._listen_in_highs = listen_then_stop
 assert straitwise.solve_smps(sys.argv[1], sample=6, method=sys.argv[2], spokes="none").status == "interrupted"
 """
 

@@ -8,126 +8,167 @@ Lagrangian bound itself where there is no rank for that spoke.
 
 import contextlib
 import sys
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention
 
 import mpisppy_models.base.mpisppy_quiet  # noqa: F401
 from mpisppy.cylinders.hub import LShapedHub, PHHub
 from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 from mpisppy.cylinders.lshaped_bounder import XhatLShapedInnerBound
-from mpisppy.cylinders.spwindow import Field
 from mpisppy.cylinders.xhatshufflelooper_bounder import XhatShuffleInnerBound
+from mpisppy.opt.lshaped import LShapedMethod
+from mpisppy.opt.ph import PH
+from mpisppy.phbase import PHBase
 from mpisppy.utils import sputils
+from mpisppy.utils.xhat_eval import Xhat_Eval
 
-from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError, Stopped
-from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.wheel import Cylinder, spin
-from mpisppy_models.problem.problem import first_stage_variables
 from mpisppy_models.solvers.equivalent.model import BadlyScaled
-from mpisppy_models.solvers.native.hooks import QUIET_HIGHS, NoStaleBound, without_old_objective
-from mpisppy_models.solvers.native.polling import PolledEvaluator, PolledLagrangian, PolledLShaped, PolledPH
+from mpisppy_models.solvers.external.choice import ExternalSolver
+from mpisppy_models.solvers.module_hooks import extension_arguments, following
+from mpisppy_models.solvers.native.hooks import NoStaleBound, without_old_objective
+from mpisppy_models.solvers.native.hubs import Stoppable, WatchedCuts, WatchedHedging, Watcher
+from mpisppy_models.solvers.native.polling import PollingCuts, PollingScenarios, stoppable_solver
 from mpisppy_models.solvers.native.scenarios import ExtendedScenarios, extended_scenarios
-from mpisppy_models.solvers.plan_search import PlanSearch
 from mpisppy_models.solvers.run import Run
 from mpisppy_models.solvers.tracker import (
-    CROSSING_TOLERANCE,
-    HUB,
-    INCUMBENT_SPOKE,
-    LAGRANGIAN_SPOKE,
     Tracker,
-    relative_gap,
 )
-
-_STALLED_ITERATIONS = 100  # of hedging, in which the gap has not shrunk by a hundredth
 
 
 def solve_native(run: Run) -> None:
     """Collective. Runs the hub that the settings name, with as many spokes as the ranks allow."""
-    problem, tracker, comm = run.problem, run.tracker, run.comm
-    settings, count = tracker.settings, problem.n_scenarios
-    hedges = settings.method == "stock-ph"
-    if not hedges and problem.recourse.integer.any():
+    tracker, comm = run.tracker, run.comm
+    if tracker.settings.method == "stock-lshaped" and run.problem.recourse.integer.any():
         raise InputError("mpi-sppy's L-shaped method cannot solve integer recourse. Use stock-ph or lshaped.")
     tracker.phase = "ranges"
     tracker.report()
-    try:
-        scenarios = extended_scenarios(problem, tracker, comm)
-    except Stopped:
-        return
-    if scenarios is None:
-        tracker.offer_bound(np.inf)
-        return
-    if not scenarios.is_well_scaled():
-        raise BadlyScaled
+    with contextlib.suppress(Stopped):
+        if (scenarios := extended_scenarios(run.problem, tracker, comm)) is None:
+            tracker.offer_bound(np.inf)
+        elif not scenarios.is_well_scaled() or not _spin(run, scenarios):
+            raise BadlyScaled
 
-    plans = settings.spokes in ("both", "incumbent") and comm.size >= 3
-    bounds = hedges and settings.spokes in ("both", "lagrangian") and comm.size >= 2
-    each = min(comm.size // (1 + plans + bounds), count)
-    rho = {"rho_setter": lambda model: _rho(scenarios, tracker, model)}
-    cylinders = [
-        Cylinder(_HedgingHub, PolledPH, each, {}, rho)
-        if hedges
-        else Cylinder(_CuttingHub, PolledLShaped, each),
-        Cylinder(
-            _stoppable(LagrangianOuterBound),
-            PolledLagrangian,
-            each * bounds,
-            {},
-            {"extensions": NoStaleBound},
-        ),
-        Cylinder(
-            _stoppable(XhatShuffleInnerBound if hedges else XhatLShapedInnerBound),
-            PolledEvaluator,
-            each * plans,
-        ),
-    ]
-    place = comm.rank % each if comm.rank < each * (1 + plans + bounds) else each
-    built = _built(scenarios, range(count)[place * count // each : (place + 1) * count // each], tracker)
-    if any(comm.allgather(tracker.should_stop())):
-        return
-    tracker.phase = "hedging" if hedges else "cuts"
-    watcher = _Watcher(scenarios, run) if comm.is_root else None
-    spin(
-        comm,
-        cylinders,
-        [f"scen{number}" for number in range(count)],
-        lambda name: without_old_objective(
-            built.pop(name, None) or scenarios.create(sputils.extract_num(name))
-        ),
-        _options(tracker) | {"watcher": watcher},
+
+def _spin(run: Run, scenarios: ExtendedScenarios) -> bool:
+    """False if a bound turned out to be above the cost of a plan."""
+    problem, tracker, comm, count = run.problem, run.tracker, run.comm, run.problem.n_scenarios
+    hedges, watcher = tracker.settings.method == "stock-ph", Watcher(scenarios, run) if comm.is_root else None
+    # An extension knows scenarios by the module's names. A sample may repeat them.
+    names = (
+        list(problem.names)
+        if problem.hooks and len(set(problem.names)) == count
+        else [f"scen{i}" for i in range(count)]
     )
-    if comm.broadcast(watcher and watcher.saw_false_bound):
-        raise BadlyScaled
+    built, number = {}, {name: i for i, name in enumerate(names)}
+
+    def create(name: str, **_: Any) -> pyo.ConcreteModel:
+        model = without_old_objective(built.pop(name, None) or scenarios.create(number[name]))
+        if isinstance(dual := model.component("dual"), pyo.Suffix):
+            if not hedges:
+                model.del_component(dual)  # mpi-sppy's L-shaped method makes its own
+            elif problem.first.integer.any() or problem.recourse.integer.any() or not _gives_duals(solver):
+                dual.direction = pyo.Suffix.LOCAL  # or the solver would fail for want of duals
+        return model
+
+    solver = ExternalSolver.named(tracker.settings.solver, tracker.settings.solver_options)
+    shared = {"all_scenario_names": names, "scenario_creator": create}
+    hub, *spokes = _dictionaries(run, scenarios, solver, shared)
+    # mpi-sppy's L-shaped hub takes no extensions, so there they are called as in our own hubs.
+    with contextlib.nullcontext() if hedges else following(run, extension_arguments(run)):
+        if hedges and problem.hooks is not None:
+            comm.agreed(lambda: problem.hooks(hub, spokes))
+        if len(spokes) >= comm.size:
+            raise InputError(
+                f"hub_and_spoke_dict_callback leaves {len(spokes)} spokes. Run at least {len(spokes) + 1} ranks."
+            )
+        each = min(comm.size // (1 + len(spokes)), count)
+        hub["opt_kwargs"]["options"] |= {"watcher": watcher, "tracker": tracker}
+        cylinders = [_cylinder(hub, "hub", WatchedHedging if hedges else WatchedCuts, each, {})]
+        # A spoke that the module adds must solve these scenarios too, or its bounds would be of another objective.
+        cylinders += [_cylinder(spoke, "spoke", Stoppable, each, shared) for spoke in spokes]
+        # mpi-sppy cannot be stopped while it builds the scenarios, so that is done first.
+        tracker.phase, place = "building", comm.rank % each if comm.rank < each * len(cylinders) else each
+        for name in takewhile(
+            lambda _: not tracker.pulse(), names[place * count // each : (place + 1) * count // each]
+        ):
+            built[name] = scenarios.create(number[name])
+        if not any(comm.allgather(tracker.should_stop())):
+            tracker.phase = "hedging" if hedges else "cuts"
+            spin(comm, cylinders, names, create, {})
+    return not comm.broadcast(watcher and watcher.saw_false_bound)
 
 
-def _built(scenarios: ExtendedScenarios, numbers: range, tracker: Tracker) -> dict[str, pyo.ConcreteModel]:
-    """Before the wheel turns, since mpi-sppy cannot be stopped while it builds them."""
-    tracker.phase, built = "building", {}
-    for number in numbers:
-        if tracker.should_stop():
-            break
-        built[f"scen{number}"] = scenarios.create(number)
-        tracker.report()
-    return built
+def _dictionaries(
+    run: Run, scenarios: ExtendedScenarios, solver: ExternalSolver, shared: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """The hub's and the spokes', as mpi-sppy's own driver hands them to `hub_and_spoke_dict_callback`."""
+    settings, ranks, hedges = run.tracker.settings, run.comm.size, run.tracker.settings.method == "stock-ph"
+
+    def cylinder(role: str, kind: type, optimiser: type, **more: Any) -> dict[str, Any]:
+        arguments = shared | {"options": _options(run.tracker, solver)} | more
+        return {
+            f"{role}_class": kind,
+            f"{role}_kwargs": {"options": {}} if role == "hub" else {},
+            "opt_class": optimiser,
+            "opt_kwargs": arguments,
+        }
+
+    def rho_setter(model: Any) -> list[tuple[int, float]]:
+        return [(key, (settings.rho or rho) * settings.rho_scale) for key, rho in scenarios.rho_setter(model)]
+
+    if hedges:
+        found = [cylinder("hub", PHHub, PH, rho_setter=rho_setter, extensions=None, extension_kwargs=None)]
+    else:
+        found = [cylinder("hub", LShapedHub, LShapedMethod)]
+    if hedges and settings.spokes in ("both", "lagrangian") and ranks >= 2:
+        found.append(cylinder("spoke", LagrangianOuterBound, PHBase, extensions=NoStaleBound))
+    if settings.spokes in ("both", "incumbent") and ranks >= 3:
+        found.append(cylinder("spoke", XhatShuffleInnerBound if hedges else XhatLShapedInnerBound, Xhat_Eval))
+    return found
 
 
-def _options(tracker: Tracker) -> dict[str, Any]:
-    highs = {**QUIET_HIGHS, "threads": 1, "mip_rel_gap": min(tracker.target_gap() / 10, 1e-4)}
-    quiet = (
-        "verbose",
-        "display_progress",
-        "display_timing",
-        "display_convergence_detail",
-        "tee-rank0-solves",
+def _cylinder(
+    given: dict[str, Any], role: str, watching: type, ranks: int, fixed: dict[str, Any]
+) -> Cylinder:
+    kind, optimiser = given[f"{role}_class"], given["opt_class"]
+    polling = PollingCuts if issubclass(optimiser, LShapedMethod) else PollingScenarios
+    return Cylinder(
+        type(kind.__name__, (watching, kind), {}),
+        type(optimiser.__name__, (polling, optimiser), {}),
+        ranks,
+        given.get(f"{role}_kwargs", {}),
+        given["opt_kwargs"] | fixed,
     )
+
+
+def _gives_duals(solver: ExternalSolver) -> bool:
+    return solver.name in solver_dual_sign_convention
+
+
+def _options(tracker: Tracker, solver: ExternalSolver) -> dict[str, Any]:
+    gap, for_cuts = min(tracker.target_gap() / 10, 1e-4), solver
+    if tracker.settings.method == "stock-lshaped" and not _gives_duals(solver):
+        for_cuts = ExternalSolver("highs", {})
+        notice = (
+            f"Pyomo gets no duals from {solver.name}, so that solved the master, and HiGHS the subproblems."
+        )
+        tracker.notices += [notice] * (notice not in tracker.notices)
     return {
-        **dict.fromkeys(quiet, False),
-        **dict.fromkeys(("solver_name", "root_solver", "sp_solver"), "highs"),
-        **{f"{name}_solver_options": dict(highs) for name in ("root", "sp")},
-        "solver_options_layers": [sputils.solver_options_layer("default", highs)],
+        **dict.fromkeys(("verbose", "display_progress", "display_timing", "tee-rank0-solves"), False),
+        "display_convergence_detail": False,
+        "solver_name": stoppable_solver(solver, tracker),
+        "root_solver": stoppable_solver(solver, tracker, for_master=True),
+        "sp_solver": stoppable_solver(for_cuts, tracker),
+        "root_solver_options": solver.options(gap),
+        "sp_solver_options": for_cuts.options(gap),
+        "solver_options_layers": [sputils.solver_options_layer("default", solver.options(gap))],
+        "xhat_looper_options": {"xhat_solver_options": solver.options(gap)},
         **dict.fromkeys(("PHIterLimit", "max_iter"), sys.maxsize - 1),  # the watcher decides when to stop
         "convthresh": -1.0,
         "defaultPHrho": 1.0,
@@ -135,132 +176,4 @@ def _options(tracker: Tracker) -> dict[str, Any]:
         "linearize_proximal_terms": True,  # HiGHS solves no mixed-integer quadratic programs
         "linearize_binary_proximal_terms": True,
         "proximal_linearization_tolerance": 1e-4,
-        "xhat_looper_options": {"xhat_solver_options": highs},
-        "tracker": tracker,
     }
-
-
-def _rho(scenarios: ExtendedScenarios, tracker: Tracker, model: Any) -> list[tuple[int, float]]:
-    settings = tracker.settings
-    return [(key, (settings.rho or rho) * settings.rho_scale) for key, rho in scenarios.rho_setter(model)]
-
-
-class _Watcher:
-    """On the root: takes the hub's plans and bounds to the tracker."""
-
-    def __init__(self, scenarios: ExtendedScenarios, run: Run) -> None:
-        self._known_cost, self._tracker = scenarios.known_cost, run.tracker
-        self._plans = PlanSearch(run.problem, run.evaluator(Communicator.alone()).evaluate)
-        self._width, self.saw_false_bound = len(run.problem.first.cost), False
-        self._gaps: list[float] = []
-
-    def is_over(self, bound: tuple[float, str], points: list[tuple[Floats, str]], residuals: Any) -> bool:
-        """The bound and each point come with their cylinder. Only hedging has `residuals`, and only it may stall."""
-        tracker = self._tracker
-        tracker.iterations += 1
-        for values, cylinder in points:
-            with contextlib.suppress(Stopped):
-                tracker.offer_plan(self._plans.offer(values[: self._width]), cylinder)
-        self.saw_false_bound = (
-            relative_gap(min(self._known_cost, tracker.objective), bound[0]) < -CROSSING_TOLERANCE
-        )
-        if not self.saw_false_bound:
-            tracker.offer_bound(*bound)
-        tracker.report(residuals)
-        self._gaps = [*self._gaps[-_STALLED_ITERATIONS:], tracker.gap]
-        stalled = (
-            bool(residuals) and len(self._gaps) > _STALLED_ITERATIONS and tracker.gap >= 0.99 * self._gaps[0]
-        )
-        return stalled or self.saw_false_bound or tracker.finished or tracker.out_of_iterations()
-
-
-class _Stoppable:
-    def main(self: Any) -> None:
-        with contextlib.suppress(Stopped):
-            super().main()  # type: ignore[misc]
-
-    def finalize(self) -> None:
-        """The tracker has the result already."""
-
-
-def _stoppable(spoke: type) -> type:
-    return type(spoke.__name__, (_Stoppable, spoke), {})
-
-
-class _Watched(_Stoppable):
-    _residuals: tuple[float, float | None] | None = None
-
-    def setup_hub(self) -> None:
-        """mpi-sppy's only warns that it cannot stop without spokes."""
-
-    def ask(self: Any, points: list[tuple[Floats, str]]) -> bool:
-        """Collective: whether the solve is over."""
-        watcher, tracker = self.opt.options["watcher"], self.opt.options["tracker"]
-        # mpi-sppy numbers the cylinder behind its bound, and the hub is 0.
-        bound = self.BestOuterBound, LAGRANGIAN_SPOKE if self.last_ob_idx else HUB
-        over = watcher is not None and watcher.is_over(bound, points, self._residuals)
-        return any(Communicator(self.cylinder_comm).allgather(over or tracker.should_stop()))
-
-
-class _CuttingHub(_Watched, LShapedHub):
-    _asked_at = -1
-
-    def is_converged(self) -> bool:
-        """mpi-sppy asks before and after each round of cuts."""
-        if self._asked_at == self.opt.iter:
-            return False
-        self._asked_at, self.BestOuterBound = self.opt.iter, self.OuterBoundUpdate(self.opt._LShaped_bound)
-        return self.ask([(_values(self.opt.root_vars), HUB)])
-
-
-class _HedgingHub(_Watched, PHHub):
-    receive_fields = (*PHHub.receive_fields, Field.BEST_XHAT)
-    _own_lagrangian: Any = None
-    _mean: Floats | None = None
-
-    def is_converged(self, screen_trace: bool = False) -> bool:
-        opt = self.opt
-        self.BestOuterBound = self.OuterBoundUpdate(opt.trivial_bound)
-        if opt._PHIter and not self.receive_field_spcomms[Field.OBJECTIVE_OUTER_BOUND]:
-            self.BestOuterBound = self.OuterBoundUpdate(self._lagrangian_bound())
-        models = list(opt.local_scenarios.values())
-        points = [_values(first_stage_variables(model)) for model in models]
-        weights = np.array([model._mpisppy_probability for model in models])
-        comm = Communicator(self.cylinder_comm)
-        mean = comm.sum(weights @ points)
-        rho = np.array([pyo.value(value) for value in models[0]._mpisppy_model.rho.values()])
-        scatter = float(comm.sum(np.array([weights @ np.square(points - mean).sum(axis=1)]))[0])
-        moved = None if self._mean is None else float(np.linalg.norm(rho * (mean - self._mean)))
-        self._residuals, self._mean = (scatter**0.5, moved), mean
-        candidates = [(mean, HUB), (points[opt._PHIter % len(points)], HUB)]
-        candidates += [
-            (buffer.value_array().copy(), INCUMBENT_SPOKE)
-            for origin, _, buffer in self.receive_field_spcomms[Field.BEST_XHAT]
-            if self.get_receive_buffer(buffer, Field.BEST_XHAT, origin, synchronize=False)
-        ]
-        return self.ask(candidates)
-
-    def _lagrangian_bound(self) -> float:
-        """What the Lagrangian spoke would do, where there is no rank for it."""
-        opt = self.opt
-        if self._own_lagrangian is None:
-            self._own_lagrangian = PolledLagrangian(
-                opt.options,
-                opt.all_scenario_names,
-                opt.scenario_creator,
-                mpicomm=opt.mpicomm,
-                extensions=NoStaleBound,
-            )
-            self._own_lagrangian.PH_Prep(attach_prox=False, defer_attach=False)
-            self._own_lagrangian._reenable_W()
-            self._own_lagrangian._create_solvers()
-        other = self._own_lagrangian
-        other.W_from_flat_list(
-            [w.value for m in opt.local_scenarios.values() for w in m._mpisppy_model.W.values()]
-        )
-        other.solve_loop(solver_options=opt._effective_solver_options(1), need_solution=False)
-        return other.Ebound()
-
-
-def _values(variables: list[Any]) -> Floats:
-    return np.array([variable.value for variable in variables], dtype=float)

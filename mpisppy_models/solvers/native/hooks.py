@@ -15,9 +15,8 @@ from mpisppy.utils.xhat_eval import Xhat_Eval
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import first_stage_variables
 from mpisppy_models.recourse.evaluation import Evaluator
+from mpisppy_models.solvers.external.choice import QUIET_HIGHS
 from mpisppy_models.solvers.native.scenarios import ExtendedScenarios
-
-QUIET_HIGHS = {"output_flag": False}  # or it remarks on every change to a model
 
 
 class BestValueAtRisk(Extension):

@@ -1,19 +1,63 @@
-"""mpi-sppy's optimisers, with their mathematics untouched, made to heed a time limit or a signal."""
+"""Makes mpi-sppy's optimisers and Pyomo's solvers heed a time limit or a signal. Their mathematics is untouched."""
 
-import contextlib
-import io
-from functools import partial
+import math
 from types import SimpleNamespace
 from typing import Any
 
-import mpisppy_models.base.mpisppy_quiet  # noqa: F401
-from mpisppy.opt.lshaped import LShapedMethod
-from mpisppy.opt.ph import PH
-from mpisppy.phbase import PHBase
-from mpisppy.utils.xhat_eval import Xhat_Eval
+import pyomo.environ as pyo
 
-from mpisppy_models.base.errors import Stopped
+from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.solvers.external.choice import ExternalSolver
+from mpisppy_models.solvers.tracker import Tracker
+
+
+class _StoppedAlone(Exception):
+    """This rank's solver was stopped, which the other ranks do not know yet."""
+
+
+def stoppable_solver(solver: ExternalSolver, tracker: Tracker, for_master: bool = False) -> str:
+    """Registers the solver with Pyomo so that it stops when the tracker does, and returns the name to ask for."""
+
+    class Stoppable:
+        def solve(self: Any, *model: Any, **keywords: Any) -> Any:
+            try:
+                if not tracker.should_stop():
+                    spent = _listen_in_highs(self, *model, tracker) if solver.name == "highs" else 0.0
+                    self.options.update(solver.time_limit(tracker.seconds_left + spent))
+                    results = super().solve(*model, **keywords)  # type: ignore[misc]
+            except Exception as error:
+                if tracker.settings.solver_options and not tracker.should_stop():
+                    raise InputError(
+                        f"The solver {solver.name} failed: {error}. Check --solver-options."
+                    ) from None
+                if not tracker.should_stop():
+                    raise
+            if not tracker.should_stop():
+                return results
+            if (
+                for_master
+            ):  # the other ranks wait for its point, and the hub asks whether to stop right after that
+                return SimpleNamespace(Problem=[SimpleNamespace(Lower_bound=-math.inf)])
+            raise _StoppedAlone
+
+    def create(**keywords: Any) -> Any:
+        plugin = pyo.SolverFactory(solver.name, **keywords)
+        plugin.__class__ = type(type(plugin).__name__, (Stoppable, type(plugin)), {})
+        return plugin
+
+    name = f"stoppable_{'master_' * for_master}{solver.name}"
+    pyo.SolverFactory.register(name)(create)
+    return name
+
+
+def _listen_in_highs(plugin: Any, model: Any, tracker: Tracker) -> float:
+    """Has HiGHS ask the tracker as it goes. Returns the seconds that it has run, which count towards its limit."""
+    if plugin._model is not model:
+        plugin.set_instance(model)
+        for hook in (plugin._solver_model.cbSimplexInterrupt, plugin._solver_model.cbMipInterrupt):
+            hook.subscribe(lambda event: tracker.should_stop() and event.interrupt())
+    return plugin._solver_model.getRunTime()
 
 
 class _Polling:
@@ -23,59 +67,36 @@ class _Polling:
         if any(Communicator(self.mpicomm).allgather(stop)):
             raise Stopped
 
-    def poll(self: Any) -> None:
-        if self.options["tracker"].should_stop():
-            self.agree(stop=True)
 
-    def limit(self: Any, solver: Any) -> None:
-        self.poll()
-        solver.options["time_limit"] = min(max(self.options["tracker"].seconds_left, 0) + 0.01, 1e9)
+class PollingScenarios(_Polling):
+    """Comes before an optimiser of mpi-sppy's that solves scenarios in a loop."""
 
-
-class _PollingScenarios(_Polling):
-    def solve_one(self: Any, solver_options: Any, name: str, scenario: Any, **keywords: Any) -> Any:
-        self.limit(scenario._solver_plugin)
+    def solve_one(self: Any, *arguments: Any, **keywords: Any) -> Any:
         try:
-            with contextlib.redirect_stdout(io.StringIO()):  # a plan that fails is no news
-                return super().solve_one(solver_options, name, scenario, **keywords)  # type: ignore[misc]
-        finally:
-            self.poll()
+            return super().solve_one(*arguments, **keywords | {"gripe": False})  # type: ignore[misc]
+        except _StoppedAlone:
+            self.agree(stop=True)
 
     def solve_loop(self: Any, *arguments: Any, **keywords: Any) -> None:
         super().solve_loop(*arguments, **keywords)  # type: ignore[misc]
         self.agree()
 
 
-class PolledPH(_PollingScenarios, PH):
-    pass
+class PollingCuts(_Polling):
+    """Comes before mpi-sppy's `LShapedMethod`."""
 
+    def lshaped_algorithm(self: Any, converger: Any = None) -> None:
+        try:
+            super().lshaped_algorithm(converger)  # type: ignore[misc]
+        except _StoppedAlone:
+            self.agree(stop=True)
 
-class PolledLagrangian(_PollingScenarios, PHBase):
-    pass
-
-
-class PolledEvaluator(_PollingScenarios, Xhat_Eval):
-    pass
-
-
-class PolledLShaped(_Polling, LShapedMethod):
-    def create_subproblem(self, scenario_name: str) -> Any:
-        self.poll()
-        return super().create_subproblem(scenario_name)
-
-    def set_eta_bounds(self) -> None:
-        """The last step of its set-up."""
+    def set_eta_bounds(self: Any) -> None:
+        """The last step of its set-up. From here on, the ranks agree before they sum their cuts."""
         self.agree()
-        super().set_eta_bounds()
-        generator = self.root.bender
-        generator.comm = SimpleNamespace(Allreduce=self._sum)
-        for solver in generator.subproblem_solvers:
-            solver.solve = partial(self._solve, solver.solve)
+        super().set_eta_bounds()  # type: ignore[misc]
+        self.root.bender.comm = SimpleNamespace(Allreduce=self._sum)
 
-    def _solve(self, solve: Any, *arguments: Any, **keywords: Any) -> Any:
-        self.poll()
-        return solve(*arguments, **keywords)
-
-    def _sum(self, *buffers: Any) -> None:
+    def _sum(self: Any, *buffers: Any) -> None:
         self.agree()
         self.mpicomm.Allreduce(*buffers)

@@ -2,6 +2,8 @@
 
 import contextlib
 import sys
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,6 +18,7 @@ from mpisppy_models.parallel.layout import ph_layout, share_of
 from mpisppy_models.parallel.wheel import Cylinder, spin, stand_in
 from mpisppy_models.solvers.equivalent.model import BadlyScaled, Equivalent
 from mpisppy_models.solvers.equivalent.ranges import proven_ranges
+from mpisppy_models.solvers.module_hooks import IN_HEDGING, Guarded, extension_arguments
 from mpisppy_models.solvers.ph.bundles import stratified
 from mpisppy_models.solvers.ph.hedging import BundledPH
 from mpisppy_models.solvers.ph.hub import HedgingHub
@@ -39,14 +42,17 @@ _OPTIONS = {
 def solve_ph(run: Run) -> None:
     """Collective. Hedges until the gap is closed, a limit is reached or the bound stalls."""
     with contextlib.suppress(Stopped):
-        setup = _prepare(run)
+        setup, extension = _prepare(run), {}
+        # Under `auto` the module's extension follows the whole solve instead.
+        if run.tracker.settings.method == "ph" and (given := extension_arguments(run))["extensions"]:
+            extension = {"extensions": partial(Guarded, run=run, hooks=IN_HEDGING, **given)}
         if setup is not None and setup.strategy.merges:
-            merge_bundles(setup, _hedge)
+            merge_bundles(setup, partial(_hedge, extension=extension))
         elif setup is not None:
-            _hedge(setup)
+            _hedge(setup, extension)
 
 
-def _hedge(setup: Setup) -> None:
+def _hedge(setup: Setup, extension: dict[str, Any]) -> None:
     problem, tracker, comm, bundles = setup.problem, setup.tracker, setup.run.comm, setup.bundles
     layout = ph_layout(comm.size, len(bundles), tracker.settings.spokes)
     width = len(problem.first.cost) + 1  # the first stage, then VaR
@@ -58,7 +64,7 @@ def _hedge(setup: Setup) -> None:
     spin(
         comm,
         [
-            Cylinder(HedgingHub, BundledPH, layout.hub),
+            Cylinder(HedgingHub, BundledPH, layout.hub, {}, extension),
             Cylinder(LagrangianSpoke, PHBase, layout.lagrangian),
             Cylinder(IncumbentSpoke, SPBase, layout.incumbent),
         ],

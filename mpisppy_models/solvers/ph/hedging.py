@@ -37,6 +37,7 @@ class BundledPH(PH):
 
     def solve_loop(self, *_: Any, **__: Any) -> None:
         """Solves every bundle with its W and the proximal term, and writes its point into its stand-in."""
+        self.tell_extension("pre_solve_loop")
         hub = self.spcomm
         rounds: Rounds = hub.rounds
         setup, first_time = rounds.setup, self._PHIter == 0
@@ -44,6 +45,8 @@ class BundledPH(PH):
             self._fill("W", setup.resumed.get("weights", np.zeros(rounds.shape)))
             self._points = np.tile(setup.resumed.get("xbar", self._any_point()), (rounds.shape[0], 1))
             self._rho = setup.resumed.get("rho")
+        elif self.extensions:  # which may have changed it
+            self._rho = rounds.comm.broadcast(self._read("rho")[0])
         gap, objective = hub.gap_and_objective()
         tolerance = 2 * setup.mip_tolerance(gap, objective)  # these MIPs only have to steer
         proximal = None
@@ -75,7 +78,12 @@ class BundledPH(PH):
             None if proximal is None else float(np.linalg.norm(self._rho * (xbar - proximal.centre))),
         )
         self.state = {"weights": found.multipliers, "xbar": xbar, "rho": self._rho}
+        self.tell_extension("post_solve_loop")
         rounds.comm.barrier()  # mpi-sppy's reductions spin, so the ranks should reach them together
+
+    def tell_extension(self, hook: str) -> None:
+        if self.extensions:
+            getattr(self.extobject, hook)()
 
     def _choose_rho(self) -> Floats:
         """The user's or the model's, or else `max(|cost| / spread, stake / spread^2)` for each variable.

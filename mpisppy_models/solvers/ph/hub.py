@@ -190,6 +190,7 @@ class HedgingHub(PHHub):
 
     def finalize(self) -> None:
         """The tracker holds the result."""
+        self.opt.tell_extension("post_everything")
 
     def hub_finalize(self) -> None:
         """Takes what the spokes sent as they stopped."""

@@ -16,6 +16,8 @@ _ROOT_OF_SCENARIOS_PER_PAIR = 80
 # figure. The plan search gets its full budget where a pass is no more than the first, or about 20 ms.
 _LIGHT_PASS, _LEAST_MIP = 10_000_000, 1_000_000
 _EVALUATIONS, _OWN_POINTS, _POLISHING_PASSES, _FEWEST_POLISHING_PASSES = 120, 6, 50, 8
+# Bundles of a few scenarios disagree. There are at least a dozen, and not so many that a round takes minutes.
+_UNLIKE_SCENARIOS, _FEWEST_TO_SHOW, _MOST_TO_SHOW = 4, 12, 32
 # How hard a MIP is shows only in solving it. So bundles with integer recourse start at a size at which starting
 # HiGHS costs as much as its search, and grow from there.
 _FIRST_BUNDLE_INTEGERS = 40
@@ -121,6 +123,12 @@ def _for_integer_recourse(problem: Problem, textbook: HedgingStrategy, merges: b
         own_points=0,
         evaluations=1,
     )
+
+
+def bundles_that_disagree(problem: Problem) -> int:
+    """For showing the method. The usual few bundles each resemble the whole so well that they need no hedging."""
+    enough = min(max(problem.n_scenarios // _UNLIKE_SCENARIOS, _FEWEST_TO_SHOW), _MOST_TO_SHOW)
+    return min(max(2 * _bundle_count(problem), enough), problem.n_scenarios)
 
 
 def _bundle_count(problem: Problem) -> int:

@@ -1,0 +1,1 @@
+"""Solvers other than our own HiGHS, reached through Pyomo, for `--solver`."""
