@@ -21,6 +21,7 @@ from mpisppy.utils import sputils
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.names import LazyNames
 from mpisppy_models.cost_bounds.bounds import CostBounds
 from mpisppy_models.maritime.formulation.columns import Columns
 from mpisppy_models.maritime.formulation.endings import endings_of
@@ -37,7 +38,6 @@ from mpisppy_models.solvers.bounding import bounded_problem
 from mpisppy_models.solvers.endings import put_risk_inside
 from mpisppy_models.solvers.settings import Settings
 from mpisppy_models.solvers.tracker import Tracker
-from mpisppy_models.user_model.compiled import LazyNames
 from mpisppy_models.user_model.template import compile_template
 
 # mpi-sppy asks for scenario names and rho without saying of what, so `kw_creator` leaves its options here.

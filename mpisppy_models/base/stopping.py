@@ -4,16 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from mpisppy_models.base.errors import Stopped
+
 _should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default=bool)
-
-
-class StoppedReading(InterruptedError):
-    """The input was not read to its end. As an `OSError`, it is raised on every rank by `comm.agreed`."""
 
 
 @contextmanager
 def stoppable(should_stop: Callable[[], bool]) -> Iterator[None]:
-    """Inside it, `poll` raises once `should_stop` is true."""
+    """Inside it, `poll` raises `Stopped` once `should_stop` is true."""
     token = _should_stop.set(should_stop)
     try:
         yield
@@ -24,4 +22,4 @@ def stoppable(should_stop: Callable[[], bool]) -> Iterator[None]:
 def poll() -> None:
     """Readers call this between their steps."""
     if _should_stop.get()():
-        raise StoppedReading("Stopped while the scenarios were being built, so there is no plan.")
+        raise Stopped

@@ -3,8 +3,9 @@
 Exposure multiplies those costs by binaries, which is linear only between bounds.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,9 +18,11 @@ from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.scenario_program import ScenarioProgram
-from mpisppy_models.recourse.batch import Structure, lowest
+from mpisppy_models.problem.whole_scenario import WholeScenario
+from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.recourse.evaluation import Evaluator
+
+T = TypeVar("T")
 
 _MARGIN = 1e-5  # relative, against the tolerances of the programs that give the bounds
 _NEGLIGIBLE_PROBABILITY = 1e-9
@@ -36,20 +39,13 @@ class CostBounds:
 
     def __init__(self, problem: Problem, comm: Communicator, should_stop: Callable[[], bool]) -> None:
         self._problem, self._comm, self._should_stop = problem, comm, should_stop
-        count, structure, first = problem.n_scenarios, Structure(problem), problem.first
-        self.is_small = count <= _MOST_LPS and count * len(problem.recourse.keys) <= _MOST_COLUMNS
+        count, first, width = problem.n_scenarios, problem.first, len(problem.recourse.keys)
+        self.is_small = count <= _MOST_LPS and count * width <= _MOST_COLUMNS
         self._box = np.array([first.lower, first.upper]) / problem.scaling.first  # holds every optimal plan
-        self._paid = (
-            np.pad(first.cost * problem.scaling.first, (0, structure.n_columns)) / problem.scaling.cost
-        )
-        ranges, own = np.zeros((2, count)), np.arange(count)[share_of(comm.rank, comm.size)]
-        stopped = False
-        for batch in (own[start : start + _BATCH] for start in range(0, len(own), _BATCH)):
-            if stopped := should_stop():
-                break
-            ranges[0, batch], ranges[1, batch] = cost_range(problem, structure, problem.parameters(batch))
-        self._require_running(stopped)
-        self.floors, self.ceilings = comm.sum(ranges)
+        self._paid = np.pad(first.cost * problem.scaling.first, (0, width)) / problem.scaling.cost
+        batches = np.split(np.arange(count), range(_BATCH, count, _BATCH))
+        ranges = self.shared(lambda batch: cost_range(problem, problem.parameters(batch)), batches)
+        self.floors, self.ceilings = np.hstack(ranges)
 
     @property
     def finite(self) -> bool:
@@ -83,7 +79,7 @@ class CostBounds:
         self.floors[wanted] = np.maximum(self.floors[wanted], least)
 
     def lower_ceilings(
-        self, prove: Callable[[ScenarioProgram, Callable[[], bool]], float], wanted: Bools
+        self, prove: Callable[[WholeScenario, Callable[[], bool]], float], wanted: Bools
     ) -> None:
         """By one of the proofs in `ceilings.py`."""
         found = self._each(wanted, lambda _, scenario: prove(scenario, self._should_stop))
@@ -114,13 +110,10 @@ class CostBounds:
         least = self._each(unknown, lambda s, scenario: self._least_cost(scenario, totals[s]))
         self.floors[unknown] = np.where(least < np.inf, least, -np.inf)
 
-    def _program(self, scenario: int) -> ScenarioProgram:
-        problem, parameters = self._problem, self._problem.parameters(np.array([scenario]))
-        return ScenarioProgram.of(problem.first, problem.recourse, parameters, problem.scaling).within(
-            *self._box
-        )
+    def _program(self, scenario: int) -> WholeScenario:
+        return WholeScenario.of(self._problem, scenario).within(*self._box)
 
-    def _region(self, scenario: ScenarioProgram, most_total: float) -> Program:
+    def _region(self, scenario: WholeScenario, most_total: float) -> Program:
         """Where the scenario's cost and the first stage's are together at most `most_total`."""
         program = scenario.in_highs(presolve="off", dual_feasibility_tolerance=1e-9)
         if most_total < np.inf:
@@ -128,29 +121,25 @@ class CostBounds:
             program.add_rows(Triplets.of((scenario.cost + self._paid)[None]), np.array([-np.inf]), limit)
         return program
 
-    def _least_cost(self, scenario: ScenarioProgram, most_total: float = np.inf) -> float:
+    def _least_cost(self, scenario: WholeScenario, most_total: float = np.inf) -> float:
         return self._region(scenario, most_total).proven_bound() + scenario.offset
 
-    def _each(self, wanted: Bools, compute: Callable[[int, ScenarioProgram], float]) -> Floats:
+    def _each(self, wanted: Bools, compute: Callable[[int, WholeScenario], float]) -> Floats:
         """Shares out the `wanted` scenarios. `compute` works in scaled units, and the result is in money."""
-        scenarios, values, stopped = np.flatnonzero(wanted).tolist(), np.zeros(wanted.sum()), False
-        for place in range(len(scenarios))[share_of(self._comm.rank, self._comm.size)]:
-            if stopped := self._should_stop():
-                break
-            values[place] = compute(scenarios[place], self._program(scenarios[place]))
-        self._require_running(stopped)
-        return self._comm.sum(values) * self._problem.scaling.cost
+        found = self.shared(lambda s: compute(s, self._program(s)), np.flatnonzero(wanted).tolist())
+        return np.array(found, dtype=float) * self._problem.scaling.cost
 
-    def _require_running(self, stopped: bool) -> None:
-        if any(self._comm.allgather(stopped)):
-            raise Stopped
+    def shared(self, compute: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """`compute` of every item. The ranks take the items in turn."""
 
+        def own(item: Any) -> T:
+            if self._should_stop():
+                raise Stopped
+            return compute(item)
 
-def scenario_ranges(problem: Problem, comm: Communicator, should_stop: Callable[[], bool]) -> Floats:
-    """Collective. [2, scenario]: the least and the most that each can cost."""
-    bounds = CostBounds(problem, comm, should_stop)
-    bounds.raise_floors()
-    return np.array([bounds.floors, bounds.ceilings])
+        comm = self._comm
+        parts = comm.allgather(comm.agreed(lambda: list(map(own, items[share_of(comm.rank, comm.size)]))))
+        return [parts[place % comm.size][place // comm.size] for place in range(len(items))]
 
 
 def minimum(program: Program, cost: Floats) -> float:

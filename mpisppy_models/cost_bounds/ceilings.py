@@ -10,7 +10,7 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.lp.highs import MipOutcome, Program, Status
 from mpisppy_models.lp.sparse import Triplets
-from mpisppy_models.problem.scenario_program import ScenarioProgram
+from mpisppy_models.problem.whole_scenario import WholeScenario
 from mpisppy_models.recourse.batch import lowest
 
 _MOST_CORNERS = 4096
@@ -18,7 +18,7 @@ _SECONDS = 10.0
 _OPTIONS = {"mip_rel_gap": 0.05}  # any feasible solution gives a ceiling
 
 
-def by_one_response(scenario: ScenarioProgram, should_stop: Callable[[], bool]) -> float:
+def by_one_response(scenario: WholeScenario, should_stop: Callable[[], bool]) -> float:
     """The cost of a second stage that is feasible whatever the first, such as leaving all demand unmet."""
     n, matrix = scenario.n_first, scenario.matrix
     early = matrix.column < n
@@ -38,7 +38,7 @@ def by_one_response(scenario: ScenarioProgram, should_stop: Callable[[], bool]) 
     return _solved_at(program, np.zeros(n), should_stop).objective + paid_early + scenario.offset
 
 
-def by_convexity(scenario: ScenarioProgram, should_stop: Callable[[], bool]) -> float:
+def by_convexity(scenario: WholeScenario, should_stop: Callable[[], bool]) -> float:
     """The cost is convex in the first stage, so it is largest at a corner of any region around it."""
     n, matrix = scenario.n_first, scenario.matrix
     binds = np.isin(np.arange(matrix.shape[0]), matrix.row[matrix.column >= n])
@@ -90,7 +90,7 @@ def by_convexity(scenario: ScenarioProgram, should_stop: Callable[[], bool]) -> 
     return min(highest(corners(lower, edges)), highest(corners(upper, -edges)))
 
 
-def _program(scenario: ScenarioProgram) -> Program:
+def _program(scenario: WholeScenario) -> Program:
     program = scenario.in_highs()
     program.set_integer(scenario.integer & (np.arange(len(scenario.cost)) >= scenario.n_first))
     return program

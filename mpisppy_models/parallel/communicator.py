@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mpi4py import MPI
 
-from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.parallel.waiting import wait
 
 if TYPE_CHECKING:
@@ -107,11 +107,11 @@ class Communicator:
         return Communicator(MPI.Intracomm(comm))
 
     def agreed(self, action: Callable[[], T]) -> T:
-        """Runs `action` on every rank. If it fails on bad input or a file anywhere, it fails everywhere."""
+        """Runs `action` on every rank. Bad input, a failing file or a stop on any rank is raised on all."""
         error: Exception | None = None
         try:
             value = action()
-        except (InputError, OSError) as caught:
+        except (InputError, OSError, Stopped) as caught:
             error = caught
         for failure in self.allgather(error):
             if failure is not None:

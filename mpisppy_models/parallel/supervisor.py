@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from mpi4py import MPI
 
-from mpisppy_models.base.errors import InputError, SolverError
+from mpisppy_models.base.errors import InputError, SolverError, Stopped
 from mpisppy_models.parallel import signals, waiting
 from mpisppy_models.parallel.communicator import Communicator
 
@@ -38,7 +38,7 @@ def is_interrupted() -> bool:
 
 def describe(error: BaseException) -> tuple[str, int]:
     """The one message for a failure, and the exit status that goes with it."""
-    if isinstance(error, KeyboardInterrupt):
+    if isinstance(error, KeyboardInterrupt | Stopped):
         return "Interrupted before the work was finished.", 1
     if isinstance(error, InputError):
         return f"error: {error}", 2

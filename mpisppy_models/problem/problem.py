@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, SolverError
+from mpisppy_models.base.names import LazyNames
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.problem.endings import Endings, Outcomes
@@ -29,21 +30,6 @@ class CommonBlock:
 
     columns: Bools
     weight: int  # that parameter, which is never negative, and above 0 in some scenario
-
-
-class _ChosenNames(Sequence[str]):
-    """The names of some scenarios, looked up only when asked for."""
-
-    def __init__(self, names: Sequence[str], scenarios: Ints) -> None:
-        self._names, self._scenarios = names, scenarios
-
-    def __len__(self) -> int:
-        return len(self._scenarios)
-
-    def __getitem__(self, position: Any) -> Any:
-        if isinstance(position, slice):
-            return _ChosenNames(self._names, self._scenarios[position])
-        return self._names[int(self._scenarios[position])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +100,7 @@ class Problem:
             self,
             parameters=lambda positions: self.parameters(scenarios[positions]),
             create_scenario=create_scenario,
-            names=_ChosenNames(self.names, scenarios),
+            names=LazyNames(len(scenarios), lambda position: self.names[int(scenarios[position])]),
             probability=probability,
             exposure=exposure or Exposure.none(len(scenarios), self.exposure.n_decisions),
             endings=self.endings.subset(scenarios) if self.endings and self.awaits_risk else self.endings,

@@ -15,12 +15,10 @@ from mpisppy_models.problem.linear_model import (
     LOWER,
     UPPER,
     Key,
-    LinearModel,
     Number,
     Shape,
     slot_code,
 )
-from mpisppy_models.problem.linear_model import label as label
 
 # Left alone, these would be ignored without a word.
 _NOT_LINEAR = (
@@ -36,11 +34,6 @@ _NOT_LINEAR = (
 
 def key_of(component: Any) -> Key:
     return component.parent_component().name, component.index()
-
-
-def read_model(model: pyo.ConcreteModel, first: list[Any]) -> LinearModel:
-    shape, numbers = read_numbers(model, first)
-    return shape.filled(numbers)
 
 
 def read_numbers(

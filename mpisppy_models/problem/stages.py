@@ -1,16 +1,20 @@
 """Splits a linear model into its first stage and a recourse template that every scenario fills in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from functools import cached_property
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
-from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.stopping import poll
 from mpisppy_models.lp.sparse import Triplets
-from mpisppy_models.problem.linear_model import Column, Key, LinearModel, Number, Row, Uncertain, label
+from mpisppy_models.problem.linear_model import Column, Key, LinearModel, Number, Row, Uncertain
+
+_BATCH = 4096  # scenarios
 
 
 class Slots:
@@ -145,66 +149,111 @@ class RecourseTemplate:
         )
 
 
-def split_stages(
-    model: LinearModel, first_cost: Floats, first_offset: float, parameters_of_all: Floats | None = None
-) -> tuple[FirstStage, RecourseTemplate]:
-    """The first `len(first_cost)` columns are the first stage.
+@dataclass(frozen=True)
+class ParameterTable:
+    """The parameters of all scenarios. They are read a batch at a time, and only if some question needs them."""
 
-    Its bounds and rows may vary only if every scenario's parameters are given; all versions then apply.
+    of: Callable[[Ints], Floats] = lambda chosen: np.empty((0, len(chosen)))  # [parameter, scenario]
+    count: int = 1
+
+    def batches(self) -> Iterator[Floats]:
+        for start in range(0, self.count, _BATCH):
+            poll()
+            yield self.of(np.arange(start, min(start + _BATCH, self.count)))
+
+    @cached_property
+    def ends(self) -> Floats:
+        """[parameter, 2]: the least and the largest value of each."""
+        lows, highs = zip(*((batch.min(axis=1), batch.max(axis=1)) for batch in self.batches()), strict=True)
+        return np.column_stack([np.min(lows, axis=0), np.max(highs, axis=0)])
+
+    def versions(self, numbers: Sequence[Number]) -> Floats:
+        """[parameter, scenario] of enough scenarios to show every combination of these numbers' values."""
+        if not len(used := np.unique(Slots(numbers).parameter)):
+            return np.empty((0, 1))
+        values = pd.DataFrame(np.hstack([batch[used] for batch in self.batches()]).T)
+        return self.of(np.flatnonzero(~values.duplicated()))
+
+    def crosses(self, model: LinearModel) -> bool:
+        """Whether some scenario has a lower limit above its upper limit."""
+        pairs = {(item.lower, item.upper) for items in (model.columns, model.rows) for item in items.values()}
+        pairs = {(low, high) for low, high in pairs if _may_cross(low, high)}
+        lower, upper = Slots([low for low, _ in pairs]), Slots([high for _, high in pairs])
+        return bool(pairs) and any((lower.at(batch) > upper.at(batch)).any() for batch in self.batches())
+
+
+def split_stages(
+    model: LinearModel, n_first: int, table: ParameterTable
+) -> tuple[FirstStage, RecourseTemplate]:
+    """The first `n_first` columns are the first stage. Where its limits differ by scenario, every version applies.
+
+    What every scenario charges alike is first-stage cost. The root node's cost expression is not used: modules
+    disagree on its sign and on what it holds. The objective is the same however it is split, since a constant
+    passes through the mean and CVaR.
     """
     keys = list(model.columns)
-    first = {key: i for i, key in enumerate(keys[: len(first_cost)])}
-    second = {key: i for i, key in enumerate(keys[len(first_cost) :])}
+    first, second = ({key: i for i, key in enumerate(part)} for part in (keys[:n_first], keys[n_first:]))
     first_columns = [model.columns[key] for key in first]
-    first_rows = [row for row in model.rows.values() if row.entries and row.entries.keys() <= first.keys()]
-    rows = [row for row in model.rows.values() if not row.entries or not row.entries.keys() <= first.keys()]
-    if parameters_of_all is None:
-        _require_certain(dict(zip(first, first_columns, strict=True)), model.rows, first_rows)
-    every = np.empty((0, 1)) if parameters_of_all is None else parameters_of_all
-    row_key = {id(row): key for key, row in model.rows.items()}
+    first_rows = {
+        key: row for key, row in model.rows.items() if row.entries and row.entries.keys() <= first.keys()
+    }
+    limits = [(c.lower, c.upper) for c in first_columns] + [
+        (r.lower, r.upper, *r.entries.values()) for r in first_rows.values()
+    ]
+    every, integer = (
+        table.versions(list(chain(*limits))),
+        np.array([c.integer for c in first_columns], dtype=bool),
+    )
+    low = Slots([c.lower for c in first_columns]).at(every).max(axis=1)
+    high = Slots([c.upper for c in first_columns]).at(every).min(axis=1)
+    costs = [model.offset, *(c.cost for c in first_columns)]
+    paid = [0.0 if isinstance(cost, Uncertain) else cost for cost in costs]
+    unpaid = [cost if isinstance(cost, Uncertain) else 0.0 for cost in costs]
     stage = FirstStage(
         list(first),
-        first_cost,
-        first_offset,
-        Slots([c.lower for c in first_columns]).at(every).max(axis=1),
-        Slots([c.upper for c in first_columns]).at(every).min(axis=1),
-        np.array([c.integer for c in first_columns], dtype=bool),
-        *_every_version(first_rows, first, every),
-        [row_key[id(row)] for row in first_rows],
+        np.array(paid[1:], dtype=float),
+        paid[0],
+        np.where(integer, np.ceil(low - 1e-9), low) + 0.0,
+        np.where(integer, np.floor(high + 1e-9), high),
+        integer,
+        *_every_version(list(first_rows.values()), first, every),
+        list(first_rows),
     )
 
     columns = [model.columns[key] for key in second]
     upper = [column.upper for column in columns]
     switch_of: dict[int, int] = {}
-    kept, switch_rows = [], list[Any]()
-    for row in rows:
-        found = _as_switch(row, stage, first, model.columns, parameters_of_all)
+    kept, switch_rows = dict[Key, Row](), list[Any]()
+    for key, row in (item for item in model.rows.items() if item[0] not in first_rows):
+        poll()
+        found = _as_switch(row, stage, first, model.columns, table)
         if found is None or second[found[0]] in switch_of:
-            kept.append(row)
+            kept[key] = row
         else:
             switch_of[second[found[0]]], upper[second[found[0]]] = found[1:]
-            switch_rows.append((row_key[id(row)], row.entries[found[0]]))
+            switch_rows.append((key, row.entries[found[0]]))
+    rows = list(kept.values())
     template = RecourseTemplate(
         list(second),
         Slots([c.cost for c in columns]),
-        Slots([_affine(c.cost, 1, -paid) for c, paid in zip(first_columns, first_cost, strict=True)]),
-        Slots([_affine(model.offset, 1, -first_offset)]),
+        Slots(unpaid[1:]),
+        Slots(unpaid[:1]),
         Slots([c.lower for c in columns]),
         Slots(upper),
         np.array([c.integer for c in columns], dtype=bool),
         np.array(list(switch_of), dtype=int),
         np.array(list(switch_of.values()), dtype=int),
-        slot_matrix(kept, second),
-        slot_matrix(kept, first),
-        Slots([row.lower for row in kept]),
-        Slots([row.upper for row in kept]),
-        [row_key[id(row)] for row in kept],
+        _slot_matrix(rows, second),
+        _slot_matrix(rows, first),
+        Slots([row.lower for row in rows]),
+        Slots([row.upper for row in rows]),
+        list(kept),
         switch_rows,
     )
     return stage, template
 
 
-def slot_matrix(rows: Sequence[Row], position: dict[Key, int]) -> SlotMatrix:
+def _slot_matrix(rows: Sequence[Row], position: dict[Key, int]) -> SlotMatrix:
     """The rows' entries in the given columns."""
     entries = [
         (i, position[key], value)
@@ -220,17 +269,6 @@ def slot_matrix(rows: Sequence[Row], position: dict[Key, int]) -> SlotMatrix:
     )
 
 
-def _require_certain(columns: dict[Key, Column], rows: dict[Key, Row], first_rows: list[Row]) -> None:
-    for limited in (*columns.values(), *first_rows):
-        numbers = limited.lower, limited.upper, *getattr(limited, "entries", {}).values()
-        if any(isinstance(number, Uncertain) for number in numbers):
-            key = next(key for key, item in (*columns.items(), *rows.items()) if item is limited)
-            raise InputError(
-                f"{label(key)} limits the first stage alone, and differs between scenarios. State its strictest "
-                "form with plain numbers, or give the parameters as arrays in place of a function."
-            )
-
-
 def _every_version(rows: list[Row], first: dict[Key, int], every: Floats) -> tuple[Triplets, Floats, Floats]:
     """The first stage's rows, each once for every distinct form that it takes in a scenario."""
     versions = []
@@ -239,13 +277,13 @@ def _every_version(rows: list[Row], first: dict[Key, int], every: Floats) -> tup
         varies = any(isinstance(number, Uncertain) for number in numbers)
         for *values, lower, upper in np.unique(Slots(numbers).at(every).T, axis=0) if varies else [numbers]:
             versions.append(Row(lower, upper, {k: v for k, v in zip(row.entries, values, strict=True) if v}))
-    matrix = slot_matrix(versions, first)
+    matrix = _slot_matrix(versions, first)
     sides = (Slots([getattr(row, side) for row in versions]).base for side in ("lower", "upper"))
     return matrix.filled(matrix.values.base), next(sides), next(sides)
 
 
 def _as_switch(
-    row: Row, stage: FirstStage, first: dict[Key, int], columns: dict[Key, Column], every: Floats | None
+    row: Row, stage: FirstStage, first: dict[Key, int], columns: dict[Key, Column], table: ParameterTable
 ) -> tuple[Key, int, Number] | None:
     """Recognises `x <= capacity * y`, which is cheaper as a column bound than as a row.
 
@@ -258,16 +296,19 @@ def _as_switch(
         return None
     if x_entry == 0 or (x_entry > 0) != (row.upper == 0) or columns[x].lower != 0:
         return None
-    capacity = _affine(y_entry, -1 / x_entry, 0)
-    if every is None and isinstance(capacity, Uncertain):
-        implied = columns[x].upper == capacity
+    if isinstance(y_entry, Uncertain):
+        capacity: Number = Uncertain(
+            -y_entry.constant / x_entry, -y_entry.coefficient / x_entry, y_entry.parameter
+        )
     else:
-        values = Slots([capacity]).at(np.empty((0, 1)) if every is None else every)
-        implied = columns[x].upper in (capacity, np.inf) and bool(values.min() >= 0)
-    return (x, first[y], capacity) if implied else None
+        capacity = -y_entry / x_entry
+    if columns[x].upper == np.inf:
+        values = Slots([capacity]).at(table.ends) if isinstance(capacity, Uncertain) else capacity
+        return (x, first[y], capacity) if np.min(values) >= 0 else None
+    return (x, first[y], capacity) if columns[x].upper == capacity else None
 
 
-def _affine(number: Number, factor: float, shift: float) -> Number:
-    if isinstance(number, Uncertain):
-        return Uncertain(number.constant * factor + shift, number.coefficient * factor, number.parameter)
-    return number * factor + shift
+def _may_cross(low: Number, high: Number) -> bool:
+    if isinstance(low, Uncertain) or isinstance(high, Uncertain):
+        return low not in (high, -np.inf) and high != np.inf
+    return low > high

@@ -150,17 +150,6 @@ class Batch:
             constant += _limited(np.maximum(reduced, 0), self.lower).sum(axis=1)
         return constant, slope
 
-    def cost_ceilings(self, first_lower: Floats, first_upper: Floats) -> Floats:
-        """The most that each scenario could cost, from the bounds alone."""
-        template = self.structure.template
-        upper = self.upper.copy()
-        upper[:, template.switched] = self._capacity
-        cost_scale = self.structure.scaling.cost
-        most = cost_scale * -lowest(-self.cost, self.lower, upper) - lowest(
-            -self._first_cost, first_lower, first_upper
-        )
-        return np.broadcast_to(most + self._offset, self.size)
-
 
 def dot(left: Floats, right: Floats) -> Floats:
     """Row by row; `right` may be one shared row."""

@@ -1,7 +1,7 @@
 """From SMPS files to a `Problem`: the core as one linear model, with a parameter for each random number."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
@@ -10,14 +10,17 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.names import LazyNames
+from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.linear_model import Column, LinearModel, Number, Row, Uncertain
+from mpisppy_models.problem.stages import ParameterTable
 from mpisppy_models.smps.core import Core, Element, read_core
 from mpisppy_models.smps.distribution import Block, DiscreteBlock, Scenarios, count_scenarios
 from mpisppy_models.smps.files import find_files
 from mpisppy_models.smps.periods import read_periods
 from mpisppy_models.smps.stoch import read_stoch
 from mpisppy_models.tables.table import Table
-from mpisppy_models.user_model.compiled import CompiledModel, LazyNames, RandomModel, compile_model
+from mpisppy_models.user_model.compiled import CompiledModel, compile_model
 
 MOST_SCENARIOS = 5_000_000  # that are enumerated
 
@@ -62,21 +65,20 @@ class SmpsProblem:
 
         drawn = () if scenarios.drawn is None else scenarios.drawn
         shapes = [len(block.elements) for block in self.blocks], scenarios.sizes.tolist()
-        random_model = RandomModel(
-            model,
-            len(self.first_columns),
-            parameters,
-            parameters(scenarios.covering(layout.groups(model, self.first_columns))),
-            names,
-            names,
-            scenarios.probability,
-            (
-                ("straitwise smps 1", model, layout.ranged, shapes, isinstance(names, list) and names),
-                (scenarios.values, scenarios.probability, *drawn),
-            ),
+        description = "straitwise smps 1", model, layout.ranged, shapes, isinstance(names, list) and names
+        identity = description, (scenarios.values, scenarios.probability, *drawn)
+        table, listed = ParameterTable(parameters, len(names)), (names, names, scenarios.probability)
+        compiled = compile_model(
+            model, len(self.first_columns), table, listed, deltas, list(self.notices), identity
         )
-        compiled = compile_model(random_model, deltas, list(self.notices)).at_scale(exposure_scale)
-        return compiled.as_one_family() if deltas is None else compiled
+        if deltas is None:  # then a sample is one stratum
+            compiled = replace(
+                compiled,
+                exposure=Exposure.build(
+                    scenarios.probability, np.zeros(len(names)), [], [], [], len(self.first_columns)
+                ),
+            )
+        return compiled.at_scale(exposure_scale)
 
     def needs_sample(self) -> InputError:
         count = count_scenarios(self.blocks)
@@ -140,16 +142,6 @@ class _Layout:
             if element[0] == "entry" and core.rows[element[1]] != "N" and (value := self._number(element)):
                 model.rows[element[1], None].entries[element[2], None] = value
         return model
-
-    def groups(self, model: LinearModel, first_columns: set[str]) -> Iterator[list[int]]:
-        """The sets of elements whose joint values matter when the stages are split."""
-        joint: list[Sequence[Number]] = [(column.lower, column.upper) for column in model.columns.values()]
-        for (name, _), row in model.rows.items():
-            if all(column in first_columns for column, _ in row.entries):
-                joint.append([*row.entries.values(), *(self._number((k, name)) for k in ("rhs", "range"))])
-            elif len(row.entries) == 2:  # may be a capacity that a binary switches on
-                joint += [[entry] for entry in row.entries.values()]
-        return ([number.parameter for number in group if isinstance(number, Uncertain)] for group in joint)
 
     def _sides(self, name: str, kind: str) -> tuple[Number, Number]:
         if ("range", name) in self._place:

@@ -1,7 +1,7 @@
 """Independent blocks of random numbers, and the scenarios that enumerate or sample them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,20 +75,8 @@ class Scenarios:
 
     def at(self, scenarios: Ints) -> Floats:
         """[element, scenario], with the blocks' elements in order."""
-        return self.values[self._starts[:, None] + self._outcomes(slice(None), scenarios)[self._block_of]]
-
-    def covering(self, groups: Iterable[Iterable[int]]) -> Ints:
-        """Scenarios among which each group of elements takes every combination of values that it can."""
-        found, every = [np.zeros(1, dtype=np.intp)], np.arange(len(self.probability))
-        for blocks in {frozenset(self._block_of[list(group)].tolist()) for group in groups} - {frozenset()}:
-            combination = np.zeros(len(every), dtype=np.intp)
-            for block in blocks:
-                combination = combination * self.sizes[block] + self._outcomes([block], every)[0]
-                _, firsts, combination = np.unique(combination, return_index=True, return_inverse=True)
-            found.append(firsts)
-        return np.unique(np.concatenate(found))
-
-    def _outcomes(self, blocks: slice | list[int], scenarios: Ints) -> Ints:
-        if self.drawn is not None:
-            return self.drawn[blocks][:, scenarios]
-        return np.asarray(scenarios) // self._strides[blocks, None] % self.sizes[blocks, None]
+        if self.drawn is None:
+            outcomes = np.asarray(scenarios) // self._strides[:, None] % self.sizes[:, None]
+        else:
+            outcomes = self.drawn[:, scenarios]
+        return self.values[self._starts[:, None] + outcomes[self._block_of]]

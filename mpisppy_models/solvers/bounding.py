@@ -13,6 +13,7 @@ from mpisppy_models.cost_bounds.ceilings import by_convexity, by_one_response
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.problem.blocks import add_first_stage, add_scenarios
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.endings import put_risk_inside
 from mpisppy_models.solvers.methods import run_method
@@ -91,8 +92,6 @@ def _least_in_whole_model(
     It is for a scenario that would gain without limit on its own, and is held back only by the others. The
     mean is linear in the probabilities, so an optimal plan meets the limit under one of their extreme values.
     """
-    from mpisppy_models.solvers.equivalent.blocks import add_first_stage, add_scenarios
-
     builder, money, everyone = LpBuilder(), problem.scaling.cost, np.arange(problem.n_scenarios)
     first = add_first_stage(builder, problem, problem.first.lower, problem.first.upper)
     costs = add_scenarios(builder, problem, everyone, first, np.zeros(len(everyone)), money)[1]

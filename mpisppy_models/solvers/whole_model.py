@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import key_of, read_model
-from mpisppy_models.problem.stages import split_stages
+from mpisppy_models.problem.pyomo_reader import key_of, read_numbers
+from mpisppy_models.problem.stages import ParameterTable, split_stages
 from mpisppy_models.recourse.solver import RecourseSolver
 
 _NOISE = 1e-9  # of a variable's unit
@@ -18,7 +18,8 @@ _NOISE = 1e-9  # of a variable's unit
 
 def optimal_values(model: pyo.ConcreteModel, variables: Iterable[Any]) -> Floats | None:
     """The variables' values at an optimum of the linear relaxation, or None if it is infeasible."""
-    first, recourse = split_stages(read_model(model, []), np.empty(0), 0.0)
+    shape, numbers = read_numbers(model, [])
+    first, recourse = split_stages(shape.filled(numbers), 0, ParameterTable())
     certain = Exposure.build([1.0], [0], [], [], [], 0)
     problem = Problem(
         first, recourse, lambda _: np.empty((0, 1)), lambda _: model, [model.name], np.ones(1), certain

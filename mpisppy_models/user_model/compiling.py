@@ -15,9 +15,10 @@ from mpisppy_models.base.stopping import poll
 from mpisppy_models.parallel.communicator import Communicator, place
 from mpisppy_models.parallel.layout import share_of
 from mpisppy_models.problem.linear_model import LinearModel, Shape
+from mpisppy_models.problem.stages import ParameterTable
 from mpisppy_models.tables.findings import Findings, quoted
 from mpisppy_models.tables.table import Table
-from mpisppy_models.user_model.compiled import CompiledModel, RandomModel, compile_model
+from mpisppy_models.user_model.compiled import CompiledModel, Listed, compile_model
 from mpisppy_models.user_model.deltas import DeltaSource, read_deltas
 from mpisppy_models.user_model.merging import merge
 from mpisppy_models.user_model.module import ModelModule
@@ -74,8 +75,9 @@ def compile_scenarios(
     )
     names, families = [s.name for s in scenarios], [s.family for s in scenarios]
     with PauseGC():
-        model = _listed(*merge(scenarios), scenarios[0].shape.n_first, names, families, probability)
-        return compile_model(model, deltas, findings.notices)
+        return _compiled(
+            *merge(scenarios), scenarios[0].shape.n_first, (names, families, probability), deltas, findings
+        )
 
 
 def _from_template(
@@ -84,43 +86,24 @@ def _from_template(
     template.check(with_probability=not equally_likely)
     is_stated = template.stated.probability is not None and not equally_likely
     probability = _rescaled(template.probability if is_stated else None, len(names), findings)
-    n_first, families = template.shape.n_first, template.families
+    n_first, listed = template.shape.n_first, (names, template.families, probability)
     if template.is_lazy:
-        linear = template.linear_model()
-        identity = (
-            ("straitwise template 1", linear, names),
-            itertools.chain(template.batches(), [probability]),
-        )
-        model = RandomModel(
-            linear, n_first, template.parameters, None, names, families, probability, identity
-        )
+        model = template.linear_model()
+        identity = ("straitwise template 1", model, names), itertools.chain(template.batches(), [probability])
+        compiled = compile_model(model, n_first, template.table, listed, deltas, findings.notices, identity)
     else:
-        model = _listed(*template.merged(), n_first, names, families, probability)
-    compiled = compile_model(model, deltas, findings.notices)
+        compiled = _compiled(*template.merged(), n_first, listed, deltas, findings)
     problem, tally_names = template.hinted(compiled.problem)
     return replace(compiled, problem=problem, tally_names=tally_names)
 
 
-def _listed(
-    model: LinearModel,
-    parameters: Floats,
-    n_first: int,
-    names: list[str],
-    families: Sequence[str],
-    probability: Floats,
-) -> RandomModel:
-    """With every scenario's parameters at hand."""
-    identity = ("straitwise model 1", model, names), (parameters, probability)
-    return RandomModel(
-        model,
-        n_first,
-        lambda chosen: parameters[:, chosen],
-        parameters,
-        names,
-        families,
-        probability,
-        identity,
-    )
+def _compiled(
+    model: LinearModel, values: Floats, n_first: int, listed: Listed, deltas: Table | None, findings: Findings
+) -> CompiledModel:
+    """From every scenario's parameters, [parameter, scenario]."""
+    table = ParameterTable(lambda chosen: values[:, chosen], values.shape[1])
+    identity = ("straitwise model 1", model, listed[0]), (values, listed[2])
+    return compile_model(model, n_first, table, listed, deltas, findings.notices, identity)
 
 
 def _own_rho(module: ModelModule) -> Floats | None:

@@ -17,15 +17,13 @@ from numpy.typing import ArrayLike
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.base.stopping import poll
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.linear_model import ENTRY, LinearModel, Uncertain
 from mpisppy_models.problem.parameters import Parameters
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.pyomo_reader import read_numbers
-from mpisppy_models.problem.stages import Slots
+from mpisppy_models.problem.stages import ParameterTable, Slots, split_stages
 from mpisppy_models.tables.findings import did_you_mean, listing, quoted
-from mpisppy_models.user_model.compiled import stages_of
 from mpisppy_models.user_model.hints import common_block, failure_groups, tallies
 from mpisppy_models.user_model.merging import Union, with_parameters
 from mpisppy_models.user_model.scenario import Scenario, blaming, family_of, first_stage_of, probability_of
@@ -34,7 +32,6 @@ Values = Mapping[str, ArrayLike]  # [scenario, index] by a Param's name
 
 _NUMBERS_TO_CHECK, _FEWEST_CHECKS, _MOST_CHECKS = 2000, 2, 16  # checks of a small model take milliseconds
 _TOLERANCE = 1e-9
-_BATCH = 4096
 _SAME_VALUES = (
     "Let template_creator give the values that scenario_creator does, in the order of the Param's index."
 )
@@ -111,7 +108,7 @@ class Template:
                     '"parameters" must be a dict of arrays by Param, or a function that returns one.'
                 )
             self._params = {name: _mutable_params(model, name) for name in given}
-            self._table = None if self.is_lazy else self._stacked(given, len(names))
+            self._given = None if self.is_lazy else self._stacked(given, len(names))
             self.probability = np.asarray(
                 np.full(len(names), 1 / len(names)) if stated.probability is None else stated.probability,
                 dtype=float,
@@ -122,25 +119,25 @@ class Template:
         self._symbols = Parameters(param for params in self._params.values() for param in params)
         with blaming(title, f"scenario {quoted(names[0])}"):
             self.shape, self._numbers = read_numbers(model, first_stage_of(model), self._symbols.number)
-        self._slots = Slots(self._numbers)
+        self._slots, self.table = Slots(self._numbers), ParameterTable(self.parameters, len(names))
 
     def parameters(self, chosen: Ints) -> Floats:
         """[parameter, scenario]"""
         stated: Any = self.stated.parameters
         with blaming(self._title, "template_creator"):
             given = (
-                self._stacked(stated(chosen), len(chosen)) if self._table is None else self._table[:, chosen]
+                self._stacked(stated(chosen), len(chosen)) if self._given is None else self._given[:, chosen]
             )
             return self._symbols.completed(given)
 
     def batches(self) -> Iterator[Floats]:
         """Every scenario's parameters in turn. Refuses those that make a number of the model unusable."""
-        for start in range(0, len(self._names), _BATCH):
-            poll()
-            batch = self.parameters(np.arange(start, min(start + _BATCH, len(self._names))))
+        start = 0
+        for batch in self.table.batches():
             for scenario in np.flatnonzero(~np.isfinite(batch).all(axis=0)).tolist():
                 with blaming(self._title, f"scenario {quoted(self._names[start + scenario])}"):
                     self.shape.require_finite(self._slots.at(batch[:, [scenario]])[:, 0])
+            start += batch.shape[1]
             yield batch
 
     def linear_model(self) -> LinearModel:
@@ -258,7 +255,7 @@ def compile_template(
     template = Template("The model", scenario_creator, names, returned)
     if check:
         template.check()
-    stages = stages_of(template.linear_model(), template.shape.n_first, None)
+    stages = split_stages(template.linear_model(), template.shape.n_first, template.table)
     problem = Problem(
         *stages,
         template.parameters,

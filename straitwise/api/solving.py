@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from mpi4py import MPI
 
-from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.base.progress import Progress
-from mpisppy_models.base.stopping import StoppedReading
 from mpisppy_models.maritime.instance.load import InstanceSource
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.solvers.settings import METHODS, Settings
@@ -121,7 +120,7 @@ def solve(
         deadline = run.started + (math.inf if time_limit is None else time_limit)
         try:
             job = _job(given, settings, run, all_flows, duals, deadline)
-        except StoppedReading:
+        except Stopped:
             result = unread_result(given.named, settings, run.comm, run.started)
             run.require_writable()
             run.save(result, lambda out: _save_unless_solved(result, out))

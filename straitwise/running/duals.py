@@ -37,13 +37,13 @@ def duals_table(
         np.arange(problem.n_scenarios)[share_of(comm.rank, comm.size)],
         list(map(label, dual_keys(problem))),
     )
-    duals, stopped = np.zeros((problem.n_scenarios, len(labels))), False
+    duals = np.zeros((problem.n_scenarios, len(labels)))
     try:
-        for group, found in scenario_duals(problem, best.point, own, best.solutions, should_stop):
+        for group, found in comm.agreed(
+            lambda: list(scenario_duals(problem, best.point, own, best.solutions, should_stop))
+        ):
             duals[group] = 0.0 - found if source.maximises else found
     except Stopped:
-        stopped = True
-    if any(comm.allgather(stopped)):
         return None, [_TOO_LATE]
     scenario, row = np.nonzero(~np.isnan(duals := comm.sum(duals)))
     names, rows = (np.array(list(words), dtype=object) for words in (problem.names, labels))

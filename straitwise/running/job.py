@@ -1,5 +1,6 @@
 """One solve or evaluation, from a source to a result. Every method is collective."""
 
+import contextlib
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, fields, replace
@@ -171,22 +172,23 @@ class Job:
 
     def _offer(self, plan: Any, tracker: Tracker) -> None:
         """Makes an earlier plan the best so far, at its true cost. One that does not suit the problem gets a notice."""
-        first, comm = self.problem.first, self.comm
+        problem, comm, unused = self.problem, self.comm, "The solve did not start from the given plan."
         try:
-            point = self.problem.rounded(comm.agreed(lambda: self.source.point_of(plan)))
-            comm.require_same(point.tobytes(), "the starting plan")
-            if not first.admits(point, _START_TOLERANCE):
-                raise InputError("It breaks a limit on the first stage, such as a budget.")
+            point = problem.rounded(comm.agreed(lambda: self.source.point_of(plan)))
+        except InputError as error:
+            tracker.notices.append(f"{unused} {error}")
+            return
+        comm.require_same(point.tobytes(), "the starting plan")
+        if not problem.first.admits(point, _START_TOLERANCE):
+            tracker.notices.append(f"{unused} It breaks a limit on the first stage, such as a budget.")
+            return
+        with contextlib.suppress(Stopped):
             evaluator = evaluator_for(
-                self.problem, self.settings.risk, comm, tracker.should_stop, tracker.deadline
+                problem, self.settings.risk, comm, tracker.should_stop, tracker.deadline
             )
             if (evaluation := evaluator.evaluate(point)) is None:
-                raise InputError("Some scenario has no solution with it.")
+                tracker.notices.append(f"{unused} Some scenario has no solution with it.")
             tracker.offer_plan(evaluation if comm.is_root else None, "start")
-        except InputError as error:
-            tracker.notices.append(f"The solve did not start from the given plan. {error}")
-        except Stopped:
-            tracker.notices.append("The solve stopped before the starting plan had been evaluated.")
 
     def evaluate(self, plan: Any, notices: Sequence[str] = ()) -> BaseResult:
         """The plan's true cost, from solving every scenario with it."""

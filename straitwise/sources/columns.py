@@ -2,8 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -13,7 +12,6 @@ import pandas as pd
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import InputError, Stopped
-from mpisppy_models.base.stopping import StoppedReading
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.linear_model import label
@@ -137,7 +135,7 @@ class ColumnSource(Source):
                     fields["second_stage"] = self._second_stage(
                         best, comm, time_is_up(settings, fields["seconds"])
                     )
-                except StoppedReading:
+                except Stopped:
                     fields["notices"].append(
                         "There was no time left for the second stage's values. `evaluate` lists them."
                     )
@@ -188,24 +186,8 @@ class ColumnSource(Source):
 
 def second_stages(
     problem: Problem, best: Evaluation, scenarios: Ints, should_stop: Callable[[], bool]
-) -> Iterator[tuple[Ints, Floats]]:
-    """Groups of the scenarios with their solutions under the plan. Raises `StoppedReading` if told to stop."""
-    if best.solutions is not None or not len(scenarios):
-        yield (
-            scenarios,
-            np.empty((0, len(problem.recourse.keys)))
-            if best.solutions is None
-            else best.solutions[scenarios],
-        )
-        return
-    with stop_as_reading():
-        yield from solutions_of(problem, best.point, scenarios, should_stop)
-
-
-@contextmanager
-def stop_as_reading() -> Iterator[None]:
-    """Turns a solver's `Stopped` into the error that `comm.agreed` raises on every rank."""
-    try:
-        yield
-    except Stopped:
-        raise StoppedReading from None
+) -> Iterable[tuple[Ints, Floats]]:
+    """Groups of the scenarios with their solutions under the plan. Raises `Stopped` if told to stop."""
+    if best.solutions is not None:
+        return [(scenarios, best.solutions[scenarios])]
+    return solutions_of(problem, best.point, scenarios, should_stop) if len(scenarios) else []

@@ -89,7 +89,7 @@ class Input(Given):
     def read(self, exposure_scale: float, comm: Communicator, deadline: float = math.inf) -> Source:
         """Collective. Each rank reads for itself, so all must find the same.
 
-        Raises `StoppedReading` on a signal, or at the `deadline`, on the clock of `time.perf_counter`.
+        Raises `Stopped` on a signal, or at the `deadline`, on the clock of `time.perf_counter`.
         """
         with _stopping_at(deadline):
             source = self.source_class.read(self, exposure_scale, comm)

@@ -14,8 +14,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import InputError
-from mpisppy_models.base.stopping import StoppedReading, poll, stoppable
+from mpisppy_models.base.errors import InputError, Stopped
+from mpisppy_models.base.stopping import poll, stoppable
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.linear_model import Key
 from mpisppy_models.recourse.duals import dual_keys, scenario_duals
@@ -28,7 +28,7 @@ from mpisppy_models.user_model.scenario import load_duals, load_values
 from straitwise.presentation.log import logger
 from straitwise.results.model_result import ModelResult
 from straitwise.sources.base import Draw, Given, time_is_up
-from straitwise.sources.columns import ColumnSource, second_stages, stop_as_reading
+from straitwise.sources.columns import ColumnSource, second_stages
 from straitwise.sources.new_scenarios import NewScenarios
 from straitwise.sources.remembered import (
     deltas_for,
@@ -123,7 +123,7 @@ class ModuleSource(ColumnSource):
                 comm.agreed(lambda: self._denouement(best, comm, time_is_up(settings, fields["seconds"])))
             except InputError as error:  # the plan is good all the same
                 fields["notices"].append(str(error))
-            except StoppedReading:
+            except Stopped:
                 fields["notices"].append(
                     "The run stopped before scenario_denouement had seen every scenario."
                 )
@@ -157,7 +157,7 @@ class ModuleSource(ColumnSource):
                 duals.update(zip(group.tolist(), 0.0 - found if self.maximises else found, strict=True))
             return dict(zip(keys, duals.pop(scenario).tolist(), strict=True))
 
-        with stoppable(should_stop), stop_as_reading():
+        with stoppable(should_stop):
             for group, solutions in second_stages(problem, best, own, should_stop):
                 for scenario, solution in zip(group.tolist(), solutions, strict=True):
                     poll()

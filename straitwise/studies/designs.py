@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Bools, Floats
-from mpisppy_models.problem.pyomo_reader import label
+from mpisppy_models.problem.linear_model import label
 from mpisppy_models.problem.scaling import TYPICAL_QUANTITY
 from mpisppy_models.recourse.evaluation import Evaluation
 from straitwise.presentation.formatting import amount, counted, listed, quantity

@@ -9,7 +9,7 @@ from mpisppy_models.lp.highs import Program, Status
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.linear_model import Column, LinearModel, Row, Uncertain
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.stages import split_stages
+from mpisppy_models.problem.stages import ParameterTable, split_stages
 from mpisppy_models.recourse import highs, solver
 from mpisppy_models.recourse.kernel.cache import loader
 from mpisppy_models.recourse.kernel.solver import KernelSolver
@@ -96,7 +96,7 @@ class Case:
         closing = capacity._replace(coefficient=-1.0) if isinstance(capacity, Uncertain) else -capacity
         model.rows["switch", 0] = Row(-np.inf, 0, {keys[FIRST]: 1.0, keys[0]: closing})
         table, probability = np.array(parameters), np.full(COUNT, 1 / COUNT)
-        stages = split_stages(model, np.zeros(FIRST), 0.0, table)
+        stages = split_stages(model, FIRST, ParameterTable(lambda s: table[:, s], COUNT))
         exposure = Exposure.build(probability, np.zeros(COUNT), [], [], [], 0)
         return Problem(*stages, lambda s: table[:, s], None, list("abcdefghijkl"), probability, exposure)
 

@@ -11,7 +11,7 @@ from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.objective.exposure import Exposure
 from mpisppy_models.problem.linear_model import Column, LinearModel, Row
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.stages import split_stages
+from mpisppy_models.problem.stages import ParameterTable, split_stages
 from mpisppy_models.recourse.solver import RecourseSolver
 
 ROWS = 2500  # The simplex method takes minutes for this blend.
@@ -39,9 +39,7 @@ def test_a_scenario_is_left_in_the_middle_of_its_program():
         )
     none, one = np.empty((0, 1)), np.ones(1)
     exposure = Exposure.build(one, np.zeros(1), [], [], [], 0)
-    problem = Problem(
-        *split_stages(model, np.zeros(1), 0.0, none), lambda _: none, None, ["a"], one, exposure
-    )
+    problem = Problem(*split_stages(model, 1, ParameterTable()), lambda _: none, None, ["a"], one, exposure)
     with pytest.raises(Stopped):
         RecourseSolver(problem, after(3)).solve(np.zeros(1, dtype=int), none, one)
 

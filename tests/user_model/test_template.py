@@ -80,6 +80,14 @@ def test_a_template_gives_the_ordinary_optimum_from_a_few_scenarios(lazy, common
     assert fast.scenarios["unmet"].sum() == pytest.approx(short["value"].sum())
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_first_stage_limit_that_varies_holds_in_every_scenario(lazy):
+    module = mill(lambda m, _: m.size.setub(m.price / 2), lazy, checks=1)
+    assert straitwise.solve_model(module, num_scens=COUNT).plan["size"] == pytest.approx(
+        DATA["price"].min() / 2
+    )
+
+
 def test_facilities_is_the_same_model_either_way():
     fast, slow = (
         compile_module(ModelModule(module, 30), None, 1, Communicator.alone())
@@ -141,7 +149,6 @@ def later(change):
         (mill(families=["wet"]), "one entry for each of the 40"),
         (mill(tallies=lambda m: {"all": m.size}), "tally all must be"),
         (mill(failure_groups=lambda m: [[m.size]]), "only binary"),
-        (mill(lambda m, _: m.size.setub(m.price), lazy=True), "size limits the first stage alone"),
         (mill(cost_ceiling=-50), "cost_ceiling"),
     ],
 )

@@ -10,7 +10,7 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.maritime.formulation.names import CALM, OWN_VARIABLES, position_of
 from mpisppy_models.maritime.instance.model import Network
-from mpisppy_models.problem.pyomo_reader import label
+from mpisppy_models.problem.linear_model import label
 
 CALM_PART = -1
 

@@ -15,14 +15,14 @@ import numpy as np
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.objective.mccormick import ProductRow, mccormick_rows
-from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import label
-from mpisppy_models.recourse.batch import lowest
-from mpisppy_models.solvers.equivalent.blocks import (
+from mpisppy_models.problem.blocks import (
     add_first_stage,
     add_scenarios,
     in_scenarios,
 )
+from mpisppy_models.problem.linear_model import label
+from mpisppy_models.problem.problem import Problem
+from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.solvers.equivalent.ranges import Ranges
 
 _FARTHEST_END = 1e6

@@ -6,8 +6,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError, Stopped
-from mpisppy_models.cost_bounds.bounds import scenario_ranges
-from mpisppy_models.cost_bounds.intervals import cost_range_of
+from mpisppy_models.cost_bounds.bounds import CostBounds
 from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
@@ -69,11 +68,10 @@ def proven_ranges(
 
     Unless they are to be `tight`, the floors come from the variables' bounds, with no LP.
     """
-    everyone, scale = np.arange(problem.n_scenarios), None
+    bounds, scale = CostBounds(problem, comm, tracker.pulse), None
     if tight:
-        floors, ceilings = scenario_ranges(problem, comm, tracker.pulse)
-    else:
-        floors, ceilings, _ = np.broadcast_arrays(*cost_range_of(problem, everyone), everyone)
+        bounds.raise_floors()
+    floors, ceilings = bounds.floors, bounds.ceilings
     if (floors == np.inf).any():
         tracker.infeasible_scenarios = np.flatnonzero(floors == np.inf)[:30].tolist()
         tracker.offer_bound(np.inf)

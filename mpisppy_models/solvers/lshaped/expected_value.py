@@ -5,8 +5,8 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.highs import Status
+from mpisppy_models.problem.blocks import add_first_stage, add_scenarios
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.solvers.equivalent.blocks import add_first_stage, add_scenarios
 from mpisppy_models.solvers.lshaped.master import LOOSE
 
 

@@ -101,7 +101,7 @@ class ScenarioOracle:
         ranges = np.empty((len(evaluator.share.scenarios), 2))
 
         def bound(place: slice, parameters: Floats, _: Floats, constant: Floats, slope: Floats) -> None:
-            floor, ceiling = cost_range(problem, evaluator.solver.structure, parameters)
+            floor, ceiling = cost_range(problem, parameters)
             floor = np.fmax(floor, constant + lowest(slope, problem.first.lower, problem.first.upper))
             ranges[place] = np.column_stack([floor, np.maximum(ceiling, floor)])
 

@@ -4,14 +4,13 @@ A draw is one event. A drawn crisis has one severity and all the endings of its 
 unchanged: if each draw had lengths of its own, its plan would know how long it will last.
 """
 
-import os
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Ints
-from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.memory import require_room
 from mpisppy_models.base.rules import require_whole
 from mpisppy_models.maritime.instance.model import NO_CRISIS, Instance, Library
 from mpisppy_models.maritime.scenarios.events import by_event, ending_shares
@@ -112,10 +111,4 @@ def sampling_record(sampling: Sampling) -> dict[str, Any]:
 
 def _require_room(source: Library, count: int, endings: float) -> None:
     rows = sum(len(table.scenario) for table in row_tables(source).values()) / len(source.names)
-    needed = count * endings * (_BYTES_PER_SCENARIO + _BYTES_PER_ROW * rows)
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > memory:
-        raise InputError(
-            f"{count:,} scenarios would take about {needed / 1e9:,.0f} GB, and this machine has "
-            f"{memory / 1e9:,.0f} GB. Draw fewer."
-        )
+    require_room(count, endings * (_BYTES_PER_SCENARIO + _BYTES_PER_ROW * rows))

@@ -4,8 +4,8 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.lp.builder import LpBuilder, Names
+from mpisppy_models.problem.linear_model import label
 from mpisppy_models.problem.problem import Problem
-from mpisppy_models.problem.pyomo_reader import label
 from mpisppy_models.problem.stages import Slots
 
 
