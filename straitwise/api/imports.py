@@ -17,6 +17,7 @@ from mpisppy_models.maritime.imports.layouts import read_trade
 from mpisppy_models.maritime.imports.lots import lots_of
 from mpisppy_models.maritime.imports.network import Importer, network_tables
 from mpisppy_models.maritime.imports.purchases import overland_share, purchases_of
+from mpisppy_models.maritime.imports.shipping import coasts
 from mpisppy_models.maritime.imports.suppliers import suppliers_of
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.starter import write_explained
@@ -100,11 +101,12 @@ def from_imports(
         findings.notices.append(
             f"{'; '.join(abroad)} is not in {country_name(country)}. Cargo is taken to go on from there freely."
         )
+    ends = coasts(ports)
     lots = lots_of(
-        bought, country, ports, _overland(overland, {each.country for each in bought.purchases}), findings
+        bought, country, ends, _overland(overland, {each.country for each in bought.purchases}), findings
     )
     by_commodity = ([lot for lot in lots if lot.commodity == name] for name in GOODS)
-    suppliers = [each for own in by_commodity if own for each in suppliers_of(own, country, ports)]
+    suppliers = [each for own in by_commodity if own for each in suppliers_of(own, country, ends)]
     sources = {name: source for name, (_, source) in bought.prices.items()}
     home = Importer(country_name(country) or ports[0].name, ports, trade.label, suppliers, sources, {}, {})
     home = _with_holdings(home, stock, storage, ask)

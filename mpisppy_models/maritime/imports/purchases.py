@@ -11,7 +11,7 @@ from mpisppy_models.maritime.imports.goods import GOODS, tonnes_in
 from mpisppy_models.maritime.imports.layouts import Trade, dollars_in
 from mpisppy_models.maritime.imports.selection import country_of
 from mpisppy_models.maritime.routes.countries import country_hint, country_name
-from mpisppy_models.maritime.routes.gazetteer import Port
+from mpisppy_models.maritime.routes.gazetteer import Port, core_key, ports_by_name
 from mpisppy_models.maritime.routes.ports import find_port
 from mpisppy_models.tables.findings import SHOWN, Findings, listing, quoted
 from mpisppy_models.tables.numbers import Numbers
@@ -247,13 +247,13 @@ def _purchase(row: dict, supplier: str, importer: str, findings: Findings) -> Pu
 def _supplying_port(text: str, findings: Findings) -> Port:
     """A slip in a country's name must not be taken for some town."""
     hint = country_hint(text)
-    try:
-        port = find_port(text, findings)
-    except InputError as error:
-        if "Did you mean" not in hint or "ambiguous" in str(error):
+    exact = core_key(text) in ports_by_name() or re.search(r"[,=\d]", text)
+    if exact or "Did you mean" not in hint:
+        try:
+            port = find_port(text, findings)
+        except InputError as error:
             raise InputError(str(error).replace("No port", "No country or port")) from None
-    else:
-        if not port.population or "," in text:
+        if exact or not port.population:
             return port
     raise InputError(f"no country or port is called {quoted(text)}.{hint}")
 

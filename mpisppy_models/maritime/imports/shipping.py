@@ -7,10 +7,12 @@ from mpisppy_models.maritime.imports.exporters import ocean_of
 from mpisppy_models.maritime.imports.goods import GOODS
 from mpisppy_models.maritime.imports.hazards import AT_RISK
 from mpisppy_models.maritime.routes.gazetteer import Port
+from mpisppy_models.maritime.routes.geography import nautical_miles
 from mpisppy_models.maritime.routes.voyages import approach, shortest_voyage
 
 KNOTS = 13
 _OVERLAND_FREIGHT = 20.0  # US dollars a tonne
+_SAME_COAST_NM = 400
 _FARTHER, _FARTHER_NM = 1.3, 500  # times the miles to the nearest terminal, and miles more
 _NEXT_TO_NOTHING, _BY_THE_CAPE = 1.04, 1.3  # times the shortest way
 _DISPUTED_SEA = (
@@ -47,6 +49,17 @@ class Way:
 
 
 OVERLAND = Way(("overland",), 0)
+
+
+def coasts(terminals: Sequence[Port]) -> list[Port]:
+    """One terminal for each group that lies close together, with no chokepoint between them."""
+    kept: list[Port] = []
+    for terminal in terminals:
+        near = [other for other in kept if nautical_miles(other.point, terminal.point) < _SAME_COAST_NM]
+        ways = (_shortest(terminal, [other], "", ()) for other in near)
+        if not any(way and not way.risks and way.miles < 2 * _SAME_COAST_NM for way in ways):
+            kept.append(terminal)
+    return kept
 
 
 def usual_way(port: Port, terminals: Sequence[Port], commodity: str) -> Way | None:

@@ -128,7 +128,7 @@ def shortest_voyage(start: Approach, end: Approach, avoid: frozenset[str] = froz
     return None if avoid.intersection(passed) else Voyage(total, tuple(passed), points)
 
 
-@functools.lru_cache(128)
+@functools.lru_cache(512)
 def _tree(root: int, avoid: frozenset[str]) -> tuple[Floats, Ints]:
     lanes = sea_lanes()
     closed = np.logical_or.reduce(

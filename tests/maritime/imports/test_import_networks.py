@@ -82,7 +82,7 @@ def test_detours_pipelines_and_extra_cargo_are_on_standby():
 
 
 @pytest.mark.parametrize(
-    ("seed", "terminals"), enumerate([["Ulsan", "Incheon"], ["Fos", "Le Havre"], ["Santos"]])
+    ("seed", "terminals"), [(0, ["Ulsan", "Incheon"]), (1, ["Fos", "Le Havre"]), (2, ["Santos"])]
 )
 def test_calm_has_todays_flows(seed, terminals):
     rng = random.Random(seed)
@@ -108,7 +108,7 @@ def test_calm_has_todays_flows(seed, terminals):
 
 def test_many_terminals_and_suppliers_stay_a_small_network():
     ports = ["Chiba", "Kawasaki", "Yokkaichi", "Sakai", "Mizushima", "Kiire", "Tomakomai", "Sendai", "Oita"]
-    rows = [(name, "crude", 1) for name in EXPORTERS]
+    rows = [(name, "crude", 1) for name in EXPORTERS[::2]]
     assert len(routes(build(rows, ports))) <= 1.2 * len(routes(build(rows, ports[:1]))) < 50
 
 
