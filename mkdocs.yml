@@ -30,6 +30,7 @@ nav:
   - index.md
   - Planning:
       - own-network.md
+      - imports.md
       - japan.md
       - instances.md
       - routes.md

@@ -6,7 +6,6 @@ import pytest
 
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
 from mpisppy_models.maritime.instance.load import load_instance
-from straitwise.cli.main import COMMANDS
 from tests.maritime.scenarios.test_history import transits, weeks
 from tests.support.commands import ROOT, straitwise
 
@@ -20,23 +19,21 @@ def cwd(tmp_path):
 
 def test_the_walk_through(cwd):
     page = (ROOT / "docs" / "own-network.md").read_text(encoding="utf-8")
+    (cwd / "imports.csv").write_text(re.findall(r"```csv\n(.*?)```", page, re.DOTALL)[0])
     printed = {}
     for line in re.findall(r"^straitwise (.*)$", page, re.MULTILINE):
-        words = shlex.split(line)
-        if words[0] == "report" and "report" not in COMMANDS:
-            continue
-        done = straitwise(*words, cwd=cwd)
-        assert (done.returncode, done.stderr) == (0, ""), line
-        printed[words[0]] = done.stdout
-        if words[0] == "init":
+        done = straitwise(*(words := shlex.split(line)), cwd=cwd)
+        assert done.returncode == 0, (line, done.stderr)
+        printed.setdefault(words[0], done.stdout)
+        if "--imports" in words:
             for name, row in re.findall(r"^\| `(\w+\.csv)` \| `(.*)` \|$", page, re.MULTILINE):
-                with (cwd / "island" / name).open("a") as file:
+                with (cwd / "network" / name).open("a") as file:
                     file.write(row + "\n")
-    assert "darwin_home" in json.loads((cwd / "plan" / "result.json").read_text())["active_arcs"]
+    assert re.findall(r"```text\n(.*?)```", page, re.DOTALL)[0] in printed["init"]
+    assert "Crude from Guyana" in json.loads((cwd / "plan" / "result.json").read_text())["active_arcs"]
     assert re.search(r"hormuz +2018-05-21 +2018-06-10 +21 +4\.0%", printed["history"])
-    assert "Traffic is not capacity" in printed["history"]
-    assert (cwd / "island-history" / "history" / "traffic.png").read_bytes().startswith(b"\x89PNG")
-    assert "report" not in printed or (cwd / "plan" / "report.html").exists()
+    assert (cwd / "past" / "history" / "traffic.png").read_bytes().startswith(b"\x89PNG")
+    assert (cwd / "plan" / "brief.html").exists()
 
 
 def test_init_copies_an_instance_and_overwrites_nothing(cwd):

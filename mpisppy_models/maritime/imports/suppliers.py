@@ -18,7 +18,7 @@ from mpisppy_models.maritime.routes.gazetteer import Port
 # Shares of a commodity's imports. Below the first, a lot is pooled with those that pass the same chokepoints.
 # Below the second, a pool gets no detour. Below the third, it joins the pool whose chokepoints are most like its own.
 _LARGE, _WORTH_A_DETOUR, _TINY = 0.05, 0.02, 0.005
-_FEW = 6  # So few lots are not pooled.
+_FEW = 6  # So few suppliers are not pooled.
 DECIMALS = 6  # of a Mt, so a tonne
 
 # Assumptions. A fee is in US dollars a year for each tonne of yearly capacity.
@@ -84,11 +84,10 @@ def suppliers_of(lots: list[Lot], importer: str, terminals: Sequence[Port]) -> l
 def _pools(lots: list[Lot], total: float) -> list[list[Lot]]:
     """The first lot of a pool is the one whose chokepoints the pool takes."""
     pools: dict[object, list[Lot]] = {}
-    for number, lot in enumerate(sorted(lots, key=lambda lot: -lot.quantity)):
-        alone = lot.quantity >= (_LARGE if len(lots) > _FEW else _TINY) * total
-        pools.setdefault(
-            number if alone else (lot.way == OVERLAND, lot.way.risks, lot.safest.risks), []
-        ).append(lot)
+    large = (_LARGE if len({lot.supplier for lot in lots}) > _FEW else _TINY) * total
+    for lot in sorted(lots, key=lambda lot: -lot.quantity):
+        own_name = lot.supplier if lot.quantity >= large else ""
+        pools.setdefault((own_name, lot.way == OVERLAND, lot.way.risks, lot.safest.risks), []).append(lot)
     kept: list[list[Lot]] = []
     for pool in sorted(pools.values(), key=lambda pool: -_quantity(pool)):
         own, share = pool[0].way, _quantity(pool) / total
