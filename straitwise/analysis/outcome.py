@@ -100,6 +100,7 @@ class PlanOutcome:
             "shortage_cost": self.cuts.cost.sum(axis=1),
             "detailed": np.isin(np.arange(len(shortage)), self.detailed),
         }
+        full = self.held >= self.storage * _FULL
         commodities = {
             "commodity": network.commodities,
             "stock": self.stock,
@@ -112,9 +113,11 @@ class PlanOutcome:
             "days_of_cover": self.cover(self.stock),
             "net_imports": np.maximum(network.demand - network.supply, 0).sum(axis=0),
             "shortage_penalty": network.shortage_penalty,
-            # Whether every site that holds any is full, and can be given no more room.
-            "tanks_full": ((self.held == 0) | (self.held >= network.most_storage * _FULL)).all(axis=0)
-            & (self.stock > 0),
+            "tanks_full": (full | (self.held == 0)).all(axis=0)
+            & (self.stock > 0),  # at every site that holds any
+            "room_to_build": np.where(
+                self.built >= network.max_build * _FULL, 0.0, network.max_build - self.built
+            ).sum(axis=0),
         }
         if library.crisis is not None:
             scenarios["crisis"] = np.array([*library.crises, ""], dtype=object)[library.crisis]

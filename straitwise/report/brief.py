@@ -59,8 +59,8 @@ def _decision(result: Result, notes: list[str]) -> Section:
         else (amount(once), "to pay once, for the stock"),
     ]
     if compared and today["status"] == "evaluated":
-        mean, worst = advice_wording.gains(result)
-        figures += [(amount(mean), "net gain on average"), (amount(worst), f"net gain {tail}")]
+        for gain, when in zip(advice_wording.gains(result), ("on average", tail), strict=True):
+            figures.append((amount(abs(gain)), f"net {'gain' if gain >= 0 else 'loss'} {when}"))
     else:
         paid, name = (
             (result.first_stage_cost or 0) - (result.calm_cost or 0),
@@ -262,7 +262,7 @@ def _insurance(result: Result, insurance: list[str]) -> Section:
             )
         else:
             blocks.append(
-                f"On average the changes save {share(max(saved / cost, 0))} of their cost, so they are insurance."
+                f"On average the changes save {share(max(saved / cost, 0))} of their cost. They pay in a crisis."
             )
     if insurance:
         blocks += [
@@ -271,7 +271,7 @@ def _insurance(result: Result, insurance: list[str]) -> Section:
         ]
     elif len(result.insurance):
         blocks.append(
-            "No further contract or stock that was tried saves more than its cost, in any scenario."
+            "No further contract or stock that was tried would pay, even if the odds were far worse."
         )
     else:
         blocks.append("No further contract or stock was tried. The command “study odds” looks for some.")

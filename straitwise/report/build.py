@@ -37,7 +37,7 @@ _MARK_WITHIN = 2000  # bytes from the start of a file
 _OWN_FIGURES = """
     routes routes_close_up routes_schematic corridors flows_calm flows_disruption stock shortages
     scenario_costs cost_exceedance cost_breakdown probability_shift convergence gap
-    schedule schedule_2 schedule_3 schedule_4 schedule_5 schedule_6 stock_by_day confidence_cost confidence_gap runs
+    schedule schedule_2 schedule_3 stock_by_day confidence_cost confidence_gap runs
 """
 
 

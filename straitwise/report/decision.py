@@ -99,8 +99,8 @@ def _figures(result: Result, findings: OtherFindings) -> list[tuple[str, str]]:
             *[(amount(once), f"once, to buy the stock{currency}")] * bool(once and once > 0),
             (amount(today["objective"] - result.objective), f"net gain, risk-weighted{currency}"),
             *chances,
-            *stock,
-        ][:7]
+            *stock * (len(chances) + len(stock) <= 4),
+        ]
     paid, tail = (result.first_stage_cost or 0) - (result.calm_cost or 0), share(1 - result.settings["alpha"])
     cost = "cost over calm" if result.calm_cost else "total cost"
     return [

@@ -32,9 +32,10 @@ _LATER_COLUMNS = (
     "lead_days",
     "calm_price",
     "net_imports",
+    "room_to_build",
 )
 _SWITCHES = {"detailed", "active", "idle", "tanks_full"}
-_MAY_BE_INFINITE = {"storage", "supply", "capacity"}
+_MAY_BE_INFINITE = {"storage", "supply", "capacity", "room_to_build"}
 _MAY_BE_EMPTY = {"shortage_quantity", "expected_flow", "supply", "demand"}  # as totals of unlike units
 _MAY_BE_EMPTY |= {"latitude", "longitude", "lower_bound", "upper_bound", "objective", "gap"}
 NUMBER = (int, float)

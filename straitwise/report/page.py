@@ -67,6 +67,13 @@ class Notice:
 
 
 @dataclass
+class Heading:
+    """Within a section."""
+
+    text: str
+
+
+@dataclass
 class Points:
     """A list with bullets."""
 
@@ -81,7 +88,7 @@ class Aside:
 
 
 # A sequence is set in two columns.
-Block = str | Sequence[Picture | Table] | Table | Figures | Findings | Notice | Points | Aside
+Block = str | Sequence[Picture | Table] | Table | Figures | Findings | Notice | Heading | Points | Aside
 
 
 @dataclass

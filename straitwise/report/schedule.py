@@ -10,13 +10,13 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from straitwise.presentation.formatting import brief, label, share
 from straitwise.presentation.style import AMBER, BLUE, GREEN, RED
 from straitwise.report.gallery import HALF_WIDTH, Gallery
-from straitwise.report.page import Aside, Block, Picture, Section, table_of
+from straitwise.report.page import Aside, Block, Heading, Picture, Section, table_of
 from straitwise.results import schedule_wording
 from straitwise.results.result import Result
 from straitwise.results.schedule_wording import Scheduled
 
 AddWide = Callable[[str, Callable[[float], Figure], str], Picture]
-MOST_CHARTED = 6  # crises
+_MOST_CHARTED = 3  # crises
 _MOST_LISTED, _MOST_PANELS = 40, 4
 _BOUGHT, _STORED = "#a9cbe5", "#bfe6d8"
 
@@ -86,10 +86,10 @@ def schedule_section(result: Result, gallery: Gallery) -> list[Section]:
         return []
     blocks: list[Block] = [f"{schedule_wording.HOW_TO_READ} {schedule_wording.worth_of_foresight(result)}"]
     for rank, crisis in enumerate(crises[:_MOST_LISTED], 1):
-        blocks.append(f"While “{crisis}” lasts. {schedule_wording.odds_of(result, crisis)}")
-        if rank <= MOST_CHARTED and len(schedule_wording.schedule_table(result, crisis)):
+        blocks += [Heading(f"While “{crisis}” lasts"), schedule_wording.odds_of(result, crisis)]
+        if rank <= _MOST_CHARTED and len(schedule_wording.schedule_table(result, crisis)):
             blocks.append(charted(result, crisis, "schedule" + f"_{rank}" * (rank > 1), gallery.add_wide))
-        blocks += schedule_blocks(result, crisis, f"The schedule for “{crisis}”", folded=rank > 1)
+        blocks += schedule_blocks(result, crisis, "What to draw, buy and cut", folded=rank > 1)
     table = result.crises.sort_values("worst_cost", ascending=False).rename(columns={"probability": "chance"})
     blocks.append(
         table_of(table, "All crises, with their lengths in days", "crisis_outcomes.csv", {"chance": share})

@@ -21,6 +21,7 @@ _LIMITS = {
     "barred": "the bar on {subject}",
     "contracted": "keeping today's {level}",
 }
+_WILDEST_ODDS = 20  # Insurance that pays only if the odds are wrong by a larger factor is not cheap.
 GAINS = (
     "Shortage avoided is valued at its assumed cost, less the normal price of the goods. Trading on prices is the "
     "rest: what is saved by drawing stock when cargo is dear, less the premium on cargo that is bought in a crisis."
@@ -148,9 +149,11 @@ def gain_table(result: ResultFields) -> pd.DataFrame:
 
 def insurance(result: ResultFields, most: int = 3) -> list[str]:
     """A sentence for each addition that the stated odds do not justify, but that would save much for little."""
-    sentences = []
+    table, sentences = result.insurance, []
     for row in (
-        result.insurance[result.insurance["saving"] > result.insurance["cost"]].head(most).itertuples()
+        table[(table["saving"] > table["cost"]) & (table["odds_factor"] <= _WILDEST_ODDS)]
+        .head(most)
+        .itertuples()
     ):
         what = (
             f"Contracting {row.arc}"
@@ -162,9 +165,9 @@ def insurance(result: ResultFields, most: int = 3) -> list[str]:
             f"{what} costs {money(result, row.cost)} {period(result)}, and saves up to {amount(row.saving)}, in "
             f"“{row.scenario}”."
         )
-        if 1.05 < row.odds_factor < np.inf:
-            text += f" It pays on average if such disruptions are {row.odds_factor:,.1f} times as likely as assumed."
-        elif row.odds_factor <= 1.05:
+        if row.odds_factor > 1.05:
+            text += f" It pays on average if such disruptions are {row.odds_factor:.2g} times as likely as assumed."
+        else:
             text += " On average it about pays for itself."
         sentences.append(text)
     return sentences
@@ -255,7 +258,7 @@ def limits(result: ResultFields) -> str:
     table = result.limits
     binding, unknown = table[table["binds"] == "yes"], table[table["binds"] == "unknown"]
     costs = [f"{amount(row.cost)} for {_limit(row)}" for row in binding.itertuples()]
-    none = f"No policy limit binds{', apart from storage' * bool(full_tanks(result))}."
+    none = f"No policy limit binds{', apart from storage' * ('binds' in full_tanks(result))}."
     sentences = [none] * (unknown.empty and binding.empty)
     if len(costs) == 1:
         limit, cost = _limit(next(binding.itertuples())), money(result, binding["cost"].iloc[0])

@@ -190,14 +190,21 @@ def new_storage(result: ResultFields) -> str:
 
 
 def full_tanks(result: ResultFields) -> str:
-    """Says where it is the storage, and not the cost of stock, that sets how much is held."""
-    table = result.commodities
-    full = table["tanks_full"] if "tanks_full" in table else table["stock"] >= table["storage"] * (1 - 1e-6)
-    names = table["commodity"][full & (table["stock"] > 0)].tolist()
-    if not names or result.method == "evaluate":
-        return ""
-    return (
-        f"The stock of {listed(names)} fills the tanks: storage is the limit that binds, and more might pay."
+    """Says where it is the storage, and not the cost of stock or a duty to hold it, that sets how much is held."""
+    table, limits = result.commodities.set_index("commodity"), result.limits
+    duties = limits[limits["limit"].isin(["min_stock", "min_cover_days"]) & (limits["binds"] != "no")]
+    chosen = (table["stock"] > table.get("stock_today", 0.0)) | ~table.index.isin(duties["subject"])
+    full = table.get("tanks_full", table["stock"] >= table["storage"] * (1 - 1e-6))
+    full = full & chosen & (table["stock"] > 0) & (result.method != "evaluate")
+    at_limit, fitted = table.get("room_to_build", 0.0) <= 0, table.index.isin(built(result)["commodity"])
+    verdicts = {
+        ": storage is the limit that binds, and more might pay": full & at_limit,
+        ", and building more does not pay": full & np.logical_not(at_limit) & ~fitted,
+    }
+    return " ".join(
+        f"The stock of {listed(table.index[which].tolist())} fills the tanks{verdict}."
+        for verdict, which in verdicts.items()
+        if which.any()
     )
 
 

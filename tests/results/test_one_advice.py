@@ -69,6 +69,13 @@ def test_the_outlay_and_full_tanks_are_part_of_the_advice():
     text = words(straitwise.solve(tables))
     assert "Buying the added stock takes about 1,050 M$ once" in text  # 15 at 70
     assert "The stock of crude fills the tanks: storage is the limit that binds" in text
+    tables["node_commodities"] = tables["node_commodities"].assign(max_build=[0, 50], build_cost=[0, 900])
+    assert "fills the tanks, and building more does not pay" in words(straitwise.solve(tables))
+    # Here the tanks are full only because today's stock must be kept.
+    tables["node_commodities"] = tables["node_commodities"].assign(
+        storage=[0, 150], min_stock=[0, 150], max_build=0
+    )
+    assert "fills the tanks" not in words(straitwise.solve(tables))
 
 
 def test_the_gain_is_split_into_shortage_avoided_and_trading():
