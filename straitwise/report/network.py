@@ -15,6 +15,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from mpisppy_models.base.arrays import Floats
+from mpisppy_models.maritime.routes.chokepoints import chokepoint_title
 from straitwise.presentation.formatting import amount, corridor_name, label, quantity
 from straitwise.presentation.style import AMBER, BLUE, FAINT, GREEN, INK, MUTED, PALETTE, PINK, RED, SKY
 from straitwise.report import land
@@ -249,7 +250,9 @@ class NetworkDrawing:
         keys = []
         drawn = {self._colour_of[arc] for arc in self.layout.courses}
         names = {
-            colour: " + ".join(map(label, corridor_name(corridor).split("|")[:4]))
+            colour: " + ".join(
+                label(chokepoint_title(name)) for name in corridor_name(corridor).split("|")[:4]
+            )
             for corridor, colour in self._colours.items()
         }
         for colour, name in (names | {_OTHER: "other corridors"}).items():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from mpisppy_models.maritime.routes.chokepoints import chokepoint_title
 from straitwise.presentation.formatting import counted, listed, share
 from straitwise.report import charts
 from straitwise.report.gallery import Gallery
@@ -22,7 +23,9 @@ def changes_blocks(result: Result) -> list[Block]:
     )
     rows, routes = advice_wording.changes_table(result), result.routes.set_index("arc")
     if (result.changes["arc"] != "").any():
-        by = routes["corridor"].map(lambda names: f", by {listed(names.split('|'))}" if names else "")
+        by = routes["corridor"].map(
+            lambda names: f", by {listed(list(map(chokepoint_title, names.split('|'))))}" if names else ""
+        )
         rows.insert(
             1, "route", result.changes["arc"].map(routes["from"] + " to " + routes["to"] + by).fillna("")
         )

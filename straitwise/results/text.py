@@ -18,6 +18,7 @@ _HEADLINES = {
 }
 _MOST_SHORTFALLS = 8
 _MOST_CHANGES = 15
+_WIDEST = 180  # letters
 _MOST_CRISES = 20
 
 
@@ -118,6 +119,8 @@ def _routes(result: ResultFields) -> list[str]:
     flows = wording.cargo_by_route(result, active)
     rows = zip(labels, active["arc"], active["from"], active["to"], flows, strict=True)
     lines = table(("corridor", "arc", "from", "to", "expected flow"), rows) if len(active) else []
+    if max(map(len, lines), default=0) > _WIDEST:  # Names that long say where their routes go.
+        lines = table(("arc", "expected flow"), zip(active["arc"], flows, strict=True))
     return [title, *lines, *wrapped(wording.reliance(result))]
 
 
