@@ -22,6 +22,7 @@ class Parameters:
         ] = {}  # by operation and arguments
 
     def number(self, node: Any) -> Number:
+        """An expression of Params as a plain number, or as a linear function of one parameter."""
         if id(node) in self._given:
             return self._given[id(node)]
         if type(node) in native_types or not node.is_expression_type():

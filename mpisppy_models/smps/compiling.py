@@ -81,6 +81,7 @@ class SmpsProblem:
         return compiled.at_scale(exposure_scale)
 
     def needs_sample(self) -> InputError:
+        """The refusal to enumerate a distribution that is continuous or too large."""
         count = count_scenarios(self.blocks)
         size = count and (f"{count:,}" if count < 10**13 else f"{Decimal(count):.1e}")
         what = f"{size} scenarios, and at most {MOST_SCENARIOS:,} are enumerated" if count else None
@@ -129,6 +130,7 @@ class _Layout:
         return np.vstack([values, *sides]) if sides else values
 
     def model(self, first_columns: set[str]) -> LinearModel:
+        """The core as a minimisation, with the `first_columns` before the others."""
         core, sign = self._core, -1.0 if self._core.maximises else 1.0
         model = LinearModel(offset=self._number(("rhs", core.objective), -sign), maximises=core.maximises)
         for name in sorted(core.columns, key=lambda name: name not in first_columns):

@@ -14,6 +14,8 @@ from mpisppy_models.smps.core import Element
 
 @dataclass(frozen=True, eq=False)
 class DiscreteBlock:
+    """Numbers of the core that change together, through a list of outcomes."""
+
     elements: list[Element]
     values: Floats  # [element, outcome]
     probability: Floats  # [outcome]
@@ -22,6 +24,8 @@ class DiscreteBlock:
 
 @dataclass(frozen=True, eq=False)
 class ContinuousBlock:
+    """Numbers of the core that follow one draw from a continuous law."""
+
     elements: list[Element]
     draw: Callable[[np.random.Generator, int], Floats]  # [element, draw]
 

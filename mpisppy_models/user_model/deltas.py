@@ -37,6 +37,7 @@ _SCHEMA = TableSchema(
 
 
 def read_deltas(source: DeltaSource, findings: Findings) -> Table:
+    """From a file or a DataFrame. Its names are checked later, by `exposure_from`."""
     expected = expected_headers(_SCHEMA)
     if not isinstance(source, str | os.PathLike):
         sheet = read_frame(source, "deltas", expected)

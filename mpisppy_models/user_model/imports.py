@@ -54,6 +54,7 @@ class ModelImports:
         self._modules[name] = sys.modules[name] = module
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Python's import hook: finds the model's own modules, and leaves all others to the usual finders."""
         if path is not None:
             spec = PathFinder.find_spec(name, path) if name.rpartition(".")[0] in self._modules else None
         else:

@@ -13,6 +13,7 @@ import sysconfig
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -80,38 +81,35 @@ class ModelModule:
             raise InputError(f"{self.name} has no function scenario_creator. Give an mpi-sppy model module.")
 
     def create(self, scenario_name: str) -> Any:
-        with self.imports, _users_code(f"{self.name}: creating scenario {quoted(scenario_name)}"):
-            return self.module.scenario_creator(scenario_name, **self._keywords)
+        return self._call(
+            f"creating scenario {quoted(scenario_name)}",
+            self.module.scenario_creator,
+            scenario_name,
+            **self._keywords,
+        )
 
     def own_deltas(self) -> Any:
         """The table that the module's optional `deltas_creator` returns."""
-        if not hasattr(self.module, "deltas_creator"):
-            return None
-        with self.imports, _users_code(f"{self.name}: deltas_creator"):
-            return self.module.deltas_creator(**self._keywords)
+        return self._call("deltas_creator", getattr(self.module, "deltas_creator", None), **self._keywords)
 
     def own_template(self) -> Any:
         """What the module's optional `template_creator` returns. Its functions, too, run as the module's code."""
+        call = partial(self._call, "template_creator")
+        stated = call(getattr(self.module, "template_creator", None), self.scenario_names, **self._keywords)
+        if isinstance(stated, Mapping):
+            return {key: partial(call, value) if callable(value) else value for key, value in stated.items()}
+        return stated
 
-        def guarded(function: Any) -> Any:
-            def call(*arguments: Any, **keywords: Any) -> Any:
-                with self.imports, _users_code(f"{self.name}: template_creator"):
-                    return function(*arguments, **keywords)
-
-            return call if callable(function) else function
-
-        creator = guarded(getattr(self.module, "template_creator", None))
-        stated = creator and creator(self.scenario_names, **self._keywords)
-        return (
-            {key: guarded(value) for key, value in stated.items()} if isinstance(stated, Mapping) else stated
-        )
+    def _call(self, doing: str, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        """Calls the module's code, if it has that function, with its own imports."""
+        with self.imports, _users_code(f"{self.name}: {doing}"):
+            return None if function is None else function(*arguments, **keywords)
 
     def own_rho(self, model: Any) -> list[tuple[int, float]]:
         """From the module's optional `_rho_setter`: the `id` of each variable, and its rho."""
-        if not hasattr(self.module, "_rho_setter"):
-            return []
+        setter = getattr(self.module, "_rho_setter", lambda _: ())
         with self.imports, _users_code(f"{self.name}: _rho_setter"):
-            pairs = [(variable, float(rho)) for variable, rho in self.module._rho_setter(model)]
+            pairs = [(variable, float(rho)) for variable, rho in setter(model)]
         if wrong := [rho for _, rho in pairs if not 0 < rho < math.inf]:
             raise InputError(f"{self.name}: _rho_setter gave {wrong[0]}. Use finite numbers above 0.")
         return pairs
@@ -140,8 +138,9 @@ class ModelModule:
 
     def hooks(self, hub: dict[str, Any], spokes: list[dict[str, Any]]) -> None:
         """Calls the module's `hub_and_spoke_dict_callback`."""
-        with self.imports, _users_code(f"{self.name}: hub_and_spoke_dict_callback"):
-            self.module.hub_and_spoke_dict_callback(hub, spokes, self._config)
+        self._call(
+            "hub_and_spoke_dict_callback", self.module.hub_and_spoke_dict_callback, hub, spokes, self._config
+        )
 
     def _configure(
         self, given: dict[str, Any], count: int | None, defaults: Mapping[str, Any]

@@ -68,6 +68,7 @@ def _assignment(text: str) -> tuple[str, str]:
 def add_sampling(
     parser: argparse.ArgumentParser, count_flag: str = "--sample", required: bool = False
 ) -> None:
+    """The size and seed of a sample, and an instance's copula."""
     add = parser.add_argument_group("sampled scenarios").add_argument
     add(
         count_flag,
@@ -98,6 +99,7 @@ def add_sampling(
 
 
 def add_objective(parser: argparse.ArgumentParser, fallback: str | None = None) -> None:
+    """The risk weight, alpha and exposure scale. The help gives `fallback` as their default."""
     for name, metavar, meaning in (
         ("risk_weight", "LAMBDA", "weight of CVaR against the mean, from 0 to 1"),
         ("alpha", "ALPHA", "confidence level of CVaR"),

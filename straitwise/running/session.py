@@ -59,6 +59,7 @@ class Session:
         self.on_out(lambda out: self._held.enter_context(claimed(out)))
 
     def save(self, result: Any, write: Callable[[Folder], object] | None = None) -> None:
+        """Writes the result to the output folder, if there is one. On failure, `NotSaved` carries the result."""
         try:
             self.on_out(write or result.save)
         except OSError as error:

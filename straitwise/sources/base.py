@@ -29,9 +29,7 @@ class Given:
 
     named: Any  # its path, name or object
     keywords: Mapping[str, Any]  # only those that its kind takes, and that were given
-    earlier: Mapping[str, Any] = field(
-        default_factory=dict
-    )  # the settings of a stored plan that is to be judged
+    earlier: Mapping[str, Any] = field(default_factory=dict)  # the settings of a plan that is to be judged
 
 
 @dataclass(frozen=True)

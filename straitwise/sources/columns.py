@@ -94,6 +94,7 @@ class ColumnSource(Source):
         return sample
 
     def point_of(self, plan: Any) -> Floats:
+        """From a value for each first-stage variable, by name. Refuses a plan that the first stage does not admit."""
         if not isinstance(plan, Mapping):
             raise InputError(
                 f"The plan is an instance's, and {self.name} is a model. Give a plan of its own."
@@ -123,6 +124,7 @@ class ColumnSource(Source):
     def describe(
         self, best: Evaluation | None, settings: Settings, comm: Communicator, all_flows: bool, **fields: Any
     ) -> ModelResult:
+        """Collective. The result with every variable under its own name, in the model's own sense."""
         if best is not None:
             problem = self.problem
             fields |= self._tables(best)

@@ -53,10 +53,8 @@ class ModuleSource(ColumnSource):
         module = comm.agreed(lambda: ModelModule(given.named, **arguments))
         comm.require_same(_code_hash(module), f"the model {module.name}")
         self.name, self._module, self._shows_progress = module.name, module, comm.is_root
-        self._asked_for_new, self._was_given_names = (
-            given.keywords.get("new_scenarios"),
-            arguments.get("scenario_names"),
-        )
+        self._asked_for_new = given.keywords.get("new_scenarios")
+        self._was_given_names = arguments.get("scenario_names") is not None
         model = compile_module(module, deltas, exposure_scale, comm, self._progress())
         self.hold(replace(model, notices=[*options_notice(given, module), *model.notices]))
         self.record = module_record(module, arguments) | deltas_record(deltas)
@@ -116,6 +114,7 @@ class ModuleSource(ColumnSource):
     def describe(
         self, best: Evaluation | None, settings: Settings, comm: Communicator, all_flows: bool, **fields: Any
     ) -> ModelResult:
+        """Collective. Also calls the module's `scenario_denouement`."""
         if best is not None and fields["method"] != "evaluate":
             self._require_stated_range(best.costs)
         if best is not None and self._module.has_denouement and fields["status"] != "interrupted":
@@ -146,16 +145,13 @@ class ModuleSource(ColumnSource):
         own = np.arange(comm.rank, problem.n_scenarios, comm.size)
         # They are solved in step with the denouements, and only if some model has a `dual` suffix.
         duals: dict[int, Floats] = {}
-        batches, keys = (
-            scenario_duals(problem, best.point, own, best.solutions, should_stop),
-            dual_keys(problem),
-        )
+        batches = scenario_duals(problem, best.point, own, best.solutions, should_stop)
 
         def duals_of(scenario: int) -> dict[Key, float]:
             while scenario not in duals:
                 group, found = next(batches)
                 duals.update(zip(group.tolist(), 0.0 - found if self.maximises else found, strict=True))
-            return dict(zip(keys, duals.pop(scenario).tolist(), strict=True))
+            return dict(zip(dual_keys(problem), duals.pop(scenario).tolist(), strict=True))
 
         with stoppable(should_stop):
             for group, solutions in second_stages(problem, best, own, should_stop):

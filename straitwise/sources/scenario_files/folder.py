@@ -59,6 +59,7 @@ class ScenarioFolder:
         self.notices: dict[str, list[str]] = {}  # by scenario
 
     def scenario(self, name: str, shapes: dict[Shape, Shape]) -> Scenario:
+        """Reads one scenario's two files. Its shape is shared with an equal one in `shapes`."""
         file, tree = self._models[name], self._path / (name + _TREE)
         probability, listed = _read_tree(tree)
         model, self.notices[name] = (read_lp(file), []) if file.suffix.lower() == ".lp" else read_mps(file)

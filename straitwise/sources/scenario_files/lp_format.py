@@ -22,6 +22,7 @@ _RIGHT_SIDE = re.compile(r"[<>=]+\s*[-+]?\s*[\w.]+(?:(?<=\de)[-+]\d+)?", re.IGNO
 
 
 def read_lp(path: Path) -> LinearModel:
+    """Refuses what HiGHS would misread, and what is not linear."""
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), "\n".join(read_lines(path)))
     if not _SENSE.match(text) or text.split()[-1].lower() != "end":
         raise InputError(
