@@ -224,7 +224,9 @@ class Extender:
                 continue
             if name in ("stock", "storage_built"):
                 self._strike(*["stock"] * (not harmless))
-            elif name not in ("flow", "drawn") or not harmless:
+            elif name in ("flow", "drawn"):
+                self._strike(*["paths"] * (not harmless))
+            else:
                 self._strike("paths", "stock")
 
     def _pays(self, variable: Any, coefficient: Any) -> bool:

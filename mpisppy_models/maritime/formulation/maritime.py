@@ -60,13 +60,14 @@ def build_scenario(data: ScenarioData, event: int) -> pyo.ConcreteModel:
     first = model.stock if data.under_way is None else by_site(network, data.under_way.stock)
     part_costs = []
     for k, (block, opening, closing) in enumerate(zip(blocks, [first, *stocks], stocks, strict=False)):
-        released = {site: opening[site] - closing[site] for site in closing}
-        part_costs.append(add_part(block, network, disrupted_numbers(data, values, k), released, extender))
+        part_costs.append(
+            add_part(block, network, disrupted_numbers(data, values, k), opening, closing, extender)
+        )
     closing_costs = [_add_closing(block, data) for block in closings]
 
     def add_calm(parent: pyo.Block, share: Any) -> Any:
         """The calm rest neither uses nor builds stock."""
-        return add_part(_new_block(parent, CALM), network, calm_numbers(data, share), {}, extender)
+        return add_part(_new_block(parent, CALM), network, calm_numbers(data, share), {}, {}, extender)
 
     calm_costs = []
     if data.has_calm_part and endings and not data.proof.proportional_calm:

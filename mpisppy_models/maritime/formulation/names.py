@@ -7,7 +7,7 @@ ACCOUNTS = ("part_cost", "closing_cost", "calm_cost", "ending_cost", "excess_ove
 OWN_VARIABLES = {
     *("contract", "stock", "storage_built", "value_at_risk"),
     *("flow", "drawn", "shortage", "rationed", "beyond_tiers", "opening_stock", "leftover", "refill"),
-    "fixed_charge",
+    *("surplus_cargo", "fixed_charge"),
     *ACCOUNTS,
 }
 OWN_EXPRESSIONS = {"first_stage_cost", "recourse_cost", "total_cost", "uncertain", "first_stage", "proof"}
@@ -15,6 +15,7 @@ OWN_ROWS = {
     *("min_stock", "min_cover", "budget", "stock_storage", "opening_stock_storage", "leftover_storage"),
     *("flow_balance", "arc_capacity", "shared_capacity", "corridor_cap", "corridor_capacity"),
     *("commodity_capacity", "max_demand_share", "max_draw", "stock_used"),
+    *("for_demand", "circling", "surplus_balance"),
     *(f"{account}_sum" for account in ("fixed_charge", *ACCOUNTS)),
 }
 

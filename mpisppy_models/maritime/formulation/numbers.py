@@ -44,6 +44,9 @@ class PartNumbers:
         self.max_draw = named((sites[i] for i in data.slow_sites), at.max_draw)
         self.supply = nonzero(named(sites, at.supply))
         self.demand = nonzero(named(sites, at.demand))
+        self.demand_ahead = named(compress(pairs, data.loose), at.demand_ahead)
+        self.after_loose = [pair for pair in compress(pairs, data.after_loose) if pair in self.capacity]
+        self.on_cycle = set(compress(pairs, data.on_cycle))
         # An extension is shown every listed pair and site, even where the variable can only be 0.
         shown = data.extension is not None
         self.shown_pairs = dict.fromkeys(pairs if shown else (), 0.0)

@@ -19,10 +19,12 @@ def add_part(
     part: pyo.Block,
     network: Network,
     numbers: PartNumbers,
-    released: Mapping[Site, Any],
+    opening: Mapping[Site, Any],
+    closing: Mapping[Site, Any],
     extender: Extender | None,
 ) -> Any:
-    """Returns the part's cost. `released` is its opening less its closing stock: W - I in the paper."""
+    """Returns the part's cost. Its `opening` and `closing` stock are W and I in the paper."""
+    released = {site: opening[site] - closing[site] for site in closing}
     part.demand = numbers.shown_sites | numbers.demand
     part.flow = up_to(numbers.shown_pairs | numbers.capacity)
     # Supply: z <= supply. It is a limit on what can be drawn, not an amount that must be.
@@ -36,6 +38,8 @@ def add_part(
     _add_flow_balance(part, network, numbers, flows, [drawn, shortage, released, other_supply])
     _add_arc_limits(part, numbers, flows)
     _add_corridor_limits(part, network, numbers, flows)
+    if numbers.after_loose:
+        _add_surplus(part, network, numbers, closing)
 
     # Draw-down rate: stock falls by at most the part's share of max_draw.
     part.max_draw = pyo.Constraint(
@@ -76,12 +80,7 @@ def _add_flow_balance(
     part: pyo.Block, network: Network, numbers: PartNumbers, flows: Flows, sources: list[Mapping[Site, Any]]
 ) -> None:
     """Flow balance (conservation): W - I + z + inflow - outflow + u = demand, at each node and commodity."""
-    ends = dict(zip(network.arcs, zip(network.tail, network.head, strict=True), strict=True))
-    gains: dict[Site, list[Any]] = defaultdict(list)
-    for (arc, commodity), flow in flows.items():
-        tail, head = ends[arc]
-        gains[network.nodes[tail], commodity].append(-flow)
-        gains[network.nodes[head], commodity].append(flow)
+    gains = _net_inflows(flows, network)
     for source in sources:
         for site, amount in source.items():
             gains[site].append(amount)
@@ -108,6 +107,44 @@ def _add_arc_limits(part: pyo.Block, numbers: PartNumbers, flows: Flows) -> None
         [arc for arc in numbers.shared_capacity if arc in on_arc],
         rule=lambda _, arc: pyo.quicksum(on_arc[arc]) <= numbers.shared_capacity[arc] * contract[arc],
     )
+
+
+def _add_surplus(
+    part: pyo.Block, network: Network, numbers: PartNumbers, closing: Mapping[Site, Any]
+) -> None:
+    """Rows that every solution with whole contracts can meet, and that make a fractional contract pay its way.
+
+    Cargo either meets demand in this part, or is surplus: it ends in stock, or sails in a circle. So
+    x[a,c] <= (demand downstream) y[a] + surplus[a,c], however large the arc's capacity.
+    """
+    contract = part.model().contract
+    part.surplus_cargo = up_to({pair: numbers.capacity[pair] for pair in numbers.after_loose})
+    part.for_demand = pyo.Constraint(
+        [pair for pair in numbers.demand_ahead if pair in numbers.capacity],
+        rule=lambda p, arc, c: (
+            p.flow[arc, c] - p.surplus_cargo[arc, c] <= numbers.demand_ahead[arc, c] * contract[arc]
+        ),
+    )
+    part.circling = pyo.Constraint(
+        [pair for pair in part.surplus_cargo if pair in numbers.on_cycle],
+        rule=lambda p, *pair: p.surplus_cargo[pair] <= p.flow[pair],
+    )
+    arrivals, stored = _net_inflows(part.surplus_cargo, network), dict(closing.items())
+    part.surplus_balance = pyo.Constraint(
+        list(arrivals),
+        rule=lambda _, *site: pyo.quicksum(arrivals[site]) <= stored.get(site, 0),
+    )
+
+
+def _net_inflows(flows: Flows, network: Network) -> dict[Site, list[Any]]:
+    """The terms of inflow less outflow."""
+    ends = dict(zip(network.arcs, zip(network.tail, network.head, strict=True), strict=True))
+    terms: dict[Site, list[Any]] = defaultdict(list)
+    for (arc, commodity), flow in flows.items():
+        tail, head = ends[arc]
+        terms[network.nodes[tail], commodity].append(-flow)
+        terms[network.nodes[head], commodity].append(flow)
+    return terms
 
 
 def _add_corridor_limits(part: pyo.Block, network: Network, numbers: PartNumbers, flows: Flows) -> None:

@@ -29,6 +29,7 @@ from mpisppy_models.maritime.instance.model import CommodityFactors, Instance, N
 
 UNLIMITED = 1e20  # stands for no limit, since it can be multiplied by 0
 _HEADROOM = 2.0  # A limit that never binds leaves the duals, and so the cuts, as they were.
+_LOOSE = 3.0  # times all demand for the commodity
 _BALANCE_ROUNDS = 32
 
 
@@ -38,7 +39,7 @@ class Proof:
 
     balance: bool = False  # Only the model's own variables are in the balance rows.
     paths: bool = False  # Also, less flow or supply breaks no added row, and raises no added cost.
-    stock: bool = False  # Nor does less stock or less new storage.
+    stock: bool = False  # The same of less stock and less new storage.
     cost: bool = False  # Shipping nothing is feasible, and costs no more than the penalties.
     refill: bool = False  # The cost argument must allow for refilling.
     no_revenue: bool = False  # No cost of the second stage is negative.
@@ -125,6 +126,18 @@ def useful_limits(network: Network, reach: Reach, parts: int, proof: Proof) -> U
     used = np.minimum(demand + parts * outflow, on_paths)
     release = np.minimum(used, np.minimum(storage, network.max_draw.ravel()))
     return UsefulLimits(flow, np.minimum(supply, used if proof.paths else used + storage), release)
+
+
+def loose_pairs(network: Network, reach: Reach, flow: Floats, proof: Proof) -> tuple[Bools, Bools]:
+    """[pair]: those whose useful limit is far above all demand, and those that cargo from them can go on by.
+
+    Such a limit lets a relaxation buy a whole arc for a millionth of its price. The formulation then adds rows
+    that tell cargo for demand from cargo that only dilutes a share or meets an extension's rule.
+    """
+    loose = proof.balance & (flow > _LOOSE * network.demand.sum(axis=0)[np.nonzero(network.listed)[1]])
+    loose &= ~network.contracted[np.nonzero(network.listed)[0]]
+    heads = np.bincount(reach.head[loose], minlength=network.demand.size).astype(float)
+    return loose, loose | (reach.upstream(heads)[reach.tail] > 0)
 
 
 def useful_stock(network: Network, release: Floats, cover: Floats, proof: Proof) -> Floats:

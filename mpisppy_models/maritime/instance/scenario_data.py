@@ -32,6 +32,7 @@ class Layout:
     max_draw: slice  # by `slow_sites`
     supply: slice  # by site
     demand: slice
+    demand_ahead: slice  # by `loose` pair: the demand downstream of it
     most_cut: slice  # by `slices`, if any scenario has a max_shortage_share
     share: slice  # the part's share of the period, if there is an extension to be told it
     cost: slice  # by pair
@@ -83,10 +84,6 @@ class ScenarioData:
         self.limited_corridors = np.flatnonzero(np.isfinite(network.corridor_capacity))
         self.demand_caps = np.nonzero(np.isfinite(network.max_demand_share))  # corridors, commodities
         self.commodity_caps = np.nonzero(np.isfinite(network.commodity_capacity))
-        self.layout, self._base = self._base_vector()
-        self.size = self.parts.count * (
-            self.layout.size + len(fields(EndingNumbers)) * self.parts.has_endings
-        )
 
         self._reach, self.proof = Reach(network), limits.proof_for(instance, proof)
         self._useful = limits.useful_limits(widest, self._reach, self.parts.count, self.proof)
@@ -100,6 +97,13 @@ class ScenarioData:
         self.most_built = limits.useful_building(
             network, self.most_stock, self._roomy, self._reach, self.proof
         )
+        self.loose, self.after_loose = limits.loose_pairs(widest, self._reach, self._useful.flow, self.proof)
+        self.on_cycle = self._reach.on_cycle
+
+        self.layout, self._base = self._base_vector()
+        self.size = self.parts.count * (
+            self.layout.size + len(fields(EndingNumbers)) * self.parts.has_endings
+        )
         self.varying = np.flatnonzero(self._may_vary())
 
     def stated_vectors(self, scenarios: Ints) -> Floats:
@@ -110,6 +114,7 @@ class ScenarioData:
         self._disrupt(values, rows)
         self._scale_prices_and_demand(values, rows)
         values[self.layout.demand_cap] = self._demand_caps(values[self.layout.demand])
+        values[self.layout.demand_ahead] = self._demand_ahead(values[self.layout.demand])
         values[self.layout.calm_share] = 1 - self._days[scenarios] / self.network.period_days
         return values
 
@@ -216,6 +221,7 @@ class ScenarioData:
             "max_draw": network.max_draw.ravel()[self.slow_sites],
             "supply": network.supply.ravel(),
             "demand": network.demand.ravel(),
+            "demand_ahead": self._demand_ahead(network.demand.ravel()),
             "most_cut": most_cut if self._scenario_floors else np.zeros(0),
             "share": np.ones(int(self._instance.extension is not None)),
             "cost": network.cost[network.listed],
@@ -232,6 +238,11 @@ class ScenarioData:
             return demand[:0]
         total = demand.reshape(*self.network.demand.shape, -1).sum(axis=0)
         return self.network.max_demand_share[self.demand_caps][:, None] * total[self.demand_caps[1]]
+
+    def _demand_ahead(self, demand: Floats) -> Floats:
+        return (
+            self._reach.downstream(demand)[self._reach.head[self.loose]] if self.loose.any() else demand[:0]
+        )
 
     def _calm_limits(self) -> UsefulLimits:
         network = self.network
@@ -332,7 +343,7 @@ class ScenarioData:
         for place, new in self._override_targets(self._library.extremes):
             varies[place[~np.isnan(new)]] = True
         if self._sites_vary:
-            varies[at.capacity] = varies[at.demand_cap] = True
+            varies[at.capacity] = varies[at.demand_cap] = varies[at.demand_ahead] = True
         factors = self._library.extremes.commodity_factors
         varies[at.price] |= (factors.price_factor != 1).any()
         varies[at.demand] |= (factors.demand_factor != 1).any() & (self._base[at.demand] > 0)
