@@ -19,7 +19,7 @@ import networks
 import straitwise
 from mpisppy_models.base.progress import Progress
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.solvers.stabilisation import Stabilisation
+from mpisppy_models.solvers.stabilisation import InOut, Stabilisation
 from mpisppy_models.solvers.strategy.choice import choose_strategy
 from straitwise.running.job import Job
 from straitwise.sources.inputs import Input
@@ -27,6 +27,8 @@ from straitwise.sources.inputs import Input
 # For each device, the method that has it and the choices that switch it off.
 DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
     "stabilisation": ("lshaped", {"lshaped.stabilisation": Stabilisation}),
+    "levels": ("lshaped", {"lshaped.stabilisation": InOut}),
+    "pilot scenario": ("lshaped", {"lshaped.pilot_gap": 0.0}),
     "aggregates": ("lshaped", {"lshaped.cut_per_scenario": True}),
     "common block": ("lshaped", {"lshaped.common_block": False}),
     "expected-value start": ("lshaped", {"lshaped.expected_value_start": False}),

@@ -54,3 +54,26 @@ class InOut(Stabilisation):
         step = max(self._step * (self.GROWTH if value < self.value else self.DECAY), self.LEAST_STEP)
         self._step = min(step if cut_off else 2 * step, 1.0)
         super().observe(point, value, cut_off)
+
+
+class Level(InOut):
+    """The level method (Lemaréchal, Nemirovskii and Nesterov, 1995).
+
+    Each pass is at the point nearest to the centre where the master's objective is at most
+    `value - SHARE * (value - model value)`. While no point has been feasible, it is the nearest that may be.
+    Where the projection fails, it takes an in-out step.
+    """
+
+    SHARE = 0.5
+
+    def __init__(self, centre: Floats) -> None:
+        super().__init__(centre)
+        self._tried = {centre.tobytes()}
+
+    def next_point(self, optimum: Floats, model_value: float, project: Projection) -> Floats:
+        point = project(self.centre, (1 - self.SHARE) * self.value + self.SHARE * model_value)
+        # A point that comes back was not cut off, since its cuts were within the tolerances.
+        if point is None or point.tobytes() in self._tried:
+            return super().next_point(optimum, model_value, project)
+        self._tried.add(point.tobytes())
+        return point

@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import mpisppy_models.base.mpisppy_quiet  # noqa: F401
 from mpisppy.utils import sputils
 
 import straitwise

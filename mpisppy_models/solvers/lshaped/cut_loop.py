@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -110,7 +111,9 @@ class CutLoop:
             if close or stuck or passes <= 0 or proposal.bound >= self.cutoff or bounds.finished:
                 return proposal
             passes -= 1
-            point = stabilisation.next_point(proposal.point, proposal.value, master.project)
+            point = stabilisation.next_point(
+                proposal.point, proposal.value, partial(master.project, proposal)
+            )
             value = master.relaxed_value(self.estimate(point, proposal.var))
             cut_off = master.separate(proposal.columns, self.tolerance)
             stabilisation.observe(point, value, cut_off)

@@ -22,6 +22,7 @@ from mpisppy_models.solvers.lshaped.first_stage import FirstStageRows
 from mpisppy_models.solvers.lshaped.mccormick import McCormickRows
 from mpisppy_models.solvers.lshaped.oracle import Answer
 from mpisppy_models.solvers.lshaped.pool import FEASIBILITY, CutPool
+from mpisppy_models.solvers.lshaped.projection import nearest
 from mpisppy_models.solvers.lshaped.variables import Variables
 from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
 from mpisppy_models.solvers.tracker import Bounds
@@ -31,6 +32,7 @@ _TOLERANCE = 1e-9
 _MOST_FEASIBILITY_ROWS = 20  # that one round brings in from the pool
 _NEGLIGIBLE_HARM = 0.05  # the violated cuts that together matter less than this share stay in the pool
 _IDLE_WHILE_TIGHTENING = 4  # solves; each of those LPs needs other cuts
+_COST_WEIGHT = 0.03  # of the cost columns in a projection's norm; at 0 its solution would not be unique
 LOOSE = 1e7  # scaled; the simplex method would park a column on such a bound, and lose its small digits
 _FIXED_ROW = -1
 _OBJECTIVE_ROW = np.array([0], dtype=np.int32)
@@ -144,8 +146,30 @@ class Master:
         finally:
             self.release()
 
-    def project(self, centre: Floats, level: float) -> Floats | None:
-        return None
+    def project(self, proposal: Proposal, centre: Floats, level: float) -> Floats | None:
+        """The point nearest to `centre` at which the objective is at most `level`, as it is at the `proposal`."""
+        variables, pool, n, inside = self.variables, self.pool, len(centre), proposal.columns
+        fixed, identity = self._program.leading_rows(self._n_fixed), np.eye(variables.count)
+        bounding, cuts = pool.target != FEASIBILITY, identity[pool.target]
+        cuts[~bounding], cuts[:, : variables.var + 1] = 0, -pool.slope
+        two_sided = np.vstack([fixed.matrix.dense(), identity])
+        limit = level / variables.cost_scale - variables.offset
+        matrix = np.vstack([cuts, two_sided, -two_sided, -variables.cost])
+        sides = np.concatenate(
+            [pool.constant, fixed.lower, self._lower, -fixed.upper, -self._upper, [-limit]]
+        )
+        start = np.append(centre / variables.units, inside[n:])
+        costs = pool.constant + pool.slope @ start[: variables.var + 1]
+        np.maximum.at(start, pool.target[bounding], costs[bounding])
+        # All of the first stage gets one weight: what a unit of it typically costs or saves.
+        prices = np.abs(
+            np.append(variables.cost[:n], pool.slope[bounding][-variables.aggregates.count :, :n])
+        )
+        weights = np.maximum(_COST_WEIGHT * np.abs(variables.cost), _COST_WEIGHT**3)
+        weights[:n] = np.median(prices[prices > 0]) if prices.any() else 1.0
+        weights[self._lower == self._upper] = np.inf
+        found = nearest(matrix, sides, np.clip(start, self._lower, self._upper), inside, weights)
+        return None if found is None else self._point_of(found)
 
     def solve_in_box(self, centre: Floats, radius: float, tolerance: float) -> Proposal | Status:
         """Solves within `radius` units of a point. The costs get a floor too, since some may have no cut yet."""
@@ -323,7 +347,11 @@ class Master:
         variables, n, focus = self.variables, len(self.variables.units), self._focus
         cost = variables.cost if focus is None else focus / np.abs(focus).max()
         bound, reduced = dual_bound(self._weighted_rows(duals), cost, self._lower, self._upper, columns)
-        point = np.where(np.abs(columns[:n]) > _TOLERANCE, columns[:n], 0.0) * variables.units
-        point, scale = np.clip(point, variables.first.lower, variables.first.upper), variables.cost_scale
+        point, scale = self._point_of(columns), variables.cost_scale
         bound = (bound + variables.offset * (focus is None)) * scale
         return Proposal(value, bound, point, columns[variables.var] * scale, columns, reduced[:n] * scale)
+
+    def _point_of(self, columns: Floats) -> Floats:
+        first, scaled = self.variables.first, columns[: len(self.variables.units)]
+        point = np.where(np.abs(scaled) > _TOLERANCE, scaled, 0.0) * self.variables.units
+        return np.clip(point, first.lower, first.upper)

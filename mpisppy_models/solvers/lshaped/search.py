@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import Stopped
+from mpisppy_models.base.errors import InputError, SolverError, Stopped
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.lshaped.cut_loop import CutLoop
 from mpisppy_models.solvers.lshaped.expected_value import expected_value_point
 from mpisppy_models.solvers.lshaped.heuristics import dive, polish
@@ -114,11 +115,9 @@ class _Search:
 
     def solve(self, node_limit: float) -> bool:
         """Returns whether the tree was searched to its end."""
-        problem, loop = self._problem, self._loop
         if self._strategy.failure_group_cuts and not self._resumed:
             self._cut_failure_groups()
-        loop.make_bounded(self.best.centre)
-        if problem.first.integer.any():
+        if self._problem.first.integer.any():
             self._relax_and_round()
         else:
             self._descend()
@@ -134,12 +133,13 @@ class _Search:
     def _descend(self) -> None:
         """With no integers, the relaxation is the problem."""
         tracker, loop, best = self._tracker, self._loop, self.best
-        if self._strategy.reduced_library and not self._resumed:
-            plan = self._solve_reduced_library()
+        if (self._strategy.reduced_library or self._strategy.pilot_gap) and not self._resumed:
+            plan = self._solve_reduced_library() if self._strategy.reduced_library else self._solve_pilot()
             best.centre = best.centre if plan is None else plan
             best.value = loop.master.relaxed_value(loop.estimate(best.centre))
         elif tracker.best is not None:
             best.centre, best.value = tracker.best.point, tracker.objective
+        loop.make_bounded(best.centre)
         if loop.stride > 1:
             tracker.phase = "relaxation"
             loop.converge(best, _ROUGH_GAP, _RELAXATION_PASSES, proves=True)
@@ -150,6 +150,7 @@ class _Search:
     def _relax_and_round(self) -> None:
         """Solves the relaxation ever more tightly, and looks for a plan after each stage."""
         tracker, loop, strategy = self._tracker, self._loop, self._strategy
+        loop.make_bounded(self.best.centre)
         if strategy.reduced_library and not self._has_good_plan:
             plan = self._solve_reduced_library()
             if plan is not None and loop.evaluate(plan).evaluation is None:
@@ -208,19 +209,31 @@ class _Search:
         return False
 
     def _solve_reduced_library(self) -> Floats | None:
-        """Returns its best plan, and takes its relaxation's best point as the centre."""
-        tracker, survey, settings = self._tracker, self._survey, self._tracker.settings
+        return self._solve_smaller(
+            reduced_library(self._survey, self._strategy.reduced_library), _REDUCED_GAP
+        )
+
+    def _solve_pilot(self) -> Floats | None:
+        """The first steps are long, and take most pivots. One scenario can take them for all."""
+        likeliest = self._problem.probability.argmax(keepdims=True)
+        return self._solve_smaller(self._problem.subset(likeliest, np.ones(1)), self._strategy.pilot_gap)
+
+    def _solve_smaller(self, problem: Problem, gap: float) -> Floats | None:
+        """On this rank alone. Returns its best plan, and takes its relaxation's best point as the centre."""
+        tracker, settings = self._tracker, self._tracker.settings
         tracker.phase, seconds = "sample", max(tracker.seconds_left * _REDUCED_SHARE_OF_TIME, 0)
-        problem = reduced_library(survey, self._strategy.reduced_library)
         settings = replace(
             settings,
-            gap=max(settings.gap, _REDUCED_GAP),
+            gap=max(settings.gap, gap),
             time_limit=None if settings.time_limit is None else seconds,
             max_iterations=None,
             cuts="aggregated",
-            strategy={**settings.strategy, "lshaped.reduced_library": 0},
+            strategy={**settings.strategy, "lshaped.reduced_library": 0, "lshaped.pilot_gap": 0.0},
         )
         own = Tracker(settings, time.perf_counter(), lambda _: tracker.report())
-        centre = search(Run.of(problem, own, Communicator.alone()), node_limit=_REDUCED_NODES)
+        try:
+            centre = search(Run.of(problem, own, Communicator.alone()), node_limit=_REDUCED_NODES)
+        except (InputError, SolverError):
+            return None  # Some scenarios alone may have no lowest cost, where all together have one.
         self.best.centre = self.best.centre if centre is None else centre
         return None if own.best is None else own.best.point

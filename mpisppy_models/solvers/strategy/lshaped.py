@@ -8,7 +8,7 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.settings import Settings
-from mpisppy_models.solvers.stabilisation import InOut, Stabilisation
+from mpisppy_models.solvers.stabilisation import InOut, Level, Stabilisation
 
 # Every node of a tree solves the master, so it has to stay small: a cut for each scenario only up to here.
 FEW_AGGREGATES = 32
@@ -19,6 +19,14 @@ _AGGREGATES_WITH_A_BLOCK = 80
 _MOST_SINGLES_WITHOUT_A_TREE, _AGGREGATES_WITHOUT_A_TREE = 600, 100
 _MOST_ENTRIES_OF_A_PASS = 100_000  # in its cuts, beyond which the master costs more than the passes saved
 _POOL_ENTRIES = 400_000  # every solve of the master checks the whole pool
+
+# A small scenario's cost has few kinks, and in-out steps reach them sooner than levels that halve the gap.
+_LEAST_SIZE_FOR_LEVELS = 500  # rows and columns
+# With `d` columns in the master, a projection costs as much as solving `d**3 / 30` rows and columns of scenarios.
+_PROJECTION_SPEED = 30
+# A first stage that appears in so many rows makes the expected-value LP dense, and nearly as hard as the problem.
+# One scenario is then solved by cuts instead, to about the gap between its optimum and the library's.
+_MOST_LINKS_FOR_AN_LP, _PILOT_GAP = 4000, 0.05
 
 # Solving a reduced library takes as long as a few passes over a library that is 14 times as large.
 _REDUCED_SCENARIOS, _FEWEST_TO_REDUCE = 180, 2500
@@ -47,6 +55,7 @@ class LShapedStrategy:
         expected_value_start: Whether the first pass is at the expected-value problem's optimum.
         failure_group_cuts: Whether to start with a cut for each of `Problem.failure_groups`.
         reduced_library: The scenarios in a small library that suggests the first plan, or 0.
+        pilot_gap: Otherwise, the gap to which one scenario alone is solved to suggest it, or 0.
         first_stride: The first pass solves one scenario in so many.
         stride: So do the passes on the relaxation.
         core_point_step: How far an estimate moves each binary towards more options. At 0 every pass is exact.
@@ -68,6 +77,7 @@ class LShapedStrategy:
     expected_value_start: bool
     failure_group_cuts: bool = False
     reduced_library: int = 0
+    pilot_gap: float = 0.0
     first_stride: int = 1
     stride: int = 1
     core_point_step: float = 0.0
@@ -87,6 +97,7 @@ class LShapedStrategy:
             len(problem.first.cost),
             int(problem.first.integer.sum()),
         )
+        large = len(problem.recourse.technology.row) > _MOST_LINKS_FOR_AN_LP
         exposed, retighten_at = len(np.unique(problem.exposure.row_decision)), 0.0
         if exposed:
             small = exposed <= _FEW_EXPOSED and count <= _FEW_SCENARIOS
@@ -94,7 +105,7 @@ class LShapedStrategy:
         textbook = cls(
             pool_cuts=_POOL_ENTRIES // (width + 1),
             common_block=problem.common is not None,
-            expected_value_start=not integers,
+            expected_value_start=not integers and not large,
             relaxation_gaps=() if problem.recourse.integer.any() else (0.0,),
             retighten_at=retighten_at,
         )
@@ -105,13 +116,17 @@ class LShapedStrategy:
         else:
             aggregates = count if count <= _MOST_SINGLES_WITHOUT_A_TREE else _AGGREGATES_WITHOUT_A_TREE
             aggregates = max(min(aggregates, _MOST_ENTRIES_OF_A_PASS // max(width, 1)), 1)
+        columns = width + aggregates * (1 + settings.risk.has_tail)
+        size = sum(problem.recourse.matrix.shape)
+        levels = size >= max(_LEAST_SIZE_FOR_LEVELS, columns**3 * ranks / _PROJECTION_SPEED / count)
         many = integers >= MANY_INTEGERS
         covers = many and _suits_covers(problem, ranks)
         # A pass costs about as much as this many nodes, so cuts at fractional points take half of the tree's time.
         nodes_per_pass = 2 + int(count**0.75 * problem.recourse.matrix.shape[1] / max(width, 1) / 3)
         return replace(
             textbook,
-            stabilisation=InOut,
+            stabilisation=Level if levels and not integers else InOut,
+            pilot_gap=_PILOT_GAP if large and not integers and count > 1 else 0.0,
             cut_per_scenario=settings.cuts == "scenario" or count <= FEW_AGGREGATES,
             aggregates=aggregates,
             failure_group_cuts=settings.corridor_cuts,
