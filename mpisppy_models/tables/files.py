@@ -3,16 +3,26 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.tables.decoding import read_bytes
 from mpisppy_models.tables.delimited import read_delimited
 from mpisppy_models.tables.findings import Findings, printable
+from mpisppy_models.tables.frames import read_frame
 from mpisppy_models.tables.json_rows import is_json, read_json
 from mpisppy_models.tables.sheet import Expected, Sheet
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_table(table: Path | pd.DataFrame, name: str, expected: Expected, findings: Findings) -> Sheet:
+    """From a file, or from a frame, which messages call `name`."""
+    return (
+        read_file(table, expected, findings) if isinstance(table, Path) else read_frame(table, name, expected)
+    )
 
 
 def read_file(path: Path, expected: Expected, findings: Findings, neighbours: Sequence[Path] = ()) -> Sheet:

@@ -1,5 +1,7 @@
 """Shares, factors and probabilities, where 75 may mean 75%."""
 
+from decimal import Decimal
+
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats
@@ -79,5 +81,4 @@ def _typed(numbers: Numbers, start: str | tuple[str, ...], end: tuple[str, ...])
 def _hundredths(values: Floats) -> Floats:
     """Moving the exponent, unlike dividing by 100, gives 7 the very value of 0.07."""
     distinct, codes = np.unique(np.nan_to_num(values), return_inverse=True)
-    digits = (repr(value).partition("e") for value in distinct.tolist())
-    return np.array([float(f"{number}e{int(power or 0) - 2}") for number, _, power in digits])[codes]
+    return np.array([float(Decimal(repr(value)).scaleb(-2)) for value in distinct.tolist()])[codes]

@@ -11,9 +11,8 @@ import pandas as pd
 from mpisppy_models.base.arrays import Bools, Floats
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.imports.goods import find_good, good_hint, hs_code, tonnes_in
-from mpisppy_models.tables.files import read_file
+from mpisppy_models.tables.files import read_table
 from mpisppy_models.tables.findings import Findings, closest, first_few, listing, quoted, simplified
-from mpisppy_models.tables.frames import read_frame
 from mpisppy_models.tables.numbers import Numbers, agreed
 from mpisppy_models.tables.sheet import Cells, Expected, Sheet, as_text, flaw_messages, rows_of
 from mpisppy_models.tables.totals import TOTAL
@@ -73,11 +72,7 @@ class Trade:
 def read_trade(table: Path | pd.DataFrame, findings: Findings) -> Trade:
     """Raises InputError if the table lacks a needed column, or has a cell that cannot be read."""
     expected = Expected(_KNOWN | set(_BACI), frozenset())
-    sheet = (
-        read_frame(table, "imports", expected)
-        if isinstance(table, pd.DataFrame)
-        else read_file(table, expected, findings)
-    )
+    sheet = read_table(table, "imports", expected, findings)
     if set(_BACI) <= set(map(simplified, sheet.header)):
         sheet.header = [_BACI.get(simplified(text), text) for text in sheet.header]
     positions, units = _match(sheet.header)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpisppy_models.maritime.instance import schema
 from mpisppy_models.maritime.instance.schema import BARRED, CONTRACTED, SETTINGS, TABLES
 from mpisppy_models.maritime.instance.settings import rows_of_setting
 from mpisppy_models.tables.columns import Draft
@@ -20,22 +21,6 @@ from mpisppy_models.tables.sheet import Cells, as_text
 from mpisppy_models.tables.table import Table
 from mpisppy_models.tables.units import Unit
 
-# What each release added: whole tables, and the columns of others.
-_PLANNING_TABLES = ("corridor_commodities", "settings")
-_PLANNING_COLUMNS = {
-    "commodities": ("unit", "refill_cost", "leftover_cost", "min_cover_days"),
-    "node_commodities": ("price", "min_stock", "max_draw"),
-    "arcs": ("status", "lead_days"),
-    "scenarios": ("days",),
-    "corridors": ("capacity",),
-    "scenario_nodes": ("price",),
-}
-_CRISIS_TABLES = ("shortage_tiers", "scenario_commodities")
-_CRISIS_COLUMNS = {
-    "node_commodities": ("max_build", "build_cost"),
-    "scenarios": ("crisis", "max_shortage_share"),
-    "corridor_commodities": ("capacity",),
-}
 _MISTYPED_NUMBER = re.compile(r"(?=.*\d)[\dOolI.,' ]+")
 _NUMBER_AND_WORDS = re.compile(r"[\d.,]+ *(\D+)")
 _NEAR_MISS = re.compile(r"there is no column '(.*)'\. Did you mean '(\w+)'")
@@ -72,9 +57,9 @@ class OlderMeanings:
     def set_aside_more(self, tables: Mapping[str, Table], findings: Findings) -> bool:
         """Whether to read again. If not, the notices about what was set aside join the findings."""
         before = len(self._notices)
-        releases = [(_CRISIS_TABLES, _CRISIS_COLUMNS)] if findings.problems else []
+        releases = [(schema.CRISIS_TABLES, schema.CRISIS_COLUMNS)] if findings.problems else []
         if findings.problems and not _written_for_planning(tables):
-            releases.append((_PLANNING_TABLES, _PLANNING_COLUMNS))
+            releases.append((schema.PLANNING_TABLES, schema.PLANNING_COLUMNS))
         for new_tables, new_columns in releases:
             for name in set(new_tables) - self.tables:
                 problems = _problems_of(name, findings)
@@ -114,20 +99,15 @@ class OlderMeanings:
         header = _NEAR_MISS.search(problem)
         if header and not closest(simplified(header[1]), [simplified(column)], cutoff=0.8):
             return False  # another word, such as `days` for `lead_days`
-        if column == "crisis":  # A mere label answers yes or no, or stands where nothing has a length.
-            flags = all(Numbers.is_value(word, flag=True) for word in table.names[column].values if word)
-            return "days" in draft.numbers and not flags
         if column not in draft.numbers:
             return False
         numbers = draft.numbers[column]
         is_number = ~np.isnan(numbers.values(POINT))
-        if column in _PLANNING_COLUMNS.get(
-            name, ()
-        ):  # A number that it cannot hold may count something else.
-            refused = [rows for rows, said in table.refusals if column in said]
-            usable = is_number & ~np.any(refused, axis=0)
-        else:
-            usable = is_number
+        # The first planning columns have common names, so a number that they cannot hold may count something else.
+        common = column in schema.PLANNING_COLUMNS.get(name, ())
+        usable = is_number & ~np.any(
+            [rows for rows, said in table.refusals if common and column in said], axis=0
+        )
         slips = as_text(numbers.column).where(_is_meant_as_number) & (~is_number | numbers.ambiguous())
         return bool((usable | slips).any())
 
@@ -153,10 +133,9 @@ def _problems_of(table: str, findings: Findings) -> list[str]:
 
 
 def _written_for_planning(tables: Mapping[str, Table]) -> bool:
-    if "settings" in tables and rows_of_setting(tables["settings"], "period_days").any():
-        values = tables["settings"].numbers["value"][rows_of_setting(tables["settings"], "period_days")]
-        if np.isfinite(values).all():
-            return True
+    settings = tables.get("settings")
+    if settings and np.isfinite(settings.numbers["value"][rows_of_setting(settings, "period_days")]).any():
+        return True
     return any(
         column not in tables[name].unreadable and (np.isfinite(values) & (values > 0)).any()
         for name, columns in _TELLING.items()

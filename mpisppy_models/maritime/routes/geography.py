@@ -66,9 +66,8 @@ class Lanes:
         lanes: set[tuple[int, int]] = set()
         for feature in searoute_features("marnet_searoute.geojson"):
             geometry = feature["geometry"]
-            for line in (
-                [geometry["coordinates"]] if geometry["type"] == "LineString" else geometry["coordinates"]
-            ):
+            lines = geometry["coordinates"]
+            for line in [lines] if geometry["type"] == "LineString" else lines:
                 keys = ((round((x + 180) % 360 - 180, 3), round(y, 3)) for x, y in line)
                 for a, b in itertools.pairwise(index.setdefault(key, len(index)) for key in keys):
                     lanes.add((min(a, b), max(a, b)))

@@ -10,9 +10,8 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.routes.countries import country_hint, find_country
 from mpisppy_models.maritime.routes.gazetteer import Port
 from mpisppy_models.maritime.routes.ports import find_port, port_at
-from mpisppy_models.tables.files import read_file
+from mpisppy_models.tables.files import read_table
 from mpisppy_models.tables.findings import SHOWN, Findings, listing, quoted, simplified
-from mpisppy_models.tables.frames import read_frame
 from mpisppy_models.tables.numbers import POINT, Numbers, agreed
 from mpisppy_models.tables.sheet import Cells, Expected, as_text
 
@@ -33,10 +32,7 @@ _ROLES = {
 def read_ports(table: Path | pd.DataFrame, findings: Findings) -> dict[str, list[Port]]:
     """The sources and the terminals. A row's coordinates win over its port's name."""
     expected = Expected(frozenset(word for words in _HEADERS.values() for word in words), frozenset())
-    if isinstance(table, pd.DataFrame):
-        sheet = read_frame(table, "ports", expected)
-    else:
-        sheet = read_file(table, expected, findings)
+    sheet = read_table(table, "ports", expected, findings)
     header = [simplified(text) for text in sheet.header]
     positions = {
         name: header.index(word) for name, words in _HEADERS.items() for word in words[::-1] if word in header

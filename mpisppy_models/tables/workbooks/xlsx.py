@@ -7,7 +7,7 @@ sheet's whole rectangle, so each sheet's XML is looked over first.
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.tables.workbooks.grid import (
@@ -37,10 +37,8 @@ class Xlsx:
     def __init__(self, archive: zipfile.ZipFile, data: bytes, name: str) -> None:
         from python_calamine import CalamineWorkbook
 
-        targets, book = (
-            related_parts(archive, "workbook.xml", name),
-            parse_xml(archive, "xl/workbook.xml", name),
-        )
+        targets = related_parts(archive, "workbook.xml", name)
+        book = parse_xml(archive, "xl/workbook.xml", name)
         self._parts = {
             sheet.attrib["name"]: targets[next(value for key, value in sheet.items() if key.endswith(":id"))]
             for sheet in book.iter("sheet")
@@ -56,37 +54,28 @@ class Xlsx:
     def grid(self, sheet_name: str, label: str) -> Grid:
         xml = self._archive.read(self._parts[sheet_name])
         _require_compact(xml, label)
-        flaws = dict.fromkeys(_addressed(_cells_with(_ERROR, xml), f"{label}: a cell {ERROR}"), ERROR)
+        flaws = dict.fromkeys(_cells_with(_ERROR, xml, f"{label}: a cell {ERROR}"), ERROR)
         sheet = self._book.get_sheet_by_name(sheet_name)
         merged = (sheet.merged_cell_ranges or []) if b"mergeCell" in xml else []
         grid = Grid(sheet.to_python(skip_empty_area=False), flaws, merged, computed=self._computed)
         if self._percent:
             styled = re.compile(rb"""\ss=["'](?:%s)["']""" % b"|".join(b"%d" % at for at in self._percent))
-            grid.percentages = [cell for cell in _cells_with(styled, xml) if cell]
+            grid.percentages = list(_cells_with(styled, xml))
         if re.search(rb"f[>\s/]", xml):  # much the faster search
-            grid.formulas = _addressed(
-                _cells_with(_FORMULA, xml), f"{label}: a cell {UNSAVED}", self._computed
-            )
-            flaws |= dict.fromkeys(
-                _addressed(_cells_with(_FORMULA_WITHOUT_VALUE, xml), f"{label}: a cell {UNSAVED}"), UNSAVED
-            )
+            refusal = f"{label}: a cell {UNSAVED}"
+            grid.formulas = list(_cells_with(_FORMULA, xml, "" if self._computed else refusal))
+            flaws |= dict.fromkeys(_cells_with(_FORMULA_WITHOUT_VALUE, xml, refusal), UNSAVED)
         return grid
 
 
 def _without_odd_dimensions(archive: zipfile.ZipFile, data: bytes) -> io.BytesIO:
     """A sheet's stated dimension is only a hint, but calamine fails on one such as A0:C4."""
-    odd = set()
-    for part in archive.namelist():
-        with archive.open(part) as file:
-            if (found := _DIMENSION.search(file.read(4096))) and not _PLAIN_DIMENSION.search(found[0]):
-                odd.add(part)
-    if not odd:
+    stated = {part: _DIMENSION.search(archive.open(part).read(4096)) for part in archive.namelist()}
+    if all(_PLAIN_DIMENSION.search(found[0]) for found in stated.values() if found):
         return io.BytesIO(data)
     with zipfile.ZipFile(mended := io.BytesIO(), "w") as copy:
-        for part in dict.fromkeys(archive.namelist()):
-            copy.writestr(
-                part, _DIMENSION.sub(b"", archive.read(part), 1) if part in odd else archive.read(part)
-            )
+        for part, found in stated.items():
+            copy.writestr(part, archive.read(part).replace(found[0] if found else b"", b"", 1))
     return io.BytesIO(mended.getvalue())
 
 
@@ -113,20 +102,17 @@ def _require_compact(xml: bytes, label: str) -> None:
     require_compact(last_row, max(map(_column_position, letters), default=0) + 1, label)
 
 
-def _cells_with(pattern: re.Pattern[bytes], xml: bytes) -> Iterator[Cell | None]:
-    """The cells in whose opening tag, or right after it, `pattern` matches. None for one with no address."""
+def _cells_with(pattern: re.Pattern[bytes], xml: bytes, refusal: str = "") -> Iterator[Cell]:
+    """The cells in whose opening tag, or right after it, `pattern` matches.
+
+    Some programs write no addresses. Such a cell is passed over, or refuses the whole sheet with `refusal`.
+    """
     for found in pattern.finditer(xml):
         tag_start = xml.rfind(b"<", 0, found.start())
         tag = xml[tag_start : xml.find(b">", tag_start) + 1]
         # A formula of type "str" did run, even if it gave "".
         if re.match(rb"<(\w+:)?c[\s>]", tag) and not re.search(rb"""t=["']str["']""", tag):
-            cell = _CELL_ADDRESS.search(tag)
-            yield (int(cell[2]) - 1, _column_position(cell[1])) if cell else None
-
-
-def _addressed(cells: Iterable[Cell | None], refusal: str, harmless: bool = False) -> list[Cell]:
-    """Some programs write no addresses. A flaw in such a cell refuses the whole sheet."""
-    found = list(cells)
-    if None in found and not harmless:
-        raise InputError(refusal)
-    return [cell for cell in found if cell]
+            if cell := _CELL_ADDRESS.search(tag):
+                yield int(cell[2]) - 1, _column_position(cell[1])
+            elif refusal:
+                raise InputError(refusal)

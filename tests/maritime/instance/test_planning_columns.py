@@ -142,3 +142,23 @@ def test_only_the_column_at_fault_is_ignored():
 def test_bad_settings_are_refused(given):
     with pytest.raises(InputError, match="settings, row"):
         load_instance(planned() | {"settings": settings(**given)})
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "other", "typo"),
+    [
+        ("node_commodities", "max_build", "under study", [50, "5O"]),
+        ("node_commodities", "build_cost", "high", [-3]),
+        ("scenarios", "max_shortage_share", "see the annex", [1.5]),
+        ("corridor_commodities", "capacity", "wide", ["12 kt"]),
+    ],
+)
+def test_the_columns_of_crises_are_told_apart_likewise(table, column, other, typo):
+    tables = planned()
+    before = fingerprint(load_instance(tables))
+    tables[table][column] = other
+    instance = load_instance(tables)
+    assert fingerprint(instance) == before and any("something else" in notice for notice in instance.notices)
+    tables[table][column] = pd.Series(typo, dtype=object)
+    with pytest.raises(InputError, match=column):
+        load_instance(tables)
