@@ -126,7 +126,7 @@ def ten_million(bench: Bench) -> None:
 
 def projection(bench: Bench) -> None:
     folder = bench.instance("national", 1_000_000, bench.seeds[0])
-    print(python([ROOT / "benchmarks/where_time_goes.py", folder]).output, flush=True)
+    print(python([ROOT / "benchmarks/critical_path.py", "--", folder]).output, flush=True)
 
 
 def days(bench: Bench) -> None:
