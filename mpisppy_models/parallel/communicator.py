@@ -3,11 +3,15 @@
 Ranks that will idle import this, so it does without NumPy.
 """
 
+import contextlib
 import itertools
+import math
+import mmap
 import os
 import pickle
 from array import array
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from mpi4py import MPI
@@ -16,10 +20,14 @@ from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.parallel.waiting import wait
 
 if TYPE_CHECKING:
-    from mpisppy_models.base.arrays import Floats
+    import numpy as np
+
+    from mpisppy_models.base.arrays import Floats, Ints
 
 T = TypeVar("T")
 _LARGEST_MESSAGE = 2**30  # bytes; before MPI 4, a count or an offset is a 32-bit integer
+_FEWEST_SHARED_BYTES = 500_000  # below which a message is faster than shared memory
+_JOINED_BYTES = 40_000_000  # in one message of `joined`, which is copied several times
 _JOB_SIZE = MPI.Comm.Create_keyval()
 
 
@@ -44,17 +52,62 @@ class Communicator:
         wait(self.mpi.Ibarrier())
 
     def broadcast(self, value: Any = None) -> Any:
-        """The root's value."""
+        """The root's value. Its large arrays are held once for all the others, if they can share memory."""
         if self.size == 1:
             return value
-        payload = bytearray(pickle.dumps(value, protocol=5) if self.is_root else b"")
-        length = array("q", [len(payload)])
-        wait(self.mpi.Ibcast(length))
-        if not self.is_root:
-            payload = bytearray(length[0])
-        for piece in _pieces(len(payload), _LARGEST_MESSAGE):
+        large: list[memoryview] = []
+
+        def is_small(buffer: pickle.PickleBuffer) -> bool:
+            large.extend([buffer.raw()] * (buffer.raw().nbytes >= _FEWEST_SHARED_BYTES))
+            return buffer.raw().nbytes < _FEWEST_SHARED_BYTES
+
+        pickled = pickle.dumps(value, protocol=5, buffer_callback=is_small) if self.is_root else b""
+        header = array("q", [len(pickled), len(large)])
+        wait(self.mpi.Ibcast(header))
+        payload = self._bytes_of_root(bytearray(pickled), header[0])
+        sizes = self.broadcast([len(buffer) for buffer in large]) if header[1] else []
+        buffers = [self._large_of_root(large[i] if large else None, size) for i, size in enumerate(sizes)]
+        return value if self.is_root else pickle.loads(payload, buffers=buffers)
+
+    def _bytes_of_root(self, own: Any, size: int) -> Any:
+        payload = own if self.is_root else bytearray(size)
+        for piece in _pieces(size, _LARGEST_MESSAGE):
             wait(self.mpi.Ibcast(memoryview(payload)[piece]))
-        return value if self.is_root else pickle.loads(payload)
+        return payload
+
+    def _large_of_root(self, own: Any, size: int) -> Any:
+        with self.shared_file(size) as file:
+            if file is None:
+                return self._bytes_of_root(own, size)
+            if self.is_root:
+                with os.fdopen(file, "wb", closefd=False) as stream:
+                    stream.write(own)
+            self.barrier()
+            return mmap.mmap(file, size, access=mmap.ACCESS_COPY)
+
+    @contextlib.contextmanager
+    def shared_file(self, size: int) -> Iterator[int | None]:
+        """A file in memory that every rank has opened, or None if it is small or they are not on one Linux host.
+
+        It has no name in any folder, so a killed job leaves nothing behind.
+        """
+        if self.size == 1 or size < _FEWEST_SHARED_BYTES:
+            yield None
+            return
+        with contextlib.ExitStack() as opened:
+            file, path, token = None, "", os.urandom(16).hex()
+            if self.is_root and hasattr(os, "memfd_create"):
+                with contextlib.suppress(OSError):
+                    opened.callback(os.close, made := os.memfd_create(token))
+                    os.ftruncate(made, size)
+                    path = f"/proc/{os.getpid()}/fd/{made}"
+            path, token = self.broadcast((path, token))
+            with contextlib.suppress(OSError):
+                if token in str(
+                    Path(path).readlink()
+                ):  # On another host, the path is absent or another process's.
+                    opened.callback(os.close, file := os.open(path, os.O_RDWR))
+            yield file if all(self.allgather(file is not None)) else None
 
     def allgather(self, value: T) -> list[T]:
         return self._gather(value, everywhere=True)
@@ -79,7 +132,8 @@ class Communicator:
                 wait(self.mpi.Igatherv(payload[piece], [received, counts] if receives else None))
             ends = itertools.accumulate(counts, initial=0)
             rounds.append([received[start:end] for start, end in itertools.pairwise(ends)])
-        return [pickle.loads(b"".join(parts)) for parts in zip(*rounds, strict=True) if receives]
+        whole = rounds[0] if len(rounds) == 1 else map(b"".join, zip(*rounds, strict=True))
+        return list(map(pickle.loads, whole)) if receives else []
 
     def sum(self, values: "Floats") -> "Floats":
         """The sum over the ranks, on every rank."""
@@ -90,6 +144,30 @@ class Communicator:
         for piece in _pieces(mine.size, _LARGEST_MESSAGE // mine.itemsize):
             wait(self.mpi.Iallreduce(mine[piece], total[piece]))
         return total.reshape(values.shape)
+
+    def joined(self, own: "np.ndarray", places: "Ints | None" = None) -> "np.ndarray":
+        """Each rank's rows `own`, at their `places` in the whole, or else in the order of the ranks.
+
+        On one host a large array is held once, and a rank pays only for the pages that it touches.
+        """
+        import numpy as np
+
+        counts = self.allgather(len(own))
+        start, shape = sum(counts[: self.rank]), (sum(counts), *own.shape[1:])
+        size = math.prod(shape) * own.itemsize
+        with self.shared_file(size) as file:
+            if file is not None:
+                whole = np.ndarray(shape, own.dtype, mmap.mmap(file, size))
+                whole[slice(start, start + len(own)) if places is None else places] = own
+                self.barrier()
+                # What a rank changes later is its own affair.
+                return np.ndarray(shape, own.dtype, mmap.mmap(file, size, access=mmap.ACCESS_COPY))
+        whole = np.empty(shape, own.dtype)
+        places = np.arange(start, start + len(own)) if places is None else places
+        for piece in _pieces(max(counts), max(len(whole) * _JOINED_BYTES // max(size * self.size, 1), 1)):
+            for theirs, rows in self.allgather((places[piece], own[piece])):
+                whole[theirs] = rows
+        return whole
 
     def duplicate(self) -> "Communicator":
         """The same ranks, for messages that must not mix with these. The caller frees it."""

@@ -1,5 +1,6 @@
 """Passes over all scenarios at one first-stage point. An exact pass gives the plan's true cost."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,8 @@ from mpisppy_models.base.errors import Stopped
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
+from mpisppy_models.recourse.balance import Balance
+from mpisppy_models.recourse.quantiles import shared_risk
 from mpisppy_models.recourse.share import Share, dealt
 from mpisppy_models.recourse.solved import MOST_FEASIBILITY_CUTS, FeasibilityCut
 from mpisppy_models.recourse.solver import RecourseSolver
@@ -59,11 +62,11 @@ class Evaluator:
         self.problem, self.risk, self.comm = problem, risk, comm
         self.solver = RecourseSolver(problem, should_stop, strategy)
         self.share = Share(problem, dealt(problem.n_scenarios, comm.rank, comm.size), strategy)
-        self.batches = self.share.batches
+        self.batches, self.balance = self.share.batches, Balance(self.share, comm, strategy)
 
     def in_scenario_order(self, own: np.ndarray) -> np.ndarray:
         """Joins the values that every rank has for its share."""
-        return self.share.in_scenario_order(own, self.problem.n_scenarios, self.comm)
+        return self.comm.joined(own, self.share.scenarios)
 
     def probability_at(self, point: Floats, scenarios: Ints) -> Floats:
         """Of some scenarios, without work on the others."""
@@ -97,18 +100,21 @@ class Evaluator:
         counted = np.empty((0, width)) if problem.tallies is None else problem.tallies
         costs, tallies = np.empty(count), np.empty((count * exact, len(counted)))
         mean, peak, cuts, violated = np.zeros(width), np.full(width, -np.inf), [], list[FeasibilityCut]()
-        probability = problem.probability_at(point) if exact else np.empty(0)
+        probability, seconds = np.empty(count * exact), []
         try:
             for place, (group, parameters) in zip(self.share.places, self.batches(), strict=True):
+                started = time.process_time()
                 solved = self.solver.solve(
                     group, parameters, point if solve_at is None else solve_at, exact, stride
                 )
+                seconds.append(time.process_time() - started)
                 violated = _most_violated(violated + solved.feasibility_cuts)
                 exact = exact and bool(solved.exact.all())
                 costs[place] = solved.costs if exact else solved.constant + solved.slope @ point
                 if exact:
                     tallies[place] = solved.solutions @ counted.T
-                    mean += probability[group] @ solved.solutions
+                    probability[place] = self.probability_at(point, group)
+                    mean += probability[place] @ solved.solutions
                     np.maximum(peak, solved.solutions.max(axis=0), out=peak)
                 if keep_cuts:
                     cuts.append((solved.constant, solved.slope))
@@ -116,17 +122,18 @@ class Evaluator:
                     collect(place, parameters, costs[place], solved.constant, solved.slope)
         except Stopped:
             stopped = True
-        parts = self.comm.allgather((stopped, exact, violated, (mean, peak) if exact else None))
-        stops, exacts, all_violated, totals = zip(*parts, strict=True)
+        parts = self.comm.allgather((stopped, exact, violated, (mean, peak) if exact else None, sum(seconds)))
+        stops, exacts, all_violated, totals, all_seconds = zip(*parts, strict=True)
         if any(stops):
             raise Stopped
+        self.balance.record(np.array(all_seconds), np.array(seconds))
         evaluation = None
         if all(exacts):
-            all_costs, (means, peaks) = self.in_scenario_order(costs), zip(*totals, strict=True)
-            objective = problem.first.cost_of(point) + self.risk.measure(all_costs, probability)
-            tallies = self.in_scenario_order(tallies)
+            objective = problem.first.cost_of(point) + shared_risk(self.risk, costs, probability, self.comm)
+            means, peaks = zip(*totals, strict=True)
+            by_scenario = self.in_scenario_order(costs), self.in_scenario_order(tallies)
             evaluation = Evaluation(
-                point, objective, all_costs, tallies, np.sum(means, axis=0), np.max(peaks, axis=0)
+                point, objective, *by_scenario, np.sum(means, axis=0), np.max(peaks, axis=0)
             )
         return Pass(costs, evaluation, _most_violated([cut for part in all_violated for cut in part]), cuts)
 

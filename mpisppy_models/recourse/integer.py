@@ -10,7 +10,7 @@ is Laporte and Louveaux's (1993) integer optimality cut, with the relaxation's c
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from mpisppy_models.lp.highs import MipOutcome, Status
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
+from mpisppy_models.recourse.balance import Balance
 from mpisppy_models.recourse.batch import Batch
 from mpisppy_models.recourse.evaluation import Collector, Evaluation, Evaluator, Pass
 from mpisppy_models.recourse.program import ScenarioProgram
@@ -87,6 +88,8 @@ class IntegerEvaluator(Evaluator):
         super().__init__(problem, risk, comm, should_stop, strategy)
         self._should_stop, self._deadline = should_stop, deadline
         self._own = self.share.scenarios
+        # What is known of a scenario stays on its rank, so no scenario may move.
+        self.balance = Balance(self.share, comm, replace(self.strategy, tolerated_lag_seconds=np.inf))
         self._known = self._nothing_at(np.empty(0))
 
     def _nothing_at(self, point: Floats) -> _Knowledge:

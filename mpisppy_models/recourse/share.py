@@ -7,14 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
-from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.likeness import by_likeness
 from mpisppy_models.recourse.strategy import RecourseStrategy
 
 _LONGEST_RUN = 1024  # of consecutive scenarios
 _RUNS_PER_RANK = 32
-_CHUNK_NUMBERS = 5_000_000  # in the parameters that are ordered together, and in one message
+_CHUNK_NUMBERS = 5_000_000  # in the parameters that are ordered together
 _ROUNDING = 1e-15
 
 
@@ -59,24 +58,40 @@ class Share:
     """One rank's scenarios, with similar ones together. Their parameters are cached while they fit."""
 
     def __init__(self, problem: Problem, scenarios: Ints, strategy: RecourseStrategy) -> None:
-        self._parameters, self._strategy, self._batch = problem.parameters, strategy, strategy.batch
+        self._parameters, self._strategy = problem.parameters, strategy
         self.scenarios = np.array(scenarios)  # in the order of solving, once `batches` has reached them
         n_parameters = max(len(problem.parameters(self.scenarios[:1])), 1) if len(scenarios) else 1
-        chunks = len(scenarios) // max(min(_CHUNK_NUMBERS // n_parameters, strategy.chunk), self._batch) + 1
-        self._ends = sorted({len(scenarios) * chunk // chunks for chunk in range(chunks + 1)})
+        self._longest_chunk = max(min(_CHUNK_NUMBERS // n_parameters, strategy.chunk), strategy.batch)
+        self._ends, self._ordered, self._cache = [0], 0, dict[int, _Packed]()
+        self._cut_into_chunks()
+
+    def _cut_into_chunks(self) -> None:
+        """Those of the scenarios that are in no chunk yet."""
+        start, count = self._ends[-1], len(self.scenarios) - self._ends[-1]
+        chunks, batch = count // self._longest_chunk + 1, self._strategy.batch
+        self._ends = sorted({*self._ends, *(start + count * chunk // chunks for chunk in range(chunks + 1))})
         self.places = [
-            slice(first, min(first + self._batch, end))
+            slice(first, min(first + batch, end))
             for start, end in pairwise(self._ends)
-            for first in range(start, end, self._batch)
+            for first in range(start, end, batch)
         ]
-        self._ordered, self._cache, self._cached_bytes = 0, dict[int, _Packed](), 0
+
+    def exchange(self, kept: int, taken: Ints) -> None:
+        """Keeps only the first `kept` scenarios, and adds others."""
+        self.scenarios = np.concatenate([self.scenarios[:kept], taken])
+        self._ends, self._ordered = (
+            [*(end for end in self._ends if end < kept), kept],
+            min(self._ordered, kept),
+        )
+        self._cache = {start: packed for start, packed in self._cache.items() if start < kept}
+        self._cut_into_chunks()
 
     def batches(self) -> Iterator[tuple[Ints, Floats]]:
         """The scenarios at each of `places`, with their parameters."""
         for start, end in pairwise(self._ends):
-            packed = self._cache.get(start) or self._chunk(start, end)
-            for first in range(start, end, self._batch):
-                columns = slice(first - start, first - start + self._batch)
+            packed, batch = self._cache.get(start) or self._chunk(start, end), self._strategy.batch
+            for first in range(0, end - start, batch):
+                columns = slice(first, min(first + batch, end - start))
                 yield self.scenarios[start:end][columns], packed.at(columns)
 
     def _chunk(self, start: int, end: int) -> _Packed:
@@ -89,20 +104,9 @@ class Share:
             self.scenarios[start:end], self._ordered = listed[by_likeness(packed.distinct)], end
         order = np.searchsorted(listed, self.scenarios[start:end])
         packed = _Packed(packed.distinct.take(order, axis=1), packed.source, packed.ratio)
-        if self._cached_bytes + packed.distinct.nbytes <= self._strategy.cache_bytes:
+        if (
+            sum(kept.distinct.nbytes for kept in (packed, *self._cache.values()))
+            <= self._strategy.cache_bytes
+        ):
             self._cache[start] = packed
-            self._cached_bytes += packed.distinct.nbytes
         return packed
-
-    def in_scenario_order(self, own: np.ndarray, count: int, comm: Communicator) -> np.ndarray:
-        """Collective, for shares that were `dealt`. Joins the ranks' values, given in the order of solving."""
-        joined = np.empty((count, *own.shape[1:]), dtype=own.dtype)
-        joined[self.scenarios] = own
-        if comm.size > 1:
-            shares = [dealt(count, rank, comm.size) for rank in range(comm.size)]
-            step = max(_CHUNK_NUMBERS // comm.size // max(joined[0].size, 1), 1)
-            for start in range(0, max(map(len, shares)), step):  # in pieces, since a message is copied thrice
-                pieces = comm.allgather(joined[shares[comm.rank][start : start + step]])
-                for share, piece in zip(shares, pieces, strict=True):
-                    joined[share[start : start + step]] = piece
-        return joined

@@ -43,6 +43,11 @@ class RecourseStrategy:
     # Where a neighbour's basis leaves more pivots than this, a scenario's own last basis is tried too.
     pivots_for_own_start: int = 8
 
+    # Scenarios move to other ranks once a rank has twice been slower than the mean by this share, and these seconds.
+    # Less may be noise, and moving a scenario costs about as much as solving it.
+    tolerated_lag: float = 0.15
+    tolerated_lag_seconds: float = 0.05
+
     # A rank keeps so much of its scenarios' parameters, and makes the rest again in every pass.
     cache_bytes: int = 1_200_000_000
     # A rank keeps so much of its scenarios' cuts before it drops those that cannot be in the tail.

@@ -1,5 +1,7 @@
 """Collectives, windows and failures, on real ranks."""
 
+import sys
+
 import pytest
 from mpi4py import MPI
 
@@ -100,3 +102,31 @@ def test_a_failed_hub_stops_its_spokes_and_the_program_goes_on():
     run = python("-c", FAILING_HUB, ranks=3)
     expected = [(name, True, "optimal") for name in ("ZeroDivisionError", "SolverError", "SolverError")]
     assert run.stdout.strip() == str(expected), run.stderr
+
+
+JOINED = """
+import os, sys
+import numpy as np
+from mpisppy_models.parallel.communicator import Communicator
+
+if sys.argv[1] == "apart":  # as on other systems than Linux, or other hosts
+    del os.memfd_create
+comm, whole = Communicator(), np.random.default_rng(0).random((100_001, 2))
+places = np.random.default_rng(1).permutation(len(whole))[comm.rank :: 3]
+ends = [0, 0, 70_000, len(whole)]
+found = [comm.joined(whole[places], places), comm.joined(whole[ends[comm.rank] : ends[comm.rank + 1]])]
+found += comm.broadcast((whole.copy(), np.asfortranarray(whole.copy())))
+assert all(np.array_equal(array, whole) for array in found)
+assert ("memfd" in open("/proc/self/maps").read()) == (sys.argv[1] == "together")
+for array in found:
+    array[comm.rank] = -1
+comm.barrier()
+assert all((array < 0).sum() == 2 for array in found)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shares memory in this way")
+@pytest.mark.parametrize("memory", ["together", "apart"])
+def test_large_arrays_are_whole_on_every_rank_and_each_ranks_own_to_change(memory):
+    run = python("-m", "mpi4py", "-c", JOINED, memory, ranks=3)
+    assert run.returncode == 0, run.stderr

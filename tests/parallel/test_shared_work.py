@@ -14,7 +14,7 @@ SHARING = """
 import sys
 from mpi4py import MPI
 from mpisppy_models.parallel import layout
-from mpisppy_models.solvers.lshaped import cut_sums
+from mpisppy_models.recourse import quantiles
 from mpisppy_models.tables import csv_text, delimited
 from straitwise.cli import options
 from straitwise.cli.main import run
@@ -22,7 +22,7 @@ from straitwise.cli.main import run
 keywords, small = options.keywords, {"recourse.batch": 16, "recourse.kept_cut_bytes": 0}
 options.keywords = lambda arguments: keywords(arguments) | {"strategy": small}
 delimited._FEWEST_BYTES_TO_SHARE = 0
-csv_text._ROWS_PER_CHUNK, cut_sums._LANDMARKS, layout._BUSY_HUB_RANK = 7, 5, 0
+csv_text._ROWS_PER_CHUNK, quantiles._LANDMARKS, layout._BUSY_HUB_RANK = 7, 5, 0
 sys.argv = [word.replace("RANK", str(MPI.COMM_WORLD.rank)) for word in sys.argv]
 run("solve")
 """
@@ -67,16 +67,16 @@ QUANTILES = """
 import numpy as np
 from mpisppy_models.objective.risk import upper_quantiles
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.solvers.lshaped import cut_sums
+from mpisppy_models.recourse import quantiles
 
-comm, rng, cut_sums._LANDMARKS = Communicator(), np.random.default_rng(0), 4
+comm, rng, quantiles._LANDMARKS = Communicator(), np.random.default_rng(0), 4
 for trial in range(30):
     count = rng.integers(2, 400)
     costs = rng.normal(size=count).round(trial % 3)
     weights = np.append(1, rng.integers(0, 3, count - 1) ** (trial % 2))
     probability, own = weights / weights.sum(), slice(comm.rank, None, 2)
     masses = np.array([1e-9, 0.05, 0.25, 0.5, 1])
-    found = cut_sums.shared_quantiles(costs[own], probability[own], masses, comm)
+    found = quantiles.shared_quantiles(costs[own], probability[own], masses, comm)
     assert (found[:4] == upper_quantiles(costs, probability, masses)[:4]).all(), trial
     assert found[4] == costs[probability > 0].min(), trial
 """

@@ -70,9 +70,9 @@ def test_a_few_aggregates_give_every_designs_probabilities(scenarios, own_deltas
     problem = problem_of(random_tables(1, scenarios=scenarios, own_deltas=own_deltas))
     rng = np.random.default_rng(0)
     strategy = LShapedStrategy.for_problem(problem, Settings(), 1)
-    aggregates = Aggregates(
-        problem, choose_groups(problem, strategy, lambda n: rng.integers(n, size=scenarios))
-    )
+    own = np.arange(scenarios)
+    labels = choose_groups(problem, strategy, own, lambda n: rng.integers(n, size=scenarios))
+    aggregates = Aggregates(problem, np.unique(labels, return_inverse=True)[1], own, Communicator.alone())
     assert aggregates.count <= FEW_AGGREGATES + 2 * problem.exposure.n_decisions
     members, weights = aggregates.weights(np.arange(scenarios))
     for design in rng.integers(0, 2, (10, problem.exposure.n_decisions)):

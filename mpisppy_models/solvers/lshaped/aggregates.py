@@ -15,6 +15,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.objective.exposure import Exposure
+from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.strategy.lshaped import FEW_AGGREGATES, LShapedStrategy
 
@@ -37,25 +38,40 @@ class Products:
 class Aggregates:
     """The fixed distributions that `p(y)` is a mixture of: the groups, then those of each decision, if any."""
 
-    def __init__(self, problem: Problem, group: Ints) -> None:
-        self.group, self._exposure = group, problem.exposure
-        exposure, self.n_groups = problem.exposure, int(group.max()) + 1
-        size, kind = _sizes_and_kinds(problem)
-        member = np.zeros(self.n_groups, dtype=int)
-        member[group] = np.arange(len(group))
-        self.by_decision = bool((kind != kind[member][group]).any())
-        base = np.maximum(problem.probability + exposure.worst_shift(), 0) if self.by_decision else size
-        total, count = np.bincount(group, base).astype(float), np.bincount(group)
-        self._in_group = np.divide(base, total[group], out=1 / count[group], where=total[group] > 0)
+    def __init__(self, problem: Problem, group: Ints, own: Ints, comm: Communicator) -> None:
+        """Collective. `group` has every scenario's, and each rank looks only at its `own`."""
+        self.group, self._problem, self._exposure = group, problem, problem.exposure
+        exposure, (self._family_size, kind) = problem.exposure, _sizes_and_kinds(problem)
+        self.n_groups = max(comm.allgather(int(group[own].max(initial=0)))) + 1
+
+        def by_group(weights: Floats | None) -> Floats:
+            return comm.sum(np.bincount(group[own], weights, self.n_groups).astype(float))
+
+        family = np.zeros(self.n_groups, dtype=int)  # of some member of each group
+        family[group[own]] = exposure.family[own]
+        family = np.max(comm.allgather(family), axis=0)
+        self.by_decision = any(comm.allgather((kind[exposure.family[own]] != kind[family][group[own]]).any()))
+        self._total, self._members = by_group(self._sizes(own)), by_group(None)
         if self.by_decision:
             self._by_family, self.products = _by_decision(exposure, self.n_groups)
-            self.mass = np.concatenate([total, np.zeros(len(self._by_family))])
+            self.mass = np.concatenate([self._total, np.zeros(len(self._by_family))])
         else:
             self._by_family = np.empty((0, exposure.n_families))
-            self.mass = np.bincount(group, problem.probability).astype(float)
-            self.products = _by_group(problem, size, member, total)
+            self.mass = by_group(problem.probability[own])
+            self.products = _by_group(exposure, self._family_size[family], family, self._total)
         self.count = len(self.mass)
-        self.single = np.concatenate([count == 1, np.zeros(len(self._by_family), dtype=bool)])
+        self.single = np.concatenate([self._members == 1, np.zeros(len(self._by_family), dtype=bool)])
+
+    def _sizes(self, scenarios: Ints) -> Floats:
+        if self.by_decision:
+            return self._problem.least_probability[scenarios]
+        return self._family_size[self._exposure.family[scenarios]] * self._exposure.share[scenarios]
+
+    def _in_group(self, scenarios: Ints) -> Floats:
+        """Each scenario's weight in its group. A group with no size weighs its members equally."""
+        group = self.group[scenarios]
+        total = self._total[group]
+        return np.divide(self._sizes(scenarios), total, out=1 / self._members[group], where=total > 0)
 
     def weights(self, scenarios: Ints) -> tuple[Ints, Floats]:
         """The aggregates that the scenarios may belong to, and [aggregate, scenario] weights."""
@@ -63,20 +79,20 @@ class Aggregates:
         groups = np.flatnonzero(np.bincount(own))
         place = np.searchsorted(groups, own)
         weights = np.zeros((len(groups), len(scenarios)))
-        weights[place, np.arange(len(scenarios))] = self._in_group[scenarios]
+        weights[place, np.arange(len(scenarios))] = self._in_group(scenarios)
         if not self.by_decision:
             return groups, weights
         shifted = self._by_family[:, self._exposure.family[scenarios]] * self._exposure.share[scenarios]
         return np.concatenate([groups, np.arange(self.n_groups, self.count)]), np.vstack([weights, shifted])
 
-    def means(self, values: Floats, scenarios: Ints | slice = slice(None)) -> Floats:
-        """Each aggregate's mean of a value for every scenario, or the given ones' part of it. It may be infinite."""
+    def means(self, values: Floats, scenarios: Ints) -> Floats:
+        """These scenarios' part of each aggregate's mean of a value. It may be infinite."""
 
         def weighted(weights: Floats, values: Floats) -> Floats:
             return weights * np.where(weights > 0, values, 0)
 
         exposure, group = self._exposure, self.group[scenarios]
-        by_group = np.bincount(group, weighted(self._in_group[scenarios], values), self.n_groups).astype(
+        by_group = np.bincount(group, weighted(self._in_group(scenarios), values), self.n_groups).astype(
             float
         )
         if not self.by_decision:
@@ -100,25 +116,29 @@ class Aggregates:
         return ratios
 
 
-def choose_groups(problem: Problem, strategy: LShapedStrategy, clusters: Callable[[int], Ints]) -> Ints:
-    """Each scenario's group. Keeps unlike exposure apart where it can, and then unlike scenarios.
+def choose_groups(
+    problem: Problem, strategy: LShapedStrategy, own: Ints, clusters: Callable[[int], Ints]
+) -> Ints:
+    """A label for the group of each of the `own` scenarios. Keeps unlike exposure apart, and then unlike scenarios.
 
-    A sum of unlike cuts is weak. `clusters(n)` sorts all the scenarios into at most `n` sets of similar ones.
+    A sum of unlike cuts is weak. `clusters(n)` sorts `own` into at most `n` sets of similar ones, and may reorder it.
     """
     exposure, count = problem.exposure, problem.n_scenarios
     if strategy.cut_per_scenario:
-        return np.arange(count)
+        return own
     if not problem.first.integer.any():
-        return np.arange(count) * min(strategy.aggregates, count) // count
-    kind = exposure.family if exposure.n_families <= FEW_AGGREGATES else _sizes_and_kinds(problem)[1]
+        return own * min(strategy.aggregates, count) // count
+    few = exposure.n_families <= FEW_AGGREGATES
+    kind = np.arange(exposure.n_families) if few else _sizes_and_kinds(problem)[1]
     if kind.max() >= FEW_AGGREGATES + 2 * len(np.unique(exposure.row_decision)):
-        kind = np.zeros(count, dtype=int)
-    parts = min(strategy.aggregates // (int(kind.max()) + 1), _MOST_CLUSTERS)
-    return np.unique(kind * parts + clusters(parts), return_inverse=True)[1] if parts > 1 else kind
+        kind = np.zeros_like(kind)
+    parts = max(min(strategy.aggregates // (int(kind.max()) + 1), _MOST_CLUSTERS), 1)
+    cluster = clusters(parts) if parts > 1 else 0
+    return kind[exposure.family[own]] * parts + cluster
 
 
 def _sizes_and_kinds(problem: Problem) -> tuple[Floats, Ints]:
-    """Scenarios of one kind have probabilities in proportion to their sizes, whatever the design."""
+    """By family. Those of one kind have probabilities in proportion to their sizes, whatever the design."""
     exposure, families = problem.exposure, problem.exposure.n_families
     baseline = np.bincount(exposure.family, problem.probability)
     size = np.where(
@@ -133,20 +153,18 @@ def _sizes_and_kinds(problem: Problem) -> tuple[Floats, Ints]:
     order = np.argsort(signature)
     kind = np.empty(families, dtype=int)
     kind[order] = np.cumsum(np.diff(signature[order], prepend=signature[order[0]]) > 1e-13)
-    return size[exposure.family] * exposure.share, kind[exposure.family]
+    return size, kind
 
 
-def _by_group(problem: Problem, size: Floats, member: Ints, total: Floats) -> Products:
-    """One product for each decision. `member` holds a scenario of each group, and `total` its size."""
-    exposure = problem.exposure
+def _by_group(exposure: Exposure, family_size: Floats, family: Ints, total: Floats) -> Products:
+    """One product for each decision. Each group has the size `total`, and a member from a `family` of some size."""
     decisions, row_product = np.unique(exposure.row_decision, return_inverse=True)
-    families, place = np.unique(exposure.family[member], return_inverse=True)
+    families, place = np.unique(family, return_inverse=True)
     wanted = np.isin(exposure.row_family, families)
     deltas = np.zeros((len(decisions), len(families)))
     deltas[row_product[wanted], np.searchsorted(families, exposure.row_family[wanted])] = exposure.row_delta[
         wanted
     ]
-    family_size = np.bincount(exposure.family, size)[families][place]
     form = deltas[:, place] * np.divide(total, family_size, out=np.zeros(len(total)), where=family_size > 0)
     used = form.any(axis=1)
     return Products(decisions[used], np.zeros(used.sum(), dtype=bool), form[used])

@@ -14,12 +14,10 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.objective.risk import upper_quantiles
-from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.solvers.lshaped.aggregates import Aggregates
 
 # Stands in for minus infinity, which cannot be multiplied by a weight of 0.
 NO_BOUND = -1e100
-_LANDMARKS = 256  # costs that each rank sends, to locate a quantile
 
 
 class CutSums:
@@ -78,23 +76,3 @@ class CutSums:
                 members, weights = self._aggregates.weights(scenarios[dear])
                 sums[1:, members] += (weights * (costs[dear] > thresholds[:, None, None])) @ cuts[dear]
         return sums
-
-
-def shared_quantiles(costs: Floats, probability: Floats, masses: Floats, comm: Communicator) -> Floats:
-    """Collective. `upper_quantiles` over all the ranks' scenarios, of which only a few are sent."""
-    if comm.size > 1:
-        order = np.argsort(costs)
-        costs, probability = costs[order], probability[order]
-        edges = np.unique(np.concatenate(comm.allgather(costs[:: len(costs) // _LANDMARKS + 1])))
-        band = np.repeat(np.arange(len(edges)), np.diff(np.searchsorted(costs, edges), append=len(costs)))
-        mass = comm.sum(np.bincount(band, probability, len(edges)).astype(float))
-        # A band in which no quantile lies, even by rounding, counts as one scenario at its lower edge.
-        from_edge = np.cumsum(mass[::-1])[::-1, None]
-        holds = (from_edge >= masses * (1 - 1e-6)) & (from_edge - mass[:, None] <= masses * (1 + 1e-6))
-        decisive = holds.sum(axis=1) > 0
-        sent = decisive[band]
-        distinct, place = np.unique(costs[sent], return_inverse=True)
-        rest = [(edges[~decisive], mass[~decisive])]
-        parts = comm.allgather((distinct, np.bincount(place, probability[sent], len(distinct)))) + rest
-        costs, probability = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return upper_quantiles(costs, probability, masses)

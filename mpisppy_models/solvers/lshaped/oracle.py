@@ -17,11 +17,13 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.recourse.evaluation import Collector, Evaluation, Evaluator
 from mpisppy_models.recourse.likeness import SAMPLE, Clusters
+from mpisppy_models.recourse.quantiles import shared_quantiles
 from mpisppy_models.recourse.solved import FeasibilityCut
 from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
 from mpisppy_models.solvers.lshaped.common_block import MasterBlock
 from mpisppy_models.solvers.lshaped.covered import CoveredSolver
-from mpisppy_models.solvers.lshaped.cut_sums import NO_BOUND, CutSums, shared_quantiles
+from mpisppy_models.solvers.lshaped.cut_sums import NO_BOUND, CutSums
+from mpisppy_models.solvers.lshaped.reduced_library import reduced_library
 from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
 from mpisppy_models.solvers.tracker import HUB
 
@@ -72,15 +74,19 @@ class Oracle(Protocol):
 
 @dataclass(frozen=True)
 class Survey:
-    """What a master is built from: the first pass, with the aggregates and each scenario's range of cost."""
+    """What a master is built from: the first pass, with the aggregates and the ranges of their costs."""
 
     problem: Problem
     risk: RiskMeasure
     aggregates: Aggregates
     block: MasterBlock | None
-    floors: Floats
-    ceilings: Floats
     answer: Answer
+    least_cost: float  # of any scenario under any plan
+    var_range: tuple[float, float]
+    floors: Floats  # [aggregate], under its mean cost
+    ceilings: Floats
+    excess_ceilings: Floats
+    reduced_library: Problem | None  # if the strategy has one
 
 
 class ScenarioOracle:
@@ -91,8 +97,14 @@ class ScenarioOracle:
         self._evaluator, self._strategy, self.comm = evaluator, strategy, evaluator.comm
         problem = evaluator.problem
         self._block = MasterBlock.of(problem) if strategy.common_block else None
-        groups = choose_groups(problem, strategy, self._clusters) if groups is None else groups
-        self._aggregates = Aggregates(problem, groups)
+        own = evaluator.share.scenarios
+        if groups is None:
+            labels = choose_groups(problem, strategy, own, self._clusters)
+            used = np.unique(np.concatenate(self.comm.allgather(np.flatnonzero(np.bincount(labels)))))
+            groups = evaluator.in_scenario_order(
+                np.searchsorted(used, labels).astype(np.min_scalar_type(len(used)))
+            )
+        self._aggregates = Aggregates(problem, groups, own, self.comm)
         self._share_of_tail = 1 / self.comm.size
 
     def survey(self, point: Floats) -> Survey:
@@ -107,8 +119,31 @@ class ScenarioOracle:
 
         duals_at = point if problem.recourse.integer.any() else None
         answer = self.ask(Query(point, duals_at=duals_at, stride=self._strategy.first_stride), bound)
-        floors, ceilings = evaluator.in_scenario_order(ranges).T
-        return Survey(problem, evaluator.risk, self._aggregates, self._block, floors, ceilings, answer)
+        comm, risk, aggregates, size = (
+            self.comm,
+            evaluator.risk,
+            self._aggregates,
+            self._strategy.reduced_library,
+        )
+        own, (floors, ceilings) = evaluator.share.scenarios, ranges.T
+        least = problem.least_probability[own]
+        lowests, highests, masses = zip(
+            *comm.allgather((floors.min(initial=np.inf), ceilings.max(initial=-np.inf), least.sum())),
+            strict=True,
+        )
+        quantile = min(lowests)
+        if risk.has_tail and sum(masses) > 0:
+            quantile = shared_quantiles(floors, least, np.array([risk.tail_mass]), comm)[0]
+        # For VaR's range, one scenario at that quantile and one at the lowest floor stand for all.
+        var_range = risk.threshold_range(
+            np.array([quantile, min(lowests)]), np.array([sum(masses), 0.0]), np.array(highests)
+        )
+        values = floors, ceilings, np.maximum(ceilings - var_range[0], 0)
+        means = comm.sum(np.array([aggregates.means(value, own) for value in values]))
+        reduced = reduced_library(problem, aggregates, size, own, floors, comm) if size else None
+        return Survey(
+            problem, risk, aggregates, self._block, answer, min(lowests), var_range, *means, reduced
+        )
 
     def _clusters(self, count: int) -> Ints:
         evaluator, problem = self._evaluator, self._evaluator.problem
@@ -118,7 +153,7 @@ class ScenarioOracle:
             own[place] = clusters.of(parameters)
             if evaluator.solver.should_stop():
                 break  # The pass that follows stops every rank.
-        return evaluator.in_scenario_order(own).astype(int)
+        return own
 
     @cached_property
     def _covered(self) -> Evaluator:
@@ -129,6 +164,8 @@ class ScenarioOracle:
 
     def ask(self, query: Query, also_collect: Collector | None = None) -> Answer:
         """One pass. `also_collect` sees each batch's own cuts before they are summed."""
+        if also_collect is None and not query.covers:  # which belong to the rank that found them
+            self._evaluator.balance.even_out()
         evaluator, point = self._covered if query.covers else self._evaluator, query.point
         aggregates, risk, comm, own = self._aggregates, evaluator.risk, self.comm, evaluator.share.scenarios
         # With an aggregate for each scenario, the master's own rows give the excess.

@@ -17,7 +17,6 @@ from mpisppy_models.solvers.lshaped.expected_value import expected_value_point
 from mpisppy_models.solvers.lshaped.heuristics import dive, polish
 from mpisppy_models.solvers.lshaped.master import Master, Proposal
 from mpisppy_models.solvers.lshaped.oracle import Answer, LeadingOracle, Oracle, Query, ScenarioOracle, Survey
-from mpisppy_models.solvers.lshaped.reduced_library import reduced_library
 from mpisppy_models.solvers.lshaped.tree import Tree
 from mpisppy_models.solvers.lshaped.variables import Variables
 from mpisppy_models.solvers.plan_search import HALF, SMALL_FRACTION, PlanSearch
@@ -209,9 +208,8 @@ class _Search:
         return False
 
     def _solve_reduced_library(self) -> Floats | None:
-        return self._solve_smaller(
-            reduced_library(self._survey, self._strategy.reduced_library), _REDUCED_GAP
-        )
+        problem = self._survey.reduced_library
+        return None if problem is None else self._solve_smaller(problem, _REDUCED_GAP)
 
     def _solve_pilot(self) -> Floats | None:
         """The first steps are long, and take most pivots. One scenario can take them for all."""

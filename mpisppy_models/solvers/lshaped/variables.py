@@ -22,7 +22,7 @@ class Variables:
         self.problem, self.risk, self.aggregates = survey.problem, survey.risk, survey.aggregates
         self.first, self.units, self.block = self.problem.first, self.problem.scaling.first, survey.block
         self.cost_scale = power_of_two((size or _guessed_size(survey)) / TYPICAL_OBJECTIVE)
-        self._least_cost, n = survey.floors.min(), len(self.units)
+        self._least_cost, n = survey.least_cost, len(self.units)
         self.var = n + bool(self.block)
         self.means = self.var + 1 + np.arange(self.aggregates.count)
         self.excesses = self.means + self.aggregates.count
@@ -34,7 +34,7 @@ class Variables:
         self.cost = self.on_terms(self.aggregates.mass)
         self.cost[:n] = self.first.cost * self.units / self.cost_scale
         self.cost[self.var], self.cost[self.products] = self.risk.threshold_weight, 1
-        self.lower, self.upper = self._bounds(survey.floors, survey.ceilings)
+        self.lower, self.upper = self._bounds(survey)
 
     def on_terms(self, form: Floats) -> Floats:
         """Spreads coefficients on the aggregates' terms (see `RiskMeasure.term`) over the columns."""
@@ -57,14 +57,12 @@ class Variables:
         """Copies, in `units`."""
         return self.lower[: len(self.units)].copy(), self.upper[: len(self.units)].copy()
 
-    def _bounds(self, floors: Floats, ceilings: Floats) -> tuple[Floats, Floats]:
+    def _bounds(self, survey: Survey) -> tuple[Floats, Floats]:
         lower, upper, n = np.full(self.count, -np.inf), np.full(self.count, np.inf), len(self.units)
-        low, high = self.risk.threshold_range(floors, self.problem.least_probability, ceilings)
-        lower[self.var], upper[self.var] = low, high
-        lower[self.means], lower[self.excesses] = self.aggregates.means(floors), 0
+        lower[self.var], upper[self.var] = survey.var_range
+        lower[self.means], lower[self.excesses] = survey.floors, 0
         if len(self.products):
-            upper[self.means] = self.aggregates.means(ceilings)
-            upper[self.excesses] = self.aggregates.means(np.maximum(ceilings - low, 0))
+            upper[self.means], upper[self.excesses] = survey.ceilings, survey.excess_ceilings
         if not self.risk.has_tail:
             upper[self.excesses] = 0
         lower, upper = lower / self.cost_scale, upper / self.cost_scale

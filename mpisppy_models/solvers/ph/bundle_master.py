@@ -26,7 +26,7 @@ class _Variables(Variables):
         # VaR is the whole library's, and may lie outside this bundle's costs.
         low, high = var_range / self.cost_scale
         if self.risk.has_tail:
-            least = min(low, survey.floors.min() / self.cost_scale)
+            least = min(low, survey.least_cost / self.cost_scale)
             self.upper[self.excesses] = self.upper[self.means] - least
         self.lower[self.var], self.upper[self.var] = low, high
 
