@@ -40,6 +40,7 @@ nav:
   - Research:
       - model.md
       - methods.md
+      - auto.md
       - progressive-hedging.md
       - sampling.md
       - studies.md
