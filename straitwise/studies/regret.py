@@ -28,9 +28,16 @@ class Misled:
 
 
 def misled_plan(
-    runner: StudyRunner, wrong: Case, truth: Case, true_optimum: Evaluation, blend: Callable[[float], Case]
+    runner: StudyRunner,
+    wrong: Case,
+    truth: Case,
+    true_optimum: Evaluation,
+    blend: Callable[[float], Case] | None,
 ) -> Misled | None:
-    """None if the wrong model has no feasible plan. `blend(t)` is (1 - t) wrong + t truth. Not collective."""
+    """None if the wrong model has no feasible plan. Not collective.
+
+    `blend(t)` is (1 - t) wrong + t truth. It may be None if `wrong` holds some of the truth already.
+    """
     informed = wrong.evaluate(true_optimum.point)
     planned = runner.solve(wrong, start=informed)
     if planned is None:
@@ -44,7 +51,7 @@ def misled_plan(
     if informed is not None and informed.objective <= tied_up_to:
         return Misled(informed, true_optimum)
     found = Misled(planned, truth.evaluate(planned.point))
-    if found.true_cost <= true_optimum.objective + runner.tolerance(true_optimum.objective):
+    if blend is None or found.true_cost <= true_optimum.objective + runner.tolerance(true_optimum.objective):
         return found
     for share in _SHARES_OF_TRUTH:
         case = blend(share)

@@ -75,13 +75,8 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     def measure(task: tuple[str, float, float]) -> Row:
         kind, gamma, rho = task
         world, wrong = worlds[gamma], view(kind, gamma)
-        found = misled_plan(
-            runner,
-            base.on(wrong.at(rho)),
-            world.truth,
-            world.best,
-            lambda t: base.on(wrong.at(rho + t * (1 - rho))),
-        )
+        blend = None if rho else lambda share: base.on(wrong.at(share))
+        found = misled_plan(runner, base.on(wrong.at(rho)), world.truth, world.best, blend)
         return _row(kind, world, found, wrong.divergence(rho)) | {"gamma": gamma, "rho": rho}
 
     tasks = [(kind, gamma, 0.0) for kind in COUNTERFACTUALS for gamma in gammas]
