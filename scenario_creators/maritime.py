@@ -105,15 +105,18 @@ def compile_problem(instance: Instance, exposure_scale: float, check: bool = Fal
     return _compiled(instance, exposure_scale, check)
 
 
-def compile_shortened(instance: Instance) -> tuple[Problem, Callable[[Ints, Floats], Floats]]:
-    """The problem without exposure, and a function for the parameters of scenarios that end after given days."""
+def compile_shortened(instance: Instance) -> tuple[Problem, Callable[..., Floats]]:
+    """The problem without exposure, and a function for the parameters of scenarios that end after given days.
+
+    The function takes the arguments of `ScenarioData.varying_values`.
+    """
     data, ends = _data(instance), list[Floats]()
     problem = _compiled(
         instance, 0.0, False, parameters=lambda s: {"uncertain": data.varying_values(s, *ends).T}
     )
 
-    def parameters(scenarios: Ints, days: Floats) -> Floats:
-        ends.append(days)
+    def parameters(scenarios: Ints, *days_and_stated: Floats) -> Floats:
+        ends.extend(days_and_stated)
         try:
             return problem.parameters(scenarios)
         finally:

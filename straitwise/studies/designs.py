@@ -108,8 +108,6 @@ class NetworkDesigns(Designs):
 
     def quantity_changes(self, before: Floats, after: Floats, variable: str = "stock") -> list[str]:
         """Such as "90 kt of crude instead of 60", for each commodity whose total differs."""
-        if variable == "built" and not self.network.max_build.any():
-            return []
         totals = (self.by_site(point, variable).sum(axis=0) for point in (before, after))
         return [
             f"{quantity(new, unit)} of {name} instead of {amount(old)}"

@@ -22,10 +22,6 @@ METHOD_LABELS = {
 _MOST_BARS, _MOST_UNITS = 12, 3
 
 
-def _thousands(axis: Any) -> None:
-    axis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0.0:,.12g}")
-
-
 def _counts(axis: Any) -> None:
     axis.get_major_locator().set_params(integer=True)
 
@@ -54,7 +50,6 @@ def _bars(axes: "Axes", names: list[str], values: Any, colours: Any) -> None:
     axes.set(ylim=(max(len(names), 3) - 0.4, -0.6), xlim=(1.45 * low, 1.3 * high or (0 if low else 1)))
     axes.grid(axis="y", visible=False)
     axes.locator_params(axis="x", nbins=4)
-    _thousands(axes.xaxis)
 
 
 def draw_vss(figure: "Figure", tables: Tables) -> None:
@@ -124,13 +119,11 @@ def draw_vep(figure: "Figure", tables: Tables) -> None:
     value, arcs = figure.subplots(1, 2)
     value.plot(table.k, table.vep, "o-", color=BLUE, label="In all")
     _from_zero(value, table.vep, "Zero throughout")
-    _thousands(value.yaxis)
     value.set(title="Cost of ignoring exposure (VEP)", xlabel="exposure scale k")
     if "idle_arcs" not in table:
         arcs.plot(table.k, table.aware, "o-", color=BLUE, label="Allowing for exposure")
         arcs.plot(table.k, table.unaware, "x--", color=RED, label="Ignoring it")
         arcs.set(title="Expected cost", xlabel="exposure scale k")
-        _thousands(arcs.yaxis)
         legend(arcs)
         return
     value.fill_between(
@@ -166,8 +159,6 @@ def draw_frontier(figure: "Figure", tables: Tables) -> None:
     )
     trade.margins(0.22)
     trade.locator_params(axis="x", nbins=4)
-    _thousands(trade.xaxis)
-    _thousands(trade.yaxis)
     _grid(grid, tables["frontier_grid"])
 
 
@@ -179,7 +170,6 @@ def _sweep(axes: "Axes", table: pd.DataFrame, setting: str, title: str) -> None:
     for at in np.flatnonzero(table.design_changes):
         axes.axvline((x[at - 1] + x[at]) / 2, color=INK, ls=":", lw=1.2)
     axes.set(title=title, xlabel=setting)
-    _thousands(axes.yaxis)
 
 
 def _grid(axes: "Axes", table: pd.DataFrame) -> None:
@@ -200,7 +190,7 @@ def _grid(axes: "Axes", table: pd.DataFrame) -> None:
     axes.set_yticks(range(values.shape[0]), [f"{alpha:g}" for alpha in objective.index])
     axes.set(title="Best design, by number", xlabel="lambda", ylabel="alpha")
     axes.grid(False)
-    _thousands(axes.figure.colorbar(image, label="objective").ax.yaxis)
+    axes.figure.colorbar(image, label="objective")
 
 
 def draw_scaling(figure: "Figure", tables: Tables) -> None:
@@ -256,7 +246,6 @@ def draw_sensitivity(figure: "Figure", tables: Tables) -> None:
 
 def _effects(axes: "Axes", table: pd.DataFrame, subject: str, setting: str) -> None:
     axes.set_ylabel("change in the objective")
-    _thousands(axes.yaxis)
     if not len(table):
         _note(axes, "No corridors")
         return
@@ -302,7 +291,6 @@ def draw_odds(figure: "Figure", tables: Tables) -> None:
             own.regret,
             "Zero wherever it is feasible" if own.advice_changes.any() else "Zero throughout",
         )
-        _thousands(axes.yaxis)
         axes.set(title=title, xlabel=xlabel + " (x: infeasible)" * (not np.isfinite(own.regret).all()))
     for axes in regrets[::2]:
         axes.set(xscale="log", xlim=(0.08, 12.5))

@@ -1,7 +1,6 @@
 """What a study returns, and its files."""
 
 import json
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,8 +10,8 @@ import pandas as pd
 
 from mpisppy_models.base.files import staged_write
 from mpisppy_models.tables.csv_text import write_csv
-from straitwise.presentation.formatting import plain
 from straitwise.results.files import Folder, write_json
+from straitwise.results.text import wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,15 +74,12 @@ class Study:
         save_own_files(self, folder)
 
     def __str__(self) -> str:
-        paragraphs = [
+        paragraphs = (
             f"{self.title}: {self.instance}",
-            *(f"Warning: {text}" for text in self.warnings),
+            *(f"Warning: {w}" for w in self.warnings),
             *self.finding,
-        ]
-        return "\n\n".join(
-            textwrap.fill(plain(text), 100, break_long_words=False, break_on_hyphens=False)
-            for text in paragraphs
         )
+        return "\n\n".join("\n".join(wrapped(text, "")) for text in paragraphs)
 
     def __repr__(self) -> str:
         return f"Study(name={self.name!r}, instance={self.instance!r}, status={self.status!r})"
@@ -107,13 +103,18 @@ def save_own_files(study: Study, folder: Folder) -> None:
 def _draw(study: Study, folder: Path) -> None:
     if study._answer.draw is None:
         return
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.ticker import ScalarFormatter
 
     from straitwise.presentation.style import figure_style, save_figure
 
     with figure_style():
         figure = Figure()
         study._answer.draw(figure, study.tables)
+        for axis in (axis for axes in figure.findobj(Axes) for axis in (axes.xaxis, axes.yaxis)):
+            if isinstance(axis.get_major_formatter(), ScalarFormatter):
+                axis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0.0:,.12g}")
         save_figure(figure, folder, study.name)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 from mpi4py import MPI
@@ -23,7 +23,6 @@ from straitwise.results.saved import PlanSource, SavedPlan
 from straitwise.running.session import Session, require_no_more, session
 from straitwise.sources.inputs import Input
 from straitwise.sources.kinds import DEFAULT_INSTANCE, KINDS
-from straitwise.sources.maritime import MaritimeSource
 from straitwise.studies.case import Case
 from straitwise.studies.request import (
     FOR_ANY_SOURCE,
@@ -36,7 +35,7 @@ from straitwise.studies.request import (
     Request,
 )
 from straitwise.studies.result import Study, StudySolution, save_own_files
-from straitwise.studies.runner import Listener, NoPlanError, StudyRunner
+from straitwise.studies.runner import NoPlanError, StudyRunner
 
 _KEEPS_DELTAS = 1e-12  # an exposure scale; a model that is sampled at 0 would lose its families
 _NEUTRAL = ("vss", "vmc", "vep")  # these set their own objective
@@ -48,7 +47,7 @@ _WITHOUT_PLAN = {
 
 def study(
     name: str,
-    instance: InstanceSource | None = "india",
+    instance: InstanceSource | None = DEFAULT_INSTANCE,
     *,
     risk_weight: float | None = None,
     alpha: float | None = None,
@@ -81,25 +80,19 @@ def study(
         **sample: Other inputs, as in `solve`: `sample` and `sampling` to study a drawn library, `extension`, or
             in place of an instance `model`, `smps` or `mps_files_directory` with their options.
     """
-    if (
-        isinstance(instance, str)
-        and instance == DEFAULT_INSTANCE
-        and any(sample.get(kind) is not None for kind in KINDS)
-    ):
-        instance = None
-    given = Input.take(sample, instance=instance, seed=seed)
+    other_source = any(sample.get(kind) is not None for kind in KINDS)
+    given = Input.take(
+        sample, instance=None if other_source and instance is DEFAULT_INSTANCE else instance, seed=seed
+    )
     require_no_more("study", sample)
     if name not in NAMES:
         raise InputError(f"There is no study called {name!r}. Use one of {', '.join(NAMES)}.")
     request = _request(sizes, seed)
     asked = {"risk_weight": risk_weight, "alpha": alpha, "exposure_scale": exposure_scale}
     limits = {"gap": gap, "time_limit": time_limit}
-    names = [
-        part
-        for part in (PARTS_OF_ALL if name == "all" else [name])
-        if given.kind == "instance" or part in FOR_ANY_SOURCE
-    ]
-    if not names:
+    names = list(PARTS_OF_ALL if name == "all" else [name])
+    left_out = [part for part in names if given.kind != "instance" and part not in FOR_ANY_SOURCE]
+    if left_out == names:
         raise InputError(
             f"The study {name} needs the corridors, stock and families of a maritime instance. With "
             f"{KINDS[given.kind].flag}, use one of {', '.join(FOR_ANY_SOURCE)}."
@@ -108,15 +101,12 @@ def study(
         raise InputError(
             f"plan (--plan) is for the study odds. Leave it out: {name} solves for its own plans."
         )
-    wanted = {part: _settings(part, given, asked | limits) for part in names}
+    wanted = {part: _settings(part, given, asked | limits) for part in names if part not in left_out}
     with session(comm, out) as run:
         if name in _NEUTRAL and set(asked.values()) != {None}:
             run.note([f"{name} sets its own risk weight, alpha and exposure scale, and ignores yours."])
         run.comm.require_same(repr((name, asked, gap, request)), "the settings")
-        if name == "all" and len(names) < len(PARTS_OF_ALL):
-            run.note(
-                ["vmc and sensitivity need the corridors and stock of a maritime instance, and are left out."]
-            )
+        run.note(f"{part} needs the corridors of a maritime instance, and is left out." for part in left_out)
         scale = max(settings.exposure_scale for settings in wanted.values())
         source = given.open(scale or _KEEPS_DELTAS * ("vep" in wanted), run.comm)
         run.note(source.notices)
@@ -127,12 +117,10 @@ def study(
         if name == "odds" and (advice := _advice(plan, input_hash, asked, run)):
             wanted[name] = _settings(name, given, advice.objective_settings(**asked) | limits)
             request = replace(request, advice=advice)
-            run.note(
-                [*advice.notices, *extension_notice(advice.settings, cast(MaritimeSource, source).instance)]
-            )
+            run.note(advice.notices)
         parts = {}
         for part, settings in wanted.items():
-            runner = StudyRunner(run.comm, settings, _labelled(part, progress))
+            runner = StudyRunner(run.comm, settings, progress, part)
             scale = settings.exposure_scale
             base = Case(source.at_scale(scale), settings.risk, scale)
             parts[part] = result = replace(_run_one(part, base, request, runner), input_hash=input_hash)
@@ -172,18 +160,11 @@ def _advice(
         with contextlib.suppress(InputError):
             if run.out is not None and read_summary(run.out).get("input_hash") == input_hash:
                 saved = SavedPlan.of(run.out)
-                return (
-                    saved
-                    if all(value in (None, saved.settings.get(key)) for key, value in asked.items())
-                    else None
-                )
+                if all(value in (None, saved.settings.get(key)) for key, value in asked.items()):
+                    return saved
         return None
 
     return run.comm.broadcast(run.comm.agreed(lambda: read() if run.comm.is_root else None))
-
-
-def _labelled(name: str, listener: Listener | None) -> Listener | None:
-    return None if listener is None else lambda step, done, total: listener(f"{name}: {step}", done, total)
 
 
 def _run_one(name: str, base: Case, request: Request, runner: StudyRunner) -> Study:
@@ -202,9 +183,10 @@ def _run_one(name: str, base: Case, request: Request, runner: StudyRunner) -> St
         answer = replace(answer, finding=finding)
     source, network = base.source, base.instance.network if base.is_maritime else None
     warnings = [*base.instance.warnings] if base.is_maritime else []
-    warnings += [
-        "The model maximises, so these costs are its objective with the sign changed."
-    ] * source.maximises
+    if request.advice is not None:
+        warnings += extension_notice(request.advice.settings, base.instance)
+    if source.maximises:
+        warnings.append("The model maximises, so these costs are its objective with the sign changed.")
     return Study(
         name=name,
         title=TITLES[name],
@@ -214,7 +196,7 @@ def _run_one(name: str, base: Case, request: Request, runner: StudyRunner) -> St
         warnings=warnings,
         status=status,
         tolerance=float(runner.limits.target_gap),
-        settings=storable(dict(source.record)) | _record(name, runner.limits, request),
+        settings=storable({**source.record, **_record(name, runner.limits, request)}),
         _answer=answer,
     )
 
@@ -222,33 +204,29 @@ def _run_one(name: str, base: Case, request: Request, runner: StudyRunner) -> St
 def _with_accuracy(finding: list[str], solves: int, open_gaps: list[float], gap: float) -> list[str]:
     if open_gaps:
         worst = f"{max(open_gaps):.2g}" if max(open_gaps) < float("inf") else "unknown"
-        return [
-            f"These figures are approximate. {finding[0]}",
-            *finding[1:],
+        tolerance = (
             f"Tolerance: {len(open_gaps):,} of {counted(solves, 'solve')} stopped short of the "
             f"relative gap of {gap:g}, and the widest gap left is {worst}. Every cost is that of a real plan, "
-            "but differences smaller than that share of the cost mean nothing. Raise --time-limit or --gap.",
-        ]
-    if not solves:
-        return finding
-    return [
-        *finding,
+            "but differences smaller than that share of the cost mean nothing. Raise --time-limit or --gap."
+        )
+        return [f"These figures are approximate. {finding[0]}", *finding[1:], tolerance]
+    tolerance = (
         f"Tolerance: every optimum ({counted(solves, 'solve')}) is proven to a relative gap of "
-        f"{gap:g}. Differences smaller than that share of the cost mean nothing.",
-    ]
+        f"{gap:g}. Differences smaller than that share of the cost mean nothing."
+    )
+    return [*finding, tolerance] if solves else finding
 
 
 def _record(name: str, settings: Settings, request: Request) -> dict[str, Any]:
     """The settings that this study used, as JSON holds them."""
-    names = ["risk_weight", "alpha", "exposure_scale", "gap", "time_limit"]
+    record = {
+        key: getattr(settings, key) for key in ("risk_weight", "alpha", "exposure_scale", "gap", "time_limit")
+    }
     if name == "vep":
-        names.remove("exposure_scale")
-    record: dict[str, Any] = {n: None if (v := getattr(settings, n)) is None else float(v) for n in names}
-    if name in ("vmc", "scaling"):
-        record["seed"] = request.seed
-    if name == "scaling":
-        record["sizes"] = request.sizes
-    return record
+        del record["exposure_scale"]
+    return record | {
+        key: getattr(request, key) for key in {"vmc": ["seed"], "scaling": ["seed", "sizes"]}.get(name, [])
+    }
 
 
 def _overview(parts: dict[str, Study]) -> Study:

@@ -39,14 +39,15 @@ class NoPlanError(Exception):
 class StudyRunner:
     """Solves cases to one gap and time limit, and reports its progress to a listener."""
 
-    def __init__(self, comm: Communicator, limits: Settings, listener: Listener | None = None) -> None:
-        """`limits` gives every solve its gap and its time limit."""
+    def __init__(
+        self, comm: Communicator, limits: Settings, listener: Listener | None = None, name: str = ""
+    ) -> None:
+        """`limits` gives every solve its gap and its time limit. The listener hears `name` before each step."""
         self.comm, self.limits, self._listener = comm, limits, listener if comm.is_root else None
         self._solves, self._open_gaps = 0, list[float]()
-        self._step = ("", 0, 0)
+        self._name, self._step = name, ("", 0, 0)
         self._pseudocosts: Floats | None = None
-        self._latest: Tracker | None = None
-        self._memory = Memory()  # of the latest solve
+        self._latest: tuple[Floats | None, float] = None, -np.inf  # the last solve's pseudocosts and bound
         self.bound = -np.inf  # proven for the case given to `optimum`
 
     def tolerance(self, objective: float) -> float:
@@ -54,7 +55,7 @@ class StudyRunner:
         return self.limits.target_gap * max(1.0, abs(objective))
 
     def announce(self, step: str, done: int, total: int) -> None:
-        self._step = (step, done, total)
+        self._step = (f"{self._name}: {step}", done, total)
         self._still_working()
 
     def _still_working(self, *_: object) -> None:
@@ -73,21 +74,22 @@ class StudyRunner:
         settings = replace(
             settings, risk_weight=case.risk.weight, alpha=case.risk.alpha, exposure_scale=case.exposure_scale
         )
-        tracker = self._latest = Tracker(settings, time.perf_counter(), self._still_working)
+        tracker = Tracker(settings, time.perf_counter(), self._still_working)
         if comm.is_root:
             tracker.offer_plan(start)
             tracker.offer_bound(floor)
-        memory = self._memory = Memory()
+        memory = Memory()
         if self._pseudocosts is not None:
             memory.pseudocosts = np.zeros((2, 2, len(case.problem.first.cost)))
             memory.pseudocosts[..., : self._pseudocosts.shape[-1]] = self._pseudocosts
         problem = bounded_problem(case.problem, tracker, comm)
-        outcome = (
+        found = (
             conclude(tracker, comm) if problem is None else run_method(problem, tracker, comm, memory=memory)
         )
-        if outcome.status == "interrupted":
+        self._latest = memory.pseudocosts, tracker.lower_bound
+        if found.status == "interrupted":
             raise SolverError(_INTERRUPTED)
-        return outcome
+        return found
 
     def solve(
         self,
@@ -98,7 +100,7 @@ class StudyRunner:
     ) -> Evaluation | None:
         """The best plan, or None if there is no feasible one. On this rank alone unless given `comm`."""
         comm = comm or Communicator.alone()
-        method = "ef" if case.problem.n_scenarios == 1 else "lshaped"  # one has nothing to decompose
+        method = "ef" if case.problem.n_scenarios == 1 else self.limits.method  # one has nothing to decompose
         outcome = self.run(case, replace(self.limits, method=method), comm, start, floor)
         best, bound = outcome.best, outcome.lower_bound
         self._solves += comm.is_root
@@ -118,12 +120,11 @@ class StudyRunner:
             (best,) = self.each(step, [case], self.solve)
         if best is None:
             raise NoPlanError("infeasible")
-        history = self.comm.broadcast(self._memory.pseudocosts)
+        history, self.bound = self.comm.broadcast(self._latest)
         if history is not None:
             gain, count = history[..., : case.problem.exposure.n_decisions]
             trust = np.minimum(count, _TRUSTED_BRANCHINGS)
             self._pseudocosts = np.array([gain / np.maximum(count, 1) * trust, trust])
-        self.bound = self.comm.broadcast(self._latest and self._latest.lower_bound)
         return best
 
     def each(self, step: str, items: Sequence[Item], work: Callable[[Item], T]) -> list[T]:

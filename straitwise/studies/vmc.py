@@ -4,8 +4,8 @@ VMC = the true cost of the plan that is best under independence - the true optim
 """
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,78 +35,80 @@ _ABOUT_CRISES = (
     " Two independent crises overlap until the first of them ends, and each corridor is expected to be disrupted "
     "for as many days as in truth. A rise in prices or freight stays with the corridor whose crisis causes it."
 )
-Row = dict[str, object]
-
-
-@dataclass(frozen=True)
-class _World:
-    """The true library at one amplification gamma, and its optimum."""
-
-    truth: Case
-    best: Evaluation
+Row = dict[str, Any]
 
 
 def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolution:
     instance = base.instance
     states, probability = corridor_states(instance), instance.library.probability
     gammas = GAMMAS if 1e-12 < probability @ states.joint < 1 - 1e-12 else GAMMAS[:1]
-    truths = [
-        base.on(reweighted(instance, independence.amplified(probability, states.joint, g))) for g in gammas
-    ]
-    optima = [runner.optimum("the true library", truths[0])]
-    optima += filter(
-        None,
-        runner.each(
-            "amplified joint failures",
-            truths[1:],
-            lambda case: runner.solve(case, start=case.best_of(optima)),
-        ),
+    weights = [independence.amplified(probability, states.joint, gamma) for gamma in gammas]
+    truths = [base.on(reweighted(instance, weight)) for weight in weights]
+    best = runner.optimum("the true library", truths[0])
+    others = runner.each(
+        "amplified joint failures", truths[1:], lambda c: runner.solve(c, start=c.best_of([best]))
     )
-    worlds = {gamma: _World(truth, best) for gamma, truth, best in zip(gammas, truths, optima, strict=True)}
+    worlds = dict(zip(gammas, zip(truths, [best, *filter(None, others)], strict=True), strict=True))
 
+    @cache
     def view(kind: str, gamma: float) -> Independence:
-        build = (
-            partial(independence.product, seed=request.seed)
+        truth = worlds[gamma][0].instance
+        return (
+            independence.product(truth, states, request.seed)
             if kind == "product"
-            else independence.even_spread
+            else independence.even_spread(truth, states)
         )
-        return build(worlds[gamma].truth.instance, states)
+
+    def row(kind: str, gamma: float, rho: float, found: Misled | None) -> Row:
+        settings = {
+            "counterfactual": kind,
+            "gamma": gamma,
+            "rho": rho,
+            "kl": view(kind, gamma).divergence(rho),
+        }
+        return settings | _figures(worlds[gamma][1], found, len(instance.network.arcs))
 
     def measure(task: tuple[str, float, float]) -> Row:
         kind, gamma, rho = task
-        world, wrong = worlds[gamma], view(kind, gamma)
+        wrong = view(kind, gamma)
         blend = None if rho else lambda share: base.on(wrong.at(share))
-        found = misled_plan(runner, base.on(wrong.at(rho)), world.truth, world.best, blend)
-        return _row(kind, world, found, wrong.divergence(rho)) | {"gamma": gamma, "rho": rho}
+        return row(*task, misled_plan(runner, base.on(wrong.at(rho)), *worlds[gamma], blend))
+
+    def without_solving(kind: str, rho: float) -> Row:
+        """At either end, or between them if one plan is optimal at both and so for every mixture of them."""
+        start, end = starts[kind], row(kind, 1.0, rho, Misled(best, best))
+        if rho in (0, 1):
+            return end if rho else start
+        return start | {
+            "rho": rho,
+            "kl": end["kl"],
+            "independent": (1 - rho) * start["independent"] + rho * start["correlated"],
+        }
 
     tasks = [(kind, gamma, 0.0) for kind in COUNTERFACTUALS for gamma in gammas]
     amplified = runner.each("plans that assume independence", tasks, measure)
     starts = dict(zip(COUNTERFACTUALS, amplified[:: len(gammas)], strict=True))
-    views = {kind: view(kind, 1.0) for kind in COUNTERFACTUALS}
     unsettled = [kind for kind, start in starts.items() if start["vmc"] != 0]
     tasks = [(kind, 1.0, rho) for kind in unsettled for rho in RHOS[1:-1]]
     solved = dict(zip(tasks, runner.each("from independence to the truth", tasks, measure), strict=True))
     interpolated = [
-        start if rho == 0 else solved.get((kind, 1.0, rho)) or _agreeing(start, worlds[1.0], views[kind], rho)
-        for kind, start in starts.items()
-        for rho in RHOS
+        solved.get((kind, 1.0, rho)) or without_solving(kind, rho) for kind in starts for rho in RHOS
     ]
 
     main = pd.DataFrame(list(starts.values()), columns=COLUMNS)
     by_rho = pd.DataFrame(interpolated, columns=[COLUMNS[0], "rho", *COLUMNS[1:]])
     by_gamma = pd.DataFrame(amplified, columns=[COLUMNS[0], "gamma", *COLUMNS[1:]])
-    weights = [world.truth.instance.library.probability for world in worlds.values()] * len(COUNTERFACTUALS)
-    by_gamma["joint_correlated"] = [float(p @ states.joint) for p in weights]
-    by_gamma["joint_independent"] = [independence.joint_if_independent(p, states.hit) for p in weights]
+    joint = [(p @ states.joint, independence.joint_if_independent(p, states.hit)) for p in weights]
+    by_gamma[["joint_correlated", "joint_independent"]] = joint * len(starts)
     corridors = {
         "corridor": pd.Series(instance.network.corridors, dtype=object),
         "states": [int(np.count_nonzero(marginal)) for marginal in states.marginals(probability)[:-1]],
         "probability_hit": probability @ states.hit,
     }
-    tolerance = runner.tolerance(optima[0].objective)
-    details = [_about_even_spread(views["even_spread"], main.iloc[1], tolerance)]
+    tolerance = runner.tolerance(best.objective)
+    details = [_about_even_spread(view("even_spread", 1.0), main.iloc[1], tolerance)]
     if states.varying(probability).sum() >= 2:
-        details.insert(0, _about_product(views["product"], states, instance))
+        details.insert(0, _about_product(view("product", 1.0), states, instance))
         details.append(_about_stress(by_rho, by_gamma, runner))
     return StudySolution(
         finding=[
@@ -127,41 +129,21 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     )
 
 
-def _arc_count(world: _World, plan: Evaluation) -> int:
-    return int(plan.point[: len(world.truth.instance.network.arcs)].round().sum())
-
-
-def _row(kind: str, world: _World, found: Misled | None, divergence: float) -> Row:
-    optimum = world.best.objective
-    row: Row = {
-        "counterfactual": kind,
-        "correlated": optimum,
-        "kl": divergence,
-        "correlated_arcs": _arc_count(world, world.best),
-    }
+def _figures(best: Evaluation, found: Misled | None, arcs: int) -> Row:
+    row: Row = {"correlated": best.objective, "correlated_arcs": round(best.point[:arcs].sum())}
     if found is None:
         return row | {"vmc": math.nan, "independent_design": "none exists"}
     # Within the gap, the other plan may prove the better one in truth too.
-    optimum = min(optimum, found.true_cost)
+    optimum = min(best.objective, found.true_cost)
     return row | {
         "correlated": optimum,
         "independent": found.planned.objective,
         "independent_design_cost": found.true_cost,
         "vmc": found.true_cost - optimum,
         "vmc_percent": per_cent(found.true_cost - optimum, optimum),
-        "independent_arcs": _arc_count(world, found.planned),
+        "independent_arcs": round(found.planned.point[:arcs].sum()),
         "independent_design": "infeasible" if found.actual is None else "feasible",
     }
-
-
-def _agreeing(start: Row, world: _World, view: Independence, rho: float) -> Row:
-    """Needs no solve: rho is 1, or one plan is optimal at both ends and so for every mixture of them."""
-    kind = str(start["counterfactual"])
-    row = _row(kind, world, Misled(world.best, world.best), view.divergence(rho)) | {"rho": rho}
-    if rho < 1:
-        ends = np.array([start["independent"], start["correlated"]], dtype=float)
-        return start | {"rho": rho, "kl": row["kl"], "independent": float(ends @ [1 - rho, rho])}
-    return row
 
 
 def _verdict(instance: Instance, states: CorridorStates, row: pd.Series, tolerance: float) -> str:

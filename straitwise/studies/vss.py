@@ -6,16 +6,16 @@ SP is the optimum, EEV the expected cost of the expected-value problem's plan, a
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats, Ints
-from mpisppy_models.maritime.scenarios.counterfactual.library import mixture
-from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_instance
+from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_scenario
+from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
+from scenario_creators.maritime import compile_shortened
 from straitwise.presentation.formatting import number, per_cent, with_share
 from straitwise.studies.case import Case
 from straitwise.studies.designs import designs_of
@@ -30,15 +30,19 @@ COLUMNS = ["sp", "eev", "ws", "vss", "evpi", "vss_percent", "evpi_percent", "ev"
 
 def investigate(truth: Case, runner: StudyRunner, request: Request) -> StudySolution:
     best = runner.optimum("the stochastic plan", truth)
-    mean, blend = _mean_case(truth)
+    problem, mean = _foreseen_and_mean(truth)
+
+    def blend(share_of_truth: float) -> Case:
+        return replace(truth, derived=_mixture(problem, mean, share_of_truth))
+
     (average,) = runner.each(
         "the plan for the average scenario",
-        [mean],
+        [blend(0)],
         lambda wrong: misled_plan(runner, wrong, truth, best, blend),
     )
     if average is not None and average.actual is not None and average.actual.objective < best.objective:
         best = average.actual
-    sp, ws = best.objective, _wait_and_see(truth, best, runner)
+    sp, ws = best.objective, _wait_and_see(truth, problem, best, runner)
     eev, ev, design, contrast, tables = math.nan, math.nan, "none exists", [], {}
     if average is not None:
         eev, ev = average.true_cost, average.planned.objective
@@ -79,31 +83,35 @@ def investigate(truth: Case, runner: StudyRunner, request: Request) -> StudySolu
     )
 
 
-def _mean_case(truth: Case) -> tuple[Case, Callable[[float], Case]]:
-    """The expected-value problem, and a function that mixes it with a given share of the true scenarios."""
-    if truth.is_maritime:  # Its problem has capacities cut to what can be used, whose mean would be too low.
-        average = mean_instance(truth.instance)
-        return truth.on(average), lambda share: truth.on(mixture(average, truth.instance.library, share))
-    problem, count = truth.problem, truth.problem.n_scenarios
-    batches = np.array_split(np.flatnonzero(problem.probability), count // 1000 + 1)
-    mean = np.sum(
-        [problem.parameters(some) @ problem.probability[some] for some in batches if len(some)], axis=0
+def _foreseen_and_mean(truth: Case) -> tuple[Problem, Floats]:
+    """The problem with each ending of a crisis as a scenario of its own, and its mean scenario's parameters."""
+    if truth.is_maritime:
+        # Its parameters are capacities cut to what can be used, whose mean would be too low.
+        instance = truth.instance.with_foresight()
+        problem, parameters = compile_shortened(instance)
+        loosest = instance.library.shortage_limits.argmax(keepdims=True)
+        return problem, parameters(loosest, *mean_scenario(instance))
+    problem = truth.problem
+    possible = np.flatnonzero(problem.probability)
+    batches = np.array_split(possible, len(possible) // 1000 + 1)
+    return problem, np.sum(
+        [problem.parameters(some) @ problem.probability[some, None] for some in batches], axis=0
     )
 
+
+def _mixture(problem: Problem, mean: Floats, share: float) -> Problem:
+    """The mean scenario, and unless `share` is 0, the problem's own after it with that much of the probability."""
+    probability = np.append(1 - share, share * problem.probability if share else [])
+
     def parameters(scenarios: Ints) -> Floats:
-        return np.where(scenarios == 0, mean[:, None], problem.parameters(np.maximum(scenarios - 1, 0)))
+        return np.where(scenarios == 0, mean, problem.parameters(np.maximum(scenarios - 1, 0)))
 
-    def with_mean_first(probability: Floats) -> Case:
-        mixed = problem.subset(np.maximum(np.arange(len(probability)) - 1, 0), probability)
-        unbounded = replace(mixed, recourse_floor=-np.inf, recourse_ceiling=np.inf, common=None)
-        return replace(truth, derived=replace(unbounded, parameters=parameters))
-
-    return with_mean_first(np.ones(1)), lambda t: with_mean_first(np.append(1 - t, t * problem.probability))
+    mixed = problem.subset(np.maximum(np.arange(len(probability)) - 1, 0), probability)
+    return replace(mixed, parameters=parameters, recourse_floor=-np.inf, recourse_ceiling=np.inf, common=None)
 
 
-def _wait_and_see(truth: Case, best: Evaluation, runner: StudyRunner) -> float:
-    """The expected optimum if each scenario were known before the plan is chosen."""
-    problem = (truth.on(truth.instance.with_foresight()) if truth.has_crises else truth).problem
+def _wait_and_see(truth: Case, problem: Problem, best: Evaluation, runner: StudyRunner) -> float:
+    """The expected optimum if each scenario of `problem` were known before the plan is chosen."""
     scenarios = np.flatnonzero(problem.probability)
     committed = truth.problem.first.cost_of(best.point) + best.costs
 

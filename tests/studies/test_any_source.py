@@ -61,7 +61,7 @@ def test_the_value_of_exposure_in_a_model_that_maximises(stall, tmp_path):
 
     study = straitwise.study("vep", model=stall, deltas=DELTAS, out=tmp_path / "out")
     best = [min(cost(*plan, k) for plan in itertools.product((2, 10), (0, 1))) for k in study.table.k]
-    assert study.table.k.max() == approx(5) and "sign changed" in study.finding[0]
+    assert study.table.k.max() == approx(5) and "sign changed" in study.warnings[0]
     assert list(study.table.aware) == approx(best)
     assert list(study.table.vep) == approx([cost(10, 0, 0) - value for value in best])
     assert "awning from 0 to 1" in study.finding[1]

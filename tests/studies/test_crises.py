@@ -5,10 +5,7 @@ import pytest
 from pytest import approx
 
 import straitwise
-from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.maritime.scenarios.counterfactual import independence, overlaps
-from mpisppy_models.maritime.scenarios.counterfactual.library import mixture
-from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_instance
 from mpisppy_models.maritime.scenarios.counterfactual.states import corridor_states
 from tests.support.crisis import crisis_tables
 from tests.support.random_instances import frame
@@ -77,19 +74,11 @@ def test_a_penalty_is_scaled_with_its_tiers(tables):
     assert (row.factor, row.change) == approx((2, 0.05 * (30 + 60) * 150))
 
 
-def test_the_mean_scenario_has_the_mean_capacity_for_each_commodity():
-    tables = two_straits()
-    tables["corridors"] = frame("corridor capacity", [("strait", 600)])
-    tables["corridor_commodities"] = frame(
-        "corridor commodity capacity", [("strait", "crude", 400), ("sound", "crude", 300)]
-    )
-    tables["disruptions"] = tables["disruptions"].assign(
-        capacity_factor=[0.2, 0, 0.5], commodity=["", "", "crude"]
-    )
-    instance = straitwise.load(tables)
-    data = ScenarioData(mixture(mean_instance(instance), instance.library, 0.5))
-    stated, weight = data.stated_vectors(np.arange(6))[:-1], instance.library.probability * instance.days
-    assert stated[:, 0] == approx(stated[:, 1:] @ weight / weight.sum())
+def test_the_average_scenario_has_the_mean_capacity_for_a_commodity(tables):
+    tables["corridor_commodities"] = frame("corridor commodity capacity", [("strait", "crude", 365)])
+    tables["disruptions"]["capacity_factor"] = 0.25
+    # For 9 days a quarter passes. The rest comes from stock, at 6 to hold and 80 to buy back.
+    assert straitwise.study("vss", tables).table.ev[0] == approx(10 + 26280 + 0.75 * 9 * (6 + 80 - 72))
 
 
 @pytest.mark.parametrize("most", [40, 1])

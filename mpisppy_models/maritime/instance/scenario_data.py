@@ -125,10 +125,13 @@ class ScenarioData:
         """
         return np.concatenate([values for _, values in self._pieces(events, days)])
 
-    def _pieces(self, events: Ints, days: Floats | None) -> Iterator[tuple[int, Floats]]:
+    def _pieces(
+        self, events: Ints, days: Floats | None, stated: Floats | None = None
+    ) -> Iterator[tuple[int, Floats]]:
         """`vectors` in pieces, each with its first row. A crisis may have too many parts to hold all at once."""
         parts, at, period = self.parts, self.layout, self.network.period_days
-        stated, edges = self.stated_vectors(parts.first_scenarios(events)), parts.edges(events, days)
+        stated = self.stated_vectors(parts.first_scenarios(events)) if stated is None else stated.copy()
+        edges = parts.edges(events, days)
         stated[at.calm_share] = 1 - edges[-1] / period
         if parts.has_endings:
             endings = self._at_endings(events, edges)
@@ -192,10 +195,12 @@ class ScenarioData:
         self._cut(values, useful.with_headroom(), useful.flow[:, None])
         return values[:, 0]
 
-    def varying_values(self, events: Ints, days: Floats | None = None) -> Floats:
-        """The rows of `vectors` that can differ between events."""
+    def varying_values(
+        self, events: Ints, days: Floats | None = None, stated: Floats | None = None
+    ) -> Floats:
+        """The rows of `vectors` that can differ between events. `stated` stands in for their `stated_vectors`."""
         varying = np.empty((len(self.varying), len(events)))
-        for first, values in self._pieces(events, days):
+        for first, values in self._pieces(events, days, stated):
             start, end = np.searchsorted(self.varying, [first, first + len(values)])
             np.take(values, self.varying[start:end] - first, axis=0, out=varying[start:end], mode="clip")
         return varying

@@ -5,13 +5,12 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.model import NO_CRISIS, Library
 from mpisppy_models.maritime.scenarios.library_rows import row_tables
+from mpisppy_models.objective.exposure import Exposure
 
 
 def ending_shares(library: Library) -> Floats:
     """[scenario]: its probability if its event happens. The endings of an impossible crisis are equally likely."""
-    event = library.events
-    total = np.bincount(event, library.probability)[event]
-    return np.divide(library.probability, total, out=1 / np.bincount(event)[event], where=total > 0)
+    return Exposure.build(library.probability, library.events, [], [], [], 0).share
 
 
 def by_event(library: Library) -> Library:
@@ -19,16 +18,14 @@ def by_event(library: Library) -> Library:
     if library.crisis is None:
         return library
     first = library.first_scenarios
-    crisis = library.crisis[first]
     return Library(
         names=[
-            library.names[scenario] if own == NO_CRISIS else library.crises[own]
-            for scenario, own in zip(first.tolist(), crisis.tolist(), strict=True)
+            library.crises[k] if (k := library.crisis[s]) != NO_CRISIS else library.names[s] for s in first
         ],
-        probability=np.bincount(library.events, library.probability).astype(float),
+        probability=library.event_probability,
         families=library.families,
         family=library.family[first],
         exposure=library.exposure,
-        days=np.where(crisis == NO_CRISIS, library.days[first], np.nan),
+        days=np.where(library.crisis[first] == NO_CRISIS, library.days[first], np.nan),
         **row_tables(library.rows_for(first)),
     )

@@ -1,6 +1,5 @@
 """What `confidence` returns, in figures, files and words."""
 
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -11,6 +10,7 @@ from straitwise.presentation.formatting import number, plain, share, table
 from straitwise.results.files import Folder, storable, write_folder
 from straitwise.results.plan import Plan
 from straitwise.results.result import plan_keys
+from straitwise.results.text import wrapped
 
 _TABLES = ("families", "replications")
 _FAMILIES_SHOWN = 8
@@ -78,20 +78,17 @@ class Confidence:
         return f"Confidence(status={self.status!r}, low={self.low}, high={self.high}, gap_bound={self.gap_bound})"
 
     def __str__(self) -> str:
-        return "\n\n".join([*(_wrap(f"Warning: {text}") for text in self.warnings or ()), self._findings()])
-
-    def _findings(self) -> str:
+        sections = [_wrap(f"Warning: {text}") for text in self.warnings or ()]
         if self.status == "infeasible":
-            failed = self.families[self.families["infeasible_draws"] > 0]
-            worst = failed.nlargest(_FAMILIES_SHOWN, "infeasible_draws")[
-                ["family", "draws", "infeasible_draws"]
-            ]
-            rows = (
-                table(("family", "draws", "infeasible"), worst.itertuples(index=False)) if len(worst) else []
-            )
+            worst = self.families.query("infeasible_draws > 0").nlargest(_FAMILIES_SHOWN, "infeasible_draws")
+            rows = worst[["family", "draws", "infeasible_draws"]].itertuples(index=False)
             finding, remedy = self._why_infeasible()
-            return "\n".join([_wrap(finding), *rows, remedy])
-        return "\n\n".join([*(_section(*answer) for answer in self._answers()), _wrap(self._scope())])
+            lines = table(("family", "draws", "infeasible"), rows) if len(worst) else []
+            return "\n\n".join([*sections, "\n".join([_wrap(finding), *lines, remedy])])
+        sections += [
+            "\n".join([title, *(_wrap(text, "  ") for text in answer)]) for title, answer in self._answers()
+        ]
+        return "\n\n".join([*sections, _wrap(self._scope())])
 
     def _answers(self) -> list[tuple[str, list[str]]]:
         kinds = {"shortage": self.shortage_chance}
@@ -150,8 +147,7 @@ class Confidence:
         return lines
 
     def _why_infeasible(self) -> tuple[str, str]:
-        failed = self.families[self.families["infeasible_draws"] > 0]
-        if failed.empty:
+        if not self.families["infeasible_draws"].any():
             found = (
                 f"It served all {self.settings['draws']:,} scenarios drawn for its cost, but not "
                 f"{self.infeasible_draws:,} of those drawn for the replications, so such failures are rare."
@@ -168,9 +164,5 @@ class Confidence:
         return f"The plan {fault}, so its cost is undefined. {found}", f"Solve with a larger --sample{remedy}"
 
 
-def _section(title: str, paragraphs: list[str]) -> str:
-    return "\n".join([title, *(_wrap(paragraph, "  ") for paragraph in paragraphs)])
-
-
 def _wrap(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
+    return "\n".join(wrapped(text, indent))

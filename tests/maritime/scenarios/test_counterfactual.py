@@ -7,8 +7,7 @@ from pytest import approx
 import straitwise
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.maritime.scenarios.counterfactual import independence
-from mpisppy_models.maritime.scenarios.counterfactual.library import mixture
-from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_instance
+from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_scenario
 from mpisppy_models.maritime.scenarios.counterfactual.states import corridor_states
 from tests.support.random_instances import frame, random_tables
 from tests.support.straits import straits
@@ -19,11 +18,9 @@ def numbers(instance):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_mean_scenario_has_the_mean_numbers_and_mixes_with_the_others(seed):
+def test_the_mean_scenario_has_the_mean_numbers(seed):
     instance = straitwise.load(random_tables(seed))
-    own = numbers(instance)
-    mixed = numbers(mixture(mean_instance(instance), instance.library, 0.5))
-    assert mixed == approx(np.column_stack([own @ instance.library.probability, own]))
+    assert mean_scenario(instance)[1][:, 0] == approx(numbers(instance) @ instance.library.probability)
 
 
 @pytest.mark.parametrize(("seed", "scenarios"), [(0, 4), (1, 5), (2, 6), (3, 300), (4, 300)])

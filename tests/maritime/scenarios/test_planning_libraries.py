@@ -7,7 +7,7 @@ import straitwise
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.maritime.scenarios.counterfactual.independence import product
 from mpisppy_models.maritime.scenarios.counterfactual.library import calm
-from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_instance
+from mpisppy_models.maritime.scenarios.counterfactual.mean import mean_scenario
 from mpisppy_models.maritime.scenarios.counterfactual.states import corridor_states
 from tests.support.planning import planning_tables, reserve_tables
 from tests.support.random_instances import frame
@@ -31,9 +31,9 @@ def test_days_are_scattered_around_their_own_within_the_period():
 @pytest.mark.parametrize("seed", range(8))
 def test_the_mean_scenario_has_the_expected_totals(seed):
     instance = straitwise.load(planning_tables(seed, scenarios=5))
-    data, mean = ScenarioData(instance), mean_instance(instance)
+    data, (days, mean) = ScenarioData(instance), mean_scenario(instance)
     expected = data.stated_vectors(np.arange(5)) @ (instance.library.probability * instance.days)
-    totals = ScenarioData(mean).stated_vectors(np.arange(1))[:, 0] * mean.days
+    totals = mean[:, 0] * days
     assert totals[data.layout.rates] == pytest.approx(expected[data.layout.rates])
     assert totals[data.layout.cost] == pytest.approx(expected[data.layout.cost])
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.model import NO_CRISIS, ExposureRows, Instance, Library
 from mpisppy_models.maritime.scenarios.library_rows import merged, row_tables
 
@@ -55,8 +55,3 @@ def mixture(instance: Instance, other: Library, weight: float) -> Instance:
         **{name: merged([rows, later[name]]) for name, rows in row_tables(own).items()},
     )
     return replace(instance, library=library)
-
-
-def batches(instance: Instance) -> list[Ints]:
-    count = len(instance.library.names)
-    return np.array_split(np.arange(count), count // 1000 + 1)

@@ -3,7 +3,7 @@
 A disruption that no family resembles starts a family of its own, which has only the observed capacities.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,21 +23,13 @@ _NOTICEABLE = 0.99  # the square root of a capacity factor below which a family 
 _KEY = ["scenario", "corridor", "commodity"]
 
 
-@dataclass(frozen=True)
-class EmpiricalLibrary:
-    """The instance with the observed scenarios in place of its own."""
-
-    instance: Instance
-    exposure_scale: float  # what the instance's deltas were multiplied by
-    notices: tuple[str, ...]
-
-
 def library_from(
     scenarios: pd.DataFrame, factors: pd.DataFrame, base: Instance, borrow: bool
-) -> EmpiricalLibrary:
+) -> tuple[Instance, float, list[str]]:
     """`scenarios` on `base`'s network, each with its row of `factors`. Both are indexed by name.
 
     Closures that the data does not show are left out, unless `borrow` asks for the family's.
+    Returns the instance, the factor by which its deltas were scaled, and notices.
     """
     library = base.library
     measured = [base.network.corridors.index(name) for name in factors.columns]
@@ -93,7 +85,7 @@ def library_from(
             f"Exposure is scaled down to {scale:g} of the instance's. At full size it would make a rare "
             "family's probability negative. In the new instance, the largest valid exposure scale is 1."
         )
-    return EmpiricalLibrary(replace(instance, name=f"{base.name}-history", notices=()), scale, tuple(notices))
+    return replace(instance, name=f"{base.name}-history", notices=()), scale, notices
 
 
 def _capacity_states(base: Instance) -> Floats:

@@ -89,10 +89,9 @@ def build_history(
         weekday = traffic.index[0].weekday() if read.row_days[used[0]] == WEEK else 0
         factors = window_factors(steady, baseline, chokepoints, int(window), weekday)
         scenarios, states, more = _window_scenarios(factors, int(window), period)
-    library = library_from(
-        scenarios.drop(columns=["start", "end", "assumed"], errors="ignore"), states, base, borrow
-    )
-    made = library.instance.library
+    tabled = scenarios.drop(columns=["start", "end", "assumed"], errors="ignore")
+    instance, exposure_scale, last = library_from(tabled, states, base, borrow)
+    made = instance.library
     windows = scenarios.filter(["crisis", "start", "end", "assumed"]).assign(
         family=np.array(made.families, dtype=object)[made.family]
     )
@@ -100,7 +99,7 @@ def build_history(
         "scenario", var_name="corridor", value_name="capacity_factor"
     )
     return Observed(
-        instance=library.instance,
+        instance=instance,
         measure=read.measure,
         window=window,
         chokepoints=chokepoints,
@@ -110,10 +109,10 @@ def build_history(
         windows=windows.reset_index(names="scenario").merge(stacked, on="scenario"),
         episodes=episode_table(daily),
         joint_frequencies=joint_frequencies(factors.dropna(), "windows" if window else "days"),
-        exposure_scale=library.exposure_scale,
+        exposure_scale=exposure_scale,
         assumptions=() if window else tuple(assumptions(scenarios)),
         doubts=tuple(doubts),
-        notices=(*notices, *_coverage(read.traffic, traffic, daily, base), *more, *library.notices),
+        notices=(*notices, *_coverage(read.traffic, traffic, daily, base), *more, *last),
     )
 
 
