@@ -144,6 +144,13 @@ def test_a_model_with_deltas_and_unbounded_variables(tmp_path):
     assert "ship[coast,port]@scen3 meet_demand[port]@scen3 1.0" in path.read_text()
 
 
+def test_a_large_library_gets_the_ceilings_that_a_mip_needs(tmp_path, monkeypatch):
+    monkeypatch.setattr("mpisppy_models.cost_bounds.bounds._MOST_LPS", 0)
+    path = straitwise.export(model="scenario_creators.facilities", out=tmp_path / "a.mps")
+    ours = straitwise.solve_model("scenario_creators.facilities", gap=1e-8)
+    assert solved_by_scip(path).getObjVal() == pytest.approx(ours.objective, rel=1e-6)
+
+
 def test_awkward_names_become_safe_and_stay_apart(tmp_path):
     scenarios = [
         f" SC {name} ROOT 0.25 T2\n RHS DEMAND {10 * i}" for i, name in enumerate(["Île", "Ile", "東", "西"])

@@ -1,6 +1,7 @@
 """The core file: one scenario's linear program in MPS format."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -75,6 +76,11 @@ class _CoreReader:
                 raise records.error(f"{quoted(' '.join(fields))} stands before ROWS. Add that header.")
         if core.rows.get(core.objective) != "N" or not core.columns:
             raise records.error("the file lacks columns, or an objective: a row of type N.")
+        if not core.states_sense and re.match(r"\*\s*SENSE:\s*MAX", records.first_line, re.IGNORECASE):
+            core.maximises = core.states_sense = True
+            core.notices.append(
+                f"{records.path}: the objective is maximised, as the comment of PuLP's in line 1 says."
+            )
         self._default_bounds()
         for section, names in core.set_names.items():
             if len(names) > 1:
@@ -92,7 +98,7 @@ class _CoreReader:
     def _objective(self, word: str) -> None:
         if self._records.section == "OBJNAME":
             self._core.objective = word
-        elif word.upper() in ("MIN", "MAX", "MINIMIZE", "MAXIMIZE"):
+        elif word.upper() in ("MIN", "MAX", "MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE"):
             self._core.maximises = word.upper().startswith("MAX")
             self._core.states_sense = True
         else:

@@ -48,7 +48,7 @@ class Records:
 
     def __init__(self, path: Path, lines: list[str], sections: Iterable[str], fixed: bool) -> None:
         self.path, self.line, self.section, self.is_header = path, 0, "", False
-        self.blank_name = False
+        self.blank_name, self.first_line = False, lines[0]
         self._lines, self._sections, self._fixed = lines, set(sections), fixed
 
     def __iter__(self) -> Iterator[list[str]]:

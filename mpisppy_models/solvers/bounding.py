@@ -25,9 +25,12 @@ _ROUGH_GAP = 0.05
 _MOST_DECISIONS_TO_LIST = 8  # 256 designs
 
 
-def bounded_problem(problem: Problem, tracker: Tracker, comm: Communicator) -> Problem | None:
+def bounded_problem(
+    problem: Problem, tracker: Tracker, comm: Communicator, for_mips: bool = False
+) -> Problem | None:
     """Collective. The problem with a floor and a ceiling on its scenarios' costs, as far as they are needed.
 
+    With `for_mips` it gets ceilings whatever the method, as a model that is handed to another solver must.
     None if the search is over already, and then the root rank's `tracker` says why.
     """
     if problem.endings is not None and problem.awaits_risk:  # Its bounds depend on the risk measure.
@@ -49,8 +52,9 @@ def bounded_problem(problem: Problem, tracker: Tracker, comm: Communicator) -> P
             tracker.offer_bound(np.inf)
             return None
         has_floors = bounds.floors.min() > -np.inf
-        # If no scenario can be ruled out, every method gets ceilings from its best plan, without an LP for each.
-        if has_floors and not bounds.is_small and problem.suits_lshaped and problem.least_probability.all():
+        # The L-shaped method gets ceilings from its best plan if no scenario can be ruled out, with no LP for each.
+        by_lshaped = problem.suits_lshaped and tracker.settings.method in ("lshaped", "auto") and not for_mips
+        if by_lshaped and has_floors and not bounds.is_small and problem.least_probability.all():
             return bounds.applied()
         bounds.lower_ceilings(by_one_response, bounds.is_small | (bounds.ceilings == np.inf))
         # Progressive hedging finds its own ceilings, and its trace should show its own plans.

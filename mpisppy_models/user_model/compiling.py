@@ -11,6 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError
+from mpisppy_models.base.memory import require_room
 from mpisppy_models.base.stopping import poll
 from mpisppy_models.parallel.communicator import Communicator, place
 from mpisppy_models.parallel.layout import share_of
@@ -137,6 +138,7 @@ def read_in_shares(
             progress(number, len(names))
             with PauseGC():  # it would walk a growing model again and again
                 known[number] = read(names[number], shapes)
+            require_room(len(names), known[number].values.nbytes)
             if len(known[number].values) > _LARGE:
                 gc.collect()  # a Pyomo model holds cycles, and this one may take a gigabyte
         return {number: known[number] for number in numbers}

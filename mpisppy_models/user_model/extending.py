@@ -38,7 +38,10 @@ class ExtendedCreator:
         tracker = Tracker(settings, time.perf_counter())
         with supervised(comm):
             problem = bounded_problem(
-                compile_module(module, deltas, settings.exposure_scale, comm).problem, tracker, comm
+                compile_module(module, deltas, settings.exposure_scale, comm).problem,
+                tracker,
+                comm,
+                for_mips=True,
             )
             scenarios = None if problem is None else extended_scenarios(problem, tracker, comm)
         if scenarios is None:

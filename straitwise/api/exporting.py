@@ -78,7 +78,7 @@ def _require_mps_file(path: Path, given: Input) -> None:
 def _extensive_form(source: Source, settings: Settings) -> LpBuilder:
     tracker, alone = Tracker(settings, time.perf_counter()), Communicator.alone()
     problem = put_risk_inside(source.problem, tracker, alone)
-    bounded = bounded_problem(problem, tracker, alone)
+    bounded = bounded_problem(problem, tracker, alone, for_mips=True)
     equivalent = None if bounded is None else whole_equivalent(bounded, tracker)
     if equivalent is None:
         raise InputError(

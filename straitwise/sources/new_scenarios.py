@@ -75,6 +75,8 @@ class NewScenarios:
                 f"{len(family):,} new scenarios of {self._module.name} hold too few of the family "
                 f"{quoted(self.strata[sizes.argmin()])}. Ask for more draws, or use --no-new-scenarios."
             )
+        order = np.argsort(family, kind="stable")  # estimates take every other draw of a family for a half
+        family = family[order]
         mass = np.bincount(
             self._family, problem.probability if draw.at is None else problem.probability_at(draw.at)
         )
@@ -82,7 +84,9 @@ class NewScenarios:
         exposure = Exposure.build(probability, family, [], [], [], problem.exposure.n_decisions)
         if draw.at is None and problem.exposure.row_delta.any():
             exposure = replace(problem.exposure, family=family, share=share)
-        return replace(model, problem=model.problem.subset(np.arange(len(family)), probability, exposure))
+        return replace(
+            model, problem=model.problem.subset(order, probability, exposure), families=self.strata[family]
+        )
 
     def _families_of(self, model: CompiledModel) -> np.ndarray:
         return np.array(

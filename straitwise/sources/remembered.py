@@ -5,6 +5,7 @@ Only values and the path of the deltas are remembered. The model itself must alw
 
 import ast
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,6 +45,9 @@ def module_arguments(given: Given) -> dict[str, Any]:
         options = {
             name: _from_text(name, text) for name, text in stored["options"].items() if name not in typed
         }
+    for name, value in options.items():
+        if name not in typed and re.search(r"\.(py|pkl|pickle)\b", str(value)):
+            raise _ask_again(name, "names a file of code, and a result never causes code to run")
     if not {*arguments, *typed} & set(_COUNTS):
         arguments |= {name: stored.get(name) for name in _COUNTS}
     return arguments | {"defaults": options}
@@ -98,7 +102,11 @@ def _from_text(name: str, text: Any) -> Any:
     try:
         return ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError, RecursionError):
-        raise InputError(
-            f"The plan was solved with a value of the model's option {name} that a result cannot hold. Give it "
-            "again, in options (--model-option)."
-        ) from None
+        raise _ask_again(name, "a result cannot hold") from None
+
+
+def _ask_again(name: str, why: str) -> InputError:
+    return InputError(
+        f"The plan was solved with a value of the model's option {name} that {why}. Give it again, in options "
+        "(--model-option)."
+    )

@@ -76,6 +76,7 @@ UNNAMED = ("cor", "    RHS       SPACE", BLANK + "SPACE")
             32,
         ),
         ([("cor", "ENDATA", "ENDATA STALL")], None, 32),
+        ([("cor", "NAME", "*SENSE:Maximize\nNAME"), ("cor", "COST      3.0", "COST -3")], None, 102),
         ([], SCENARIOS.format("T2 -1e+20"), 32),
         (SPACED, SCENARIOS.format("Stage 2"), 32),
         (SPACED, SCENARIOS.format("STAGE 2 0.0"), 32),

@@ -60,6 +60,13 @@ def test_a_plan_of_an_earlier_release_keeps_its_options(town, tmp_path):
     assert straitwise.evaluate(None, tmp_path, model=town).objective == pytest.approx(75)
 
 
+def test_a_result_never_names_code_for_a_model_to_run(town, tmp_path):
+    plan = straitwise.solve_model(town, num_scens=3)
+    plan.settings["model_arguments"]["options"]["on_build"] = "'theirs.py'"
+    with pytest.raises(straitwise.InputError, match="on_build that names a file of code"):
+        straitwise.evaluate(None, plan, model=town)
+
+
 def test_a_plan_keeps_its_deltas_or_asks_for_them(town, tmp_path):
     deltas = pd.DataFrame({"scenario": ["scen0", "scen1"], "variable": "guard", "delta": [0.4, -0.4]})
     deltas.to_csv(tmp_path / "d.csv", index=False)

@@ -119,6 +119,13 @@ def test_new_scenarios_keep_each_familys_probability_and_deltas():
     assert expected[1] == pytest.approx(0.12 * 0.2)
 
 
+def test_confidence_on_new_scenarios_covers_the_cost_on_a_large_library():
+    plan = straitwise.solve_model(facilities)
+    found = straitwise.confidence(plan=plan, model=facilities, draws=1000, replications=0, level=0.999)
+    truth = straitwise.evaluate(None, plan, model=facilities, num_scens=4000).objective
+    assert found.low < truth < found.high and found.families["family"].tolist() == list(facilities.FAMILIES)
+
+
 def weighted(name):
     model = depot(name)
     model._mpisppy_probability = (0.5, 0.3, 0.2)[int(name[4:]) % 3]
