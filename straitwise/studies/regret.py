@@ -51,9 +51,11 @@ def misled_plan(
     if informed is not None and informed.objective <= tied_up_to:
         return Misled(informed, true_optimum)
     found = Misled(planned, truth.evaluate(planned.point))
-    if blend is None or found.true_cost <= true_optimum.objective + runner.tolerance(true_optimum.objective):
-        return found
     for share in _SHARES_OF_TRUTH:
+        if blend is None or share * (found.true_cost - true_optimum.objective) <= runner.tolerance(
+            planned.objective
+        ):
+            break  # What a better plan would gain in this mixture is within the gap.
         case = blend(share)
         nudged = runner.solve(case, start=case.evaluate(planned.point))
         if nudged is not None and np.array_equal(nudged.point, planned.point):
