@@ -28,7 +28,7 @@ from straitwise.running.comparison import Comparison
 from straitwise.running.comparison_run import compared
 from straitwise.running.job import Job, unread_result
 from straitwise.running.session import Session, require_no_more, session
-from straitwise.sources.inputs import Input
+from straitwise.sources.inputs import Input, stopping_at
 
 if TYPE_CHECKING:
     from mpisppy_models.user_model.deltas import DeltaSource
@@ -120,13 +120,14 @@ def solve(
         deadline = run.started + (math.inf if time_limit is None else time_limit)
         try:
             job = _job(given, settings, run, all_flows, duals, deadline)
+            with stopping_at(deadline):
+                input_hash = job.input_hash
         except Stopped:
-            result = unread_result(given.named, settings, run.comm, run.started)
+            result = unread_result(given, settings, run.comm, run.started)
             run.require_writable()
             run.save(result, lambda out: _save_unless_solved(result, out))
             return cast(Result, result)
-        if out is not None:
-            run.on_out(partial(_note_what_is_replaced, job.source.name, job.input_hash, settings))
+        run.on_out(partial(_note_what_is_replaced, job.source.name, input_hash, settings))
         return _delivered(job.solve(progress, out, resume, plan), run)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple, fields, replace
 from functools import cache, cached_property
 from importlib import metadata
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +30,9 @@ from mpisppy_models.solvers.tracker import Solution, Tracker, relative_gap
 from straitwise.presentation.log import log_notices
 from straitwise.results.base import BaseResult
 from straitwise.results.files import Folder
-from straitwise.results.model_result import ModelResult
 from straitwise.running.duals import duals_table
 from straitwise.sources.base import Source, settings_record, time_is_up
+from straitwise.sources.inputs import Input
 
 _START_TOLERANCE = 1e-7  # within which a solver's own plan meets the first stage's rows
 
@@ -68,7 +69,8 @@ class Job:
     @cached_property
     def input_hash(self) -> str:
         """Only the root takes it, since that draws every row of a large sample."""
-        return self.comm.broadcast(self.source.fingerprint if self.comm.is_root else None)
+        comm = self.comm
+        return comm.broadcast(comm.agreed(lambda: self.source.fingerprint if comm.is_root else None))
 
     def optimise(
         self,
@@ -231,9 +233,15 @@ class Job:
         return replace(result, seconds=resumed_seconds + time.perf_counter() - self._started)
 
 
-def unread_result(named: Any, settings: Settings, comm: Communicator, started: float) -> BaseResult:
+def unread_result(given: Input, settings: Settings, comm: Communicator, started: float) -> BaseResult:
     """Collective. The result of a solve that was stopped while its scenarios were being built."""
-    return ModelResult(
+    name = (
+        given.named
+        if isinstance(given.named, str | PathLike)
+        else getattr(given.named, "__name__", "the input")
+    )
+    return given.source_class.unread(
+        str(name),
         status="interrupted" if any(comm.allgather(is_interrupted())) else "time_limit",
         method=settings.method,
         settings=settings_record(settings),
@@ -243,8 +251,6 @@ def unread_result(named: Any, settings: Settings, comm: Communicator, started: f
         input_hash="",
         versions=dict(package_versions()),
         notices=["The solve stopped while the scenarios were still being built."],
-        sense="minimize",
-        model=str(getattr(named, "__name__", named)),
     )
 
 

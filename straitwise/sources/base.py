@@ -67,6 +67,11 @@ class Source(ABC):
         """Collective. Reads what the user named, with all the scenarios that it lists."""
 
     @classmethod
+    @abstractmethod
+    def unread(cls, name: str, **fields: Any) -> BaseResult:
+        """The result, with these `fields` and no plan, of a solve that stopped before it had its scenarios."""
+
+    @classmethod
     def files(cls, given: Given) -> list[str]:
         """The files and folders that `read` would open; none if there is no telling."""
         return []

@@ -32,6 +32,10 @@ _PLAN_TOLERANCE = 1e-6  # a solver's own plan meets the first stage's rows no cl
 class ColumnSource(Source):
     """A source that holds a compiled linear model. Its plan is a value for each first-stage variable."""
 
+    @classmethod
+    def unread(cls, name: str, **fields: Any) -> ModelResult:
+        return ModelResult(**fields, model=name, sense="minimize")
+
     def hold(self, model: CompiledModel) -> Self:
         self.model, self.maximises, self.notices = model, model.maximises, model.notices
         return self

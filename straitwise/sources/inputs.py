@@ -83,7 +83,7 @@ class Input(Given):
     def open(self, exposure_scale: float, comm: Communicator, deadline: float = math.inf) -> Source:
         """Collective. Reads the input, and draws the sample if one was asked for."""
         draw, source = comm.agreed(self.draw), self.read(exposure_scale, comm, deadline)
-        with _stopping_at(deadline):
+        with stopping_at(deadline):
             return source if draw is None else comm.agreed(lambda: source.draw(draw))
 
     def read(self, exposure_scale: float, comm: Communicator, deadline: float = math.inf) -> Source:
@@ -91,7 +91,7 @@ class Input(Given):
 
         Raises `Stopped` on a signal, or at the `deadline`, on the clock of `time.perf_counter`.
         """
-        with _stopping_at(deadline):
+        with stopping_at(deadline):
             source = self.source_class.read(self, exposure_scale, comm)
         if comm.size > 1:
             comm.require_same(
@@ -100,7 +100,7 @@ class Input(Given):
         return source
 
 
-def _stopping_at(deadline: float) -> AbstractContextManager[None]:
+def stopping_at(deadline: float) -> AbstractContextManager[None]:
     """An input that is read in a moment is read to its end, so that its result and checkpoint know it."""
     earliest = time.perf_counter() + _MOMENT
     return stoppable(lambda: (now := time.perf_counter()) > earliest and (now > deadline or is_interrupted()))

@@ -58,6 +58,10 @@ class MaritimeSource(Source):
         return cls(instance, exposure_scale)
 
     @classmethod
+    def unread(cls, name: str, **fields: Any) -> Result:
+        return Result(**fields, instance=name)
+
+    @classmethod
     def files(cls, given: Given) -> list[str]:
         return [str(given.named), str(locate(given.named))] if isinstance(given.named, str | PathLike) else []
 

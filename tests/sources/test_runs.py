@@ -105,6 +105,13 @@ def test_a_stop_ends_the_building_of_scenarios(town, tmp_path, status):
     assert straitwise.ModelResult.load(tmp_path / "old").status == "optimal"
 
 
+def test_a_time_limit_ends_the_drawing_of_an_instances_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr("straitwise.sources.inputs._MOMENT", 0)
+    result = straitwise.solve(sample=60_000, time_limit=0, out=tmp_path)
+    assert "still being built" in result.notices[0] and "No plan was found" in str(result)
+    assert straitwise.Result.load(tmp_path).status == "time_limit"
+
+
 def test_every_source_refuses_an_absurd_sample_before_reading(town, tmp_path):
     unbuildable = {"model": town, "num_scens": 3, "options": {"on_build": int}}
     for source in ({}, unbuildable, {"smps": stall_smps.write(tmp_path)}):

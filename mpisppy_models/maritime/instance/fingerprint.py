@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mpisppy_models.base.stopping import poll
 from mpisppy_models.maritime.instance.model import ROW_TABLES, Instance, Library, Network
 
 _PIECE = 8192  # scenarios
@@ -100,6 +101,7 @@ def _sorted_columns(rows: Any, omitted: str) -> Iterator[np.ndarray]:
 
 
 def _canonical_bytes(part: np.ndarray | Sequence[str]) -> bytes:
+    poll()
     if not isinstance(part, np.ndarray) or part.dtype.kind in "OUT":
         return "\0".join(part).encode("utf-8", "surrogatepass")
     if part.dtype.kind == "f":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.stopping import poll
 from mpisppy_models.maritime.instance.model import ROW_TABLES, Library, ScenarioRows
 from mpisppy_models.maritime.scenarios.library_rows import row_tables
 from mpisppy_models.maritime.scenarios.sampling.copula import Copula, Shocks
@@ -52,6 +53,7 @@ class Draws:
         """
         lows, highs, days = [], [], np.empty(len(self._parent))
         for block, (start, end) in enumerate(pairwise(self._ends)):
+            poll()
             shocks = self._shocks(block)
             days[start:end] = self._scatter.days(self._parent[start:end], shocks)
             kinds = (*shocks.severity, *shocks.cost, *shocks.items)
