@@ -1,12 +1,16 @@
 """Which importers can ignore that chokepoints fail together? The table in docs/own-network.md.
 
 python benchmarks/importers.py TRADE.csv [--importers KOR IND] [--year 2024] [--stock 30d] [--terminals DEU=Hamburg]
+python benchmarks/importers.py TRADE.csv --time     # instead, the seconds from the table to the report and the brief
 
 Builds each importer in the trade file as `init --imports` does, and runs `study vmc` on it.
 """
 
 import argparse
+import tempfile
 from pathlib import Path
+
+import harness
 
 import straitwise
 from mpisppy_models.maritime.imports.exporters import main_port
@@ -34,6 +38,7 @@ TERMINALS = {
     "TW": "Kaohsiung;Mailiao",
     "US": "Houston;Long Beach;Philadelphia",
 }
+TARGET_SECONDS = 60
 HEADER = (
     "Importer",
     "Crude by Hormuz",
@@ -45,11 +50,11 @@ HEADER = (
 )
 
 
-def terminals_of(country: str, given: dict[str | None, str]) -> list[str] | dict[str, tuple[float, float]]:
+def terminals_of(country: str, given: dict[str | None, str]) -> list[str]:
     if names := given.get(country) or TERMINALS.get(country):
         return names.split(";")
     port = main_port(country)
-    return {port.name: (port.latitude, port.longitude)} if port else []
+    return [f"{port.name}={port.latitude},{port.longitude}"] if port else []
 
 
 def measure(tables: dict, seed: int, out: Path | None) -> list[str]:
@@ -71,6 +76,31 @@ def measure(tables: dict, seed: int, out: Path | None) -> list[str]:
     return [f"{by_hormuz:.0%}", f"{optimum - calm:,.0f}", f"{vmc:,.1f}", *shares, stressed]
 
 
+def time_commands(trade: Path, country: str, terminals: list[str], stock: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        network, plan = f"{folder}/network", f"{folder}/plan"
+        commands = [
+            [
+                "init",
+                network,
+                "--imports",
+                trade.resolve(),
+                "--importer",
+                country,
+                "--stock",
+                stock,
+                "--terminals",
+                *terminals,
+            ],
+            ["solve", network, "--out", plan],
+            ["report", plan],
+            ["report", plan, "--brief"],
+        ]
+        seconds = [harness.python(["-m", "straitwise", *words]).seconds for words in commands]
+    steps = "init {:.1f}, solve {:.1f}, report {:.1f}, brief {:.1f}".format(*seconds)
+    return f"{country_name(country)}: {sum(seconds):.1f} s, where the target is {TARGET_SECONDS} ({steps})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -83,6 +113,7 @@ def main() -> None:
         "--stock", default="0", help="today's, for every importer and commodity (default: none)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the sample of independent crises")
+    parser.add_argument("--time", action="store_true", help=f"time the commands, against {TARGET_SECONDS} s")
     parser.add_argument("--out", type=Path, help="a folder for each importer's study")
     arguments = parser.parse_args()
     given = {
@@ -91,6 +122,13 @@ def main() -> None:
     names = (
         arguments.importers or imports_only(read_trade(arguments.trade, Findings()).rows)["importer"].unique()
     )
+    if arguments.time:
+        for country in filter(None, map(country_of, names)):
+            print(
+                time_commands(arguments.trade, country, terminals_of(country, given), arguments.stock),
+                flush=True,
+            )
+        return
     print("| " + " | ".join(HEADER) + " |\n|---|" + "---:|" * (len(HEADER) - 1))
     for country in filter(None, map(country_of, names)):
         try:

@@ -15,6 +15,8 @@ from mpisppy_models.maritime.routes.gazetteer import (
 from mpisppy_models.maritime.routes.geography import nautical_miles
 from mpisppy_models.maritime.routes.ports import listed_port
 
+_SAME_SEA_NM = 600
+
 
 class Loading(NamedTuple):
     """A port where a country's cargo is loaded."""
@@ -39,16 +41,20 @@ def ocean_of(terminal: Port) -> str:
     west_coast = east < np.interp(north, [-55, 0, 9, 17, 30], [-70, -75, -79.7, -95, -105])
     if east > 95 or west_coast:
         return "pacific"
-    return "indian" if east > 25 and north < 30.5 else "atlantic"
+    red_sea = east < 43.5 and north > 12.5
+    return "indian" if east > 25 and north < 30.5 and not red_sea else "atlantic"
 
 
-def loadings(country: str, commodity: str, ocean: str) -> list[Loading]:
+def loadings(country: str, commodity: str, terminal: Port) -> list[Loading]:
     """Empty for a country that the table lacks."""
     own = [row for row in _exporters() if row["country"] == country]
     rows = [row for row in own if commodity in row["commodities"].split()] or [
         row for row in own if row["commodities"] == "*"
     ]
-    weights = [float(row[ocean] or 1) for row in rows]
+    weights = [float(row[ocean_of(terminal)] or 1) for row in rows]
+    if ocean_of(terminal) == "atlantic":  # Its inland seas are served from their own shores.
+        near = [nautical_miles(_port(row).point, terminal.point) < _SAME_SEA_NM for row in rows]
+        weights = [weight * (10 if close else 1) for weight, close in zip(weights, near, strict=True)]
     return [
         Loading(country, _port(row), weight / sum(weights), float(row["role"].partition("=")[2] or 0))
         for row, weight in zip(rows, weights, strict=True)

@@ -1,6 +1,7 @@
 """The four commodities: how tables name and measure them, and what is assumed of their costs."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from mpisppy_models.tables.findings import closest
@@ -86,7 +87,7 @@ def find_good(text: str) -> str:
     """The commodity that a name, a description or an HS code means, or "" for any other."""
     if code := hs_code(text):
         return next((name for name, good in GOODS.items() if code.startswith(good.codes)), "")
-    words = text.casefold().replace("_", " ")
+    words = unicodedata.normalize("NFKC", text).casefold().replace("_", " ")
     return next(
         (
             name
@@ -99,10 +100,8 @@ def find_good(text: str) -> str:
 
 def good_hint(text: str) -> str:
     """A sentence on what to write in place of an unknown commodity."""
-    meant = closest(text, {*GOODS, "gas"}, cutoff=0.5)
-    return (
-        f"Did you mean '{'lng' if meant == 'gas' else meant}'? " if meant else ""
-    ) + f"Use {', '.join(GOODS)}, or an HS code."
+    meant = "lng" if "gas" in text.casefold().split() else closest(text, GOODS, cutoff=0.5)
+    return (f"Did you mean '{meant}'? " if meant else "") + f"Use {', '.join(GOODS)}, or an HS code."
 
 
 def tonnes_in(unit: str, commodity: str) -> list[float]:

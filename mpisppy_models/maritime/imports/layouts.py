@@ -55,6 +55,7 @@ _BACI = {
     "q": "quantity (t)",
 }
 _KNOWN = frozenset(word for words in _HEADERS.values() for word in words.split())
+_NO_NAME = re.compile(r"(?i)\W*(units?|text|name|country)?\W*")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _MISSING = re.compile(r"|n/?a|nan|null|none|no quantity|[-:.\N{EN DASH}\N{EM DASH}]+", re.IGNORECASE)
 
@@ -71,7 +72,7 @@ class Trade:
 
 def read_trade(table: Path | pd.DataFrame, findings: Findings) -> Trade:
     """Raises InputError if the table lacks a needed column, or has a cell that cannot be read."""
-    expected = Expected(_KNOWN | set(_BACI), frozenset())
+    expected = Expected(_KNOWN | set(_BACI), frozenset(_NUMBERS))
     sheet = read_table(table, "imports", expected, findings)
     if set(_BACI) <= set(map(simplified, sheet.header)):
         sheet.header = [_BACI.get(simplified(text), text) for text in sheet.header]
@@ -174,6 +175,8 @@ def _require_columns(
         raise InputError(
             f"{sheet.at_header}: the header lacks {', '.join(missing)}. It has "
             f"{listing([quoted(text) for text in sheet.header], 8) or 'nothing'}. Add or rename a column."
+            + " A file of one commodity may say which in its name, as in crude.csv."
+            * (missing == ["'commodity'"])
         )
     ignored = [quoted(text) for text in unused if text and simplified(text) not in ("note", "notes")]
     if ignored and "importer" not in positions:  # Statistics have many columns that nobody expects to count.
@@ -193,12 +196,19 @@ def _part(
     for name in ("commodity", "year"):
         if name not in columns:
             texts[name] = texts[name].mapped(lambda _, name=name: headed.get(name, ""))  # type: ignore[misc]
-    under = as_text(rows_of(columns["quantity"], np.arange(len(numbers)) == 0)).values
+    first = {
+        name: str(columns[name][0]).removeprefix("nan")
+        for name in _NUMBERS
+        if name in columns and len(numbers)
+    }
     has_units = (
-        bool(under) and bool(tonnes_in(unit_in(under[0]), "crude")) and not find_good(texts["commodity"][0])
+        bool(first)
+        and not any(map(Numbers.is_value, first.values()))
+        and bool(_NO_NAME.fullmatch(texts["supplier"][0]))
+        and not texts["port"][0]
     )
     if has_units:  # in a row under the header
-        headed = headed | {name: unit_in(as_text(columns[name])[0]) for name in _NUMBERS if name in columns}
+        headed = headed | {name: unit for name, cell in first.items() if (unit := unit_in(cell))}
     kept = _ours(texts, numbers, has_units, sheet.label, findings)
     frame = pd.DataFrame(
         {name: np.array(cells.values, dtype=object)[cells.codes[kept]] for name, cells in texts.items()},
@@ -234,7 +244,7 @@ def _ours(
         & ~commodity.where(TOTAL.search)
         & ~supplier.where(lambda name: TOTAL.search(name) or re.match(r"(?i)#|(source|note)s?:", name))
     )
-    other[: int(has_units)] = False
+    ours[: int(has_units)] = other[: int(has_units)] = False
     if any(map(hs_code, commodity.values)) or not texts["importer"].empty().all():
         if other.any():
             names = sorted(
@@ -267,17 +277,17 @@ def _checked(
     mark = numbers.mark(around) or (numbers.usual_mark(sheet.separator) if numbers.ambiguous().any() else ".")
     values, missing = numbers.values(mark), as_text(numbers.column).where(_MISSING.fullmatch)
 
+    usable = np.isfinite(values) & (values >= 0) & ~as_text(numbers.column).where(lambda cell: "%" in cell)
+
     def describe(i: int) -> str:
         fault = (
             numbers.fault(i, mark)
             if np.isnan(values[i])
-            else f"is {numbers.text(i)}. Use a number from 0 up."
+            else f"is {numbers.text(i)}. Use an amount from 0 up."
         )
         return f"{sheet.label}, row {rows[i]}: {name} {fault}"
 
-    findings.problems += first_few(
-        sheet.label, np.flatnonzero(~missing & ~(np.isfinite(values) & (values >= 0))), describe
-    )
+    findings.problems += first_few(sheet.label, np.flatnonzero(~missing & ~usable), describe)
     return values
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.maritime.imports.exporters import Loading, known_overland, loadings, main_port, ocean_of
+from mpisppy_models.maritime.imports.exporters import Loading, known_overland, loadings, main_port
 from mpisppy_models.maritime.imports.goods import GOODS
 from mpisppy_models.maritime.imports.purchases import Imports, Purchase
 from mpisppy_models.maritime.imports.shipping import OVERLAND, Way, safest_way, usual_way
@@ -53,7 +53,7 @@ def lots_of(
             purchase.quantity >= NOTABLE * totals[purchase.commodity],
             GOODS[purchase.commodity].title,
         )
-        known = loadings(purchase.country, purchase.commodity, ocean_of(ends[0]))
+        known = loadings(purchase.country, purchase.commodity, ends[0])
         by_sea = list(_by_sea(purchase, known, ends))
         if notable and by_sea and not known and not purchase.port:
             findings.notices.append(

@@ -11,12 +11,13 @@ from mpisppy_models.maritime.imports.goods import GOODS, tonnes_in
 from mpisppy_models.maritime.imports.layouts import Trade, dollars_in
 from mpisppy_models.maritime.imports.selection import country_of
 from mpisppy_models.maritime.routes.countries import country_hint, country_name
-from mpisppy_models.maritime.routes.gazetteer import Port, core_key, ports_by_name
-from mpisppy_models.maritime.routes.ports import find_port
+from mpisppy_models.maritime.routes.gazetteer import Port
+from mpisppy_models.maritime.routes.ports import find_port, is_listed, suggestions
 from mpisppy_models.tables.findings import SHOWN, Findings, listing, quoted
 from mpisppy_models.tables.numbers import Numbers
 
 _MOST_MT = {"crude": 1000, "lng": 200, "lpg": 100, "fertilizer": 100}  # well above any country's imports
+_TONNE = 1e-6  # Mt
 _ABSURD = 3  # times above or below the usual unit value
 _MATERIAL = 0.01  # of a commodity's imports
 _MOST_UNKNOWN = 0.05  # of a commodity, from partners that statistics give no country for
@@ -70,9 +71,7 @@ def purchases_of(trade: Trade, importer: str, findings: Findings) -> Imports:
                 quantity=_in_mt(rows, trade, findings), price=_per_tonne(rows, trade.label, findings)
             )
             rows, imports.prices[commodity] = _checked_by_unit_value(rows, trade, imports.caveats)
-            imports.purchases.extend(
-                _by_supplier(rows[rows["quantity"] > 0], trade, importer, imports.caveats, findings)
-            )
+            imports.purchases.extend(_by_supplier(rows, trade, importer, imports.caveats, findings))
     findings.raise_problems()
     if not imports.purchases:
         raise InputError(
@@ -129,11 +128,16 @@ def _per_tonne(rows: pd.DataFrame, label: str, findings: Findings) -> pd.Series:
                 f"{place}: the price of {commodity} is read as US dollars for one {measure}."
             )
         dollars, tonnes = dollars_in(money), tonnes_in(per[0].strip(), commodity) if per else [1.0]
-        if dollars is None or not tonnes:
+        if not tonnes:
             raise InputError(
                 f"{place}: a price cannot be converted from {quoted(unit)}. Give it in USD/t, USD/bbl or USD/MMBtu."
             )
-        result[alike.index] = alike["price"] * dollars / tonnes[-1]
+        if dollars is None:
+            findings.notices.append(
+                f"{place}: prices in {quoted(unit)} are not used, as all other costs are in US dollars. "
+                "Convert them to have them count."
+            )
+        result[alike.index] = alike["price"] * (dollars or np.nan) / tonnes[-1]
     return result
 
 
@@ -197,7 +201,7 @@ def _by_supplier(
 ) -> list[Purchase]:
     """What comes from no named country is spread over the rest, so that the total stays."""
     purchases, unnamed, total = [], {}, rows["quantity"].sum()
-    for row in rows.to_dict("records"):
+    for row in rows[rows["quantity"] >= _TONNE].to_dict("records"):
         supplier = row["supplier"] or row["port"]
         lenient = trade.published and row["quantity"] < _MOST_UNKNOWN * total
         if supplier and not country_of(supplier) and (lenient or _UNNAMED.search(supplier)):
@@ -237,7 +241,7 @@ def _purchase(row: dict, supplier: str, importer: str, findings: Findings) -> Pu
     name, country = (
         (country_name(country), country)
         if country
-        else (supplier.partition("=")[0], port.country if port else "")
+        else (supplier.rpartition("=")[0] or supplier, port.country if port else "")
     )
     return Purchase(
         row["good"], name, country, row["quantity"], row["price"], port, terminal, overland_share(row["mode"])
@@ -246,15 +250,14 @@ def _purchase(row: dict, supplier: str, importer: str, findings: Findings) -> Pu
 
 def _supplying_port(text: str, findings: Findings) -> Port:
     """A slip in a country's name must not be taken for some town."""
+    if re.search(r"[,=]|\d.*\d", text) or is_listed(text):
+        return find_port(text, findings)
     hint = country_hint(text)
-    exact = core_key(text) in ports_by_name() or re.search(r"[,=\d]", text)
-    if exact or "Did you mean" not in hint:
-        try:
-            port = find_port(text, findings)
-        except InputError as error:
-            raise InputError(str(error).replace("No port", "No country or port")) from None
-        if exact or not port.population:
-            return port
+    hint = (
+        hint
+        if "Did you mean" in hint
+        else suggestions(text) or " Give a country's ISO code, or a port with its country."
+    )
     raise InputError(f"no country or port is called {quoted(text)}.{hint}")
 
 

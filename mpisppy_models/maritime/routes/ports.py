@@ -54,6 +54,13 @@ def find_port(text: str, findings: Findings, likely_country: str = "") -> Port:
     return replace(_by_name(place, likely_country, findings), name=name or place)
 
 
+def is_listed(text: str) -> bool:
+    """Whether it is the name or the code of a listed port, and not just of a town."""
+    return any(
+        key in ports_by_name() for key in (exact_key(text), core_key(text), f"#{exact_key(text).upper()}")
+    )
+
+
 def listed_port(name: str, country: str) -> Port:
     """The port of that name in that country, which must be in the list."""
     return replace(
@@ -78,7 +85,7 @@ def _by_name(text: str, likely_country: str, findings: Findings) -> Port:
                 likely = [port for port in inside if port.country == likely_country]
                 return _choose(text, name, likely or inside, findings)
     raise InputError(
-        f"No port is called {quoted(text)}.{_suggestions(name)} Any place can be given as NAME=LATITUDE,LONGITUDE."
+        f"No port is called {quoted(text)}.{suggestions(name)} Any place can be given as NAME=LATITUDE,LONGITUDE."
     )
 
 
@@ -155,7 +162,8 @@ def _described(port: Port) -> str:
     return f"{quoted(port.title)} at {port.latitude:.2f},{port.longitude:.2f}{code}"
 
 
-def _suggestions(name: str) -> str:
+def suggestions(name: str) -> str:
+    """A sentence to append, on the ports with similar names, or nothing."""
     key, known = exact_key(name)[:100], [key for key in ports_by_name() if key[0] not in "~#"]
     close = difflib.get_close_matches(key, known, n=4, cutoff=0.7)
     partial = [each for each in known if min(len(key), len(each)) > 3 and (key in each or each in key)]

@@ -8,7 +8,7 @@ from mpisppy_models.maritime.imports import exporters
 from mpisppy_models.maritime.imports.goods import GOODS
 from mpisppy_models.maritime.imports.hazards import AT_RISK, CRISES, crises_for
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
-from mpisppy_models.maritime.routes.gazetteer import read_bundled
+from mpisppy_models.maritime.routes.gazetteer import Port, read_bundled
 from mpisppy_models.maritime.routes.voyages import approach
 from tests.support import commands
 
@@ -35,6 +35,7 @@ def today(network):
         ("Kazakhstan", "crude", "Trieste", {"bosporus": 100}),
         ("Azerbaijan", "crude", "Trieste", {"": 100}),
         ("South Sudan", "crude", "Sikka", {"bab_el_mandeb": 100}),
+        ("Russia", "crude", "Burgas", {"": 400 / 4.6, "danish_straits|dover|gibraltar|bosporus": 60 / 4.6}),
         ("Oman", "lng", "Dahej", {"": 100}),
         ("UAE", "crude", "Sikka", {"hormuz": 65, "": 35}),
         ("Saudi Arabia", "crude", "Trieste", {"hormuz|bab_el_mandeb|suez": 35, "suez": 65}),
@@ -64,8 +65,12 @@ def test_overland_supply_is_stated_and_can_be_set():
 def test_every_port_in_the_table_of_exporters_is_by_the_sea():
     for country in EXPORTERS:
         for commodity in GOODS:
-            for ocean in ("pacific", "indian", "atlantic"):
-                found = exporters.loadings(country, commodity, ocean)
+            for terminal in (
+                Port("Chiba", 35.6, 140.1),
+                Port("Mumbai", 18.9, 72.8),
+                Port("Sines", 37.9, -8.9),
+            ):
+                found = exporters.loadings(country, commodity, terminal)
                 assert sum(each.share for each in found) == pytest.approx(1)
                 assert all(approach(*each.port.point).miles_overland < 60 for each in found)
 
