@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from mpi4py import MPI
 
 from mpisppy_models.base.errors import InputError, Stopped
+from mpisppy_models.base.helping import Ranks
 from mpisppy_models.parallel.waiting import wait
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ _JOINED_BYTES = 40_000_000  # in one message of `joined`, which is copied severa
 _JOB_SIZE = MPI.Comm.Create_keyval()
 
 
-class Communicator:
+class Communicator(Ranks):
     """The ranks of an MPI communicator. Every method is collective; rank 0 is the root."""
 
     def __init__(self, comm: MPI.Intracomm | None = None) -> None:

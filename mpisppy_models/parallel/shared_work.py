@@ -1,4 +1,4 @@
-"""Shares the parsing and the formatting of large tables among the ranks."""
+"""Shares the reading, the hashing and the formatting of large tables among the ranks."""
 
 import contextlib
 import itertools
@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from mpisppy_models.base.helping import Helpers, helpers
+from mpisppy_models.base.helping import Helpers, Ranks, helpers
 from mpisppy_models.parallel.communicator import Communicator, wait
 
 T = TypeVar("T")
@@ -58,10 +58,8 @@ class _Peers(Helpers):
     def __init__(self, comm: Communicator) -> None:
         self._comm, self.count = comm, comm.size
 
-    def in_parts(self, key: Hashable, part: Callable[[int, int], T]) -> list[T] | None:
-        if set(self._comm.allgather(key)) != {key}:
-            return None
-        return self._comm.allgather(self._comm.agreed(lambda: part(self._comm.rank, self.count)))
+    def at_the_same_work(self, key: Hashable) -> Ranks:
+        return self._comm if set(self._comm.allgather(key)) == {key} else Ranks()
 
 
 class _Workers(Helpers):

@@ -4,24 +4,20 @@ import csv
 import io
 import re
 import warnings
-import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress, islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.base.helping import helpers
 from mpisppy_models.tables.csv_text import EXACT_FLOATS
 from mpisppy_models.tables.decoding import to_utf8
 from mpisppy_models.tables.findings import Findings, first_few, printable
 from mpisppy_models.tables.limits import HEADER_SEARCH_ROWS, MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from mpisppy_models.tables.sheet import (
-    Cells,
     Expected,
     RawColumn,
     Sheet,
@@ -34,7 +30,6 @@ from mpisppy_models.tables.sheet import (
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"  # for a table of one column, whose names may hold any of the others
 _HEAD_BYTES = 100_000
-_FEWEST_BYTES_TO_SHARE = 1_000_000
 _DECIMAL_POINT = re.compile(rb'[,\n][" -]*(0\.\d+|\d+\.(\d\d?|\d{4,}))[" ]*[,\n]')
 _DOUBTFUL_POINT = re.compile(rb'[,\n][" -]*[1-9]\d?\d?\.\d{3}\b')
 _SPLIT_NUMBER = re.compile(r"(?:^|,)\s*-?\d+,\d")
@@ -117,8 +112,6 @@ def _read_body(body: _Body, numeric: list[bool]) -> tuple[list[RawColumn], int]:
     frame, width = None, body.width
     first_line = body.stream().readline()
     if data.count(separator, body.start) == n_lines * (width - 1) and first_line.count(separator) < width:
-        if (shared := _read_in_parts(body, numeric, n_lines)) is not None:
-            return shared, n_lines
         frame = _parse(body, width, numeric)
     if frame is None or len(frame) != n_lines:
         width, last_row = _check_rows(body)
@@ -139,43 +132,6 @@ def _columns(frame: pd.DataFrame, numeric: list[bool]) -> list[RawColumn]:
         frame.pop(name).to_numpy(np.float64) if is_numeric else text_cells(frame.pop(name).to_numpy())
         for name, is_numeric in zip(frame.columns, numeric, strict=False)
     ]
-
-
-def _read_in_parts(body: _Body, numeric: list[bool], n_lines: int) -> list[RawColumn] | None:
-    """Each rank parses some of the lines. None unless the table is large and every part is regular."""
-    data, ranks = body.data, helpers.get()
-    if (
-        ranks.count == 1 or len(data) < _FEWEST_BYTES_TO_SHARE or b'"' in data
-    ):  # A quote can hide a line's end.
-        return None
-
-    def read(part: int, count: int) -> list[list[RawColumn] | None]:
-        cuts = (body.start + (len(data) - body.start) * k // count for k in (part, part + 1))
-        start, end = (data.find(b"\n", cut - 1) + 1 or len(data) for cut in cuts)
-        if start == end:
-            return []
-        piece = replace(body, data=data[start:end], start=0)
-        regular = piece.stream().readline().count(body.separator.encode()) < body.width
-        frame = _parse(piece, body.width, numeric) if regular else None
-        if frame is None or any(dtype.kind not in "if" for dtype in compress(frame.dtypes, numeric)):
-            return [None]
-        return [_columns(frame, numeric)]
-
-    found = [columns for part in ranks.in_parts((zlib.crc32(data), *numeric), read) or () for columns in part]
-    whole = [columns for columns in found if columns is not None]
-    if not found or len(whole) < len(found):
-        return None
-    joined = [_joined(pieces) for pieces in zip(*whole, strict=True)]
-    return joined if len(joined[0].codes if isinstance(joined[0], Cells) else joined[0]) == n_lines else None
-
-
-def _joined(pieces: Sequence[Any]) -> RawColumn:
-    if not isinstance(pieces[0], Cells):
-        return np.concatenate(pieces)
-    merged = Cells.of([value for piece in pieces for value in piece.values])
-    starts = np.cumsum([0, *(len(piece.values) for piece in pieces)])
-    codes = [merged.codes[start:][piece.codes] for start, piece in zip(starts, pieces, strict=False)]
-    return Cells(np.concatenate(codes), merged.values)
 
 
 def _require_within_limits(label: str, n_rows: int, width: int) -> None:

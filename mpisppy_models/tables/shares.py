@@ -39,13 +39,7 @@ def as_shares(
             ),
         )
     if not is_percent(unit):
-        if stand_out(values, unusual) and column.usual < column.high and not column.sums_to_one:
-            value = values[unusual][0]
-            findings.notices.append(
-                f"{table.label}, row {listing(table.rows[unusual])}: {column.name} is {value:g}, which is "
-                f"read as {value:g} times, or {100 * value:,g}%. Was {value:g}% meant? Then write {value:g}% "
-                f"or {value / 100:g}, or call the column '{column.name} (%)'."
-            )
+        findings.notices += unusual_factors(table, column, values, unusual)
         return values
     total = float(np.nansum(values))
     if unusual.any() or (column.sums_to_one and total > 2):
@@ -64,9 +58,27 @@ def as_shares(
     return values
 
 
+def unusual_factors(table: Table, column: Column, values: Floats, unusual: Bools) -> list[str]:
+    """A notice about the factors that may be meant as percentages, unless they are the tail of a scatter."""
+    if (
+        column.usual is None
+        or column.usual >= column.high
+        or column.sums_to_one
+        or not stand_out(values, unusual)
+    ):
+        return []
+    value = values[unusual][0]
+    return [
+        f"{table.label}, row {listing(table.rows[unusual])}: {column.name} is {value:g}, which is "
+        f"read as {value:g} times, or {100 * value:,g}%. Was {value:g}% meant? Then write {value:g}% "
+        f"or {value / 100:g}, or call the column '{column.name} (%)'."
+    ]
+
+
 def stand_out(values: Floats, odd: Bools) -> bool:
     """Whether some values are odd, other than as the tail of a scatter that a program drew."""
-    computed = np.unique(values[odd & (values != values.round(3))])
+    computed = np.unique(values[odd])
+    computed = computed[computed != computed.round(3)]
     return bool(odd.any() and (len(computed) < max(_FEWEST_DRAWN, odd.sum() / 2) or odd.mean() > _TAIL))
 
 

@@ -27,6 +27,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)  # of the numbers, where the header gives them
     at_header: str = ""  # for messages
     refusals: list[tuple[Bools, str]] = field(default_factory=list)  # rows, and what was said of the first
+    keys_are_distinct: bool = False  # whether that has been shown already
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -18,6 +18,7 @@ from mpisppy_models.base.progress import Progress
 from mpisppy_models.checkpoints.snapshot import Snapshot
 from mpisppy_models.objective.risk import tail_of
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.shared_work import together
 from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.recourse.integer import evaluator_for
@@ -68,9 +69,8 @@ class Job:
 
     @cached_property
     def input_hash(self) -> str:
-        """Only the root takes it, since that draws every row of a large sample."""
-        comm = self.comm
-        return comm.broadcast(comm.agreed(lambda: self.source.fingerprint if comm.is_root else None))
+        """The root's. The ranks share the work, since it draws every row of a large sample."""
+        return self.comm.broadcast(together(self.comm, lambda: self.source.fingerprint))
 
     def optimise(
         self,

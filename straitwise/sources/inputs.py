@@ -11,6 +11,7 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.stopping import stoppable
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.parallel.shared_work import together
 from mpisppy_models.parallel.supervisor import is_interrupted
 from mpisppy_models.solvers.settings import Settings
 from straitwise.sources.base import Draw, Given, Source
@@ -84,7 +85,7 @@ class Input(Given):
         """Collective. Reads the input, and draws the sample if one was asked for."""
         draw, source = comm.agreed(self.draw), self.read(exposure_scale, comm, deadline)
         with stopping_at(deadline):
-            return source if draw is None else comm.agreed(lambda: source.draw(draw))
+            return source if draw is None else together(comm, lambda: source.draw(draw))
 
     def read(self, exposure_scale: float, comm: Communicator, deadline: float = math.inf) -> Source:
         """Collective. Each rank reads for itself, so all must find the same.
@@ -94,9 +95,8 @@ class Input(Given):
         with stopping_at(deadline):
             source = self.source_class.read(self, exposure_scale, comm)
         if comm.size > 1:
-            comm.require_same(
-                source.fingerprint, source.name + " or its deltas" * ("deltas" in self.keywords)
-            )
+            fingerprint = together(comm, lambda: source.fingerprint)
+            comm.require_same(fingerprint, source.name + " or its deltas" * ("deltas" in self.keywords))
         return source
 
 

@@ -13,15 +13,16 @@ from tests.support.random_instances import random_tables
 SHARING = """
 import sys
 from mpi4py import MPI
+from mpisppy_models.maritime.instance import fingerprint, in_parts
 from mpisppy_models.parallel import layout
 from mpisppy_models.recourse import quantiles
-from mpisppy_models.tables import csv_text, delimited
+from mpisppy_models.tables import csv_text
 from straitwise.cli import options
 from straitwise.cli.main import run
 
 keywords, small = options.keywords, {"recourse.batch": 16, "recourse.kept_cut_bytes": 0}
 options.keywords = lambda arguments: keywords(arguments) | {"strategy": small}
-delimited._FEWEST_BYTES_TO_SHARE = 0
+in_parts._FEWEST_BYTES_TO_SHARE, fingerprint._PIECE = 1000, 16
 csv_text._ROWS_PER_CHUNK, quantiles._LANDMARKS, layout._BUSY_HUB_RANK = 7, 5, 0
 sys.argv = [word.replace("RANK", str(MPI.COMM_WORLD.rank)) for word in sys.argv]
 run("solve")

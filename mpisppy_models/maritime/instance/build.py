@@ -96,7 +96,8 @@ def build_library(tables: Mapping[str, Table], names: Mapping[str, Sequence[str]
         probability /= probability.sum()
     disruptions = _by_scenario(tables["disruptions"])
     disruptions["admissible"] = disruptions["admissible"].astype(bool)
-    scenario_names, exposure = tuple(names["scenario"]), tables["exposure"]
+    scenario_names, exposure = names["scenario"], tables["exposure"]
+    scenario_names = tuple(scenario_names) if isinstance(scenario_names, list) else scenario_names
     (crises, crisis), floors = (
         crises_of(tables["scenarios"]),
         tables["scenarios"].numbers["max_shortage_share"],
@@ -129,7 +130,8 @@ def _columns(table: Table) -> dict[str, np.ndarray]:
 
 
 def _by_scenario(table: Table) -> dict[str, np.ndarray]:
-    columns, scenario = _columns(table), table.positions["scenario"]
+    """The columns are not copied, since a large library's may be shared among the ranks."""
+    columns, scenario = table.positions | table.numbers, table.positions["scenario"]
     if (scenario[1:] >= scenario[:-1]).all():
         return columns
     order = np.argsort(scenario, kind="stable")

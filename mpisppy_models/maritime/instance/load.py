@@ -14,6 +14,7 @@ from mpisppy_models.maritime.instance.crises import (
     foresight_warnings,
     resolve_crises,
 )
+from mpisppy_models.maritime.instance.in_parts import read_in_parts
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.maritime.instance.names import resolve_names
 from mpisppy_models.maritime.instance.older_meanings import OlderMeanings
@@ -37,15 +38,18 @@ def load_instance(source: InstanceSource) -> Instance:
     if isinstance(source, Instance):
         return source
     opened, older = open_source(source), OlderMeanings()
+    joined = read_in_parts(opened, lambda part, found: _read_tables(part, OlderMeanings(), found))
     while True:
         findings = Findings()
-        tables = _read_tables(opened, older, findings)
+        tables, findings = joined or (_read_tables(opened, older, findings), findings)
         resolve_crises(tables, findings)
         names = resolve_names(tables, findings)
         check_tables(tables, findings)
         check_units(tables, findings)
         check_size(names, findings)
-        if not older.set_aside_more(tables, findings):
+        if joined and findings.problems:
+            joined = None  # Only whole tables show what an older instance meant by a column.
+        elif not older.set_aside_more(tables, findings):
             break
     findings.raise_problems()
     network, library = with_units(build_network(tables, names), tables), build_library(tables, names)

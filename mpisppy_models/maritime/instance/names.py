@@ -25,7 +25,8 @@ def resolve_names(tables: Mapping[str, Table], findings: Findings) -> dict[str, 
         for column in table.schema.columns:
             if column.refers_to:
                 table.positions[column.name] = _positions(table, column, defined, findings)
-        if table.schema.name != "shortage_tiers":  # A commodity has any number of tiers.
+        # A commodity has any number of tiers.
+        if table.schema.name != "shortage_tiers" and not table.keys_are_distinct:
             _report_duplicates(table, findings)
     return defined
 

@@ -34,6 +34,7 @@ class Source:
     titles: Mapping[str, str]  # each entry (a file, sheet or key) and the table that it claims to be
     read: Callable[[str, Expected, Findings], Sheet]  # an entry
     entry_for: str  # how to call the entry for a table, as a format
+    folder: Path | None = None  # if the entries are its files
 
     def entries(self, findings: Findings) -> tuple[dict[str, str], set[str]]:
         """The entry of each table, and the tables that are in doubt and have been reported."""
@@ -185,6 +186,7 @@ def _folder(folder: Path) -> Source:
         {path.name: _title(path) for path in paths},
         lambda name, expected, findings: read_file(folder / name, expected, findings, texts),
         "{}.csv",
+        folder,
     )
 
 

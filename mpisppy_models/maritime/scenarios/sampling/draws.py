@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.helping import Ranks, helpers
 from mpisppy_models.base.stopping import poll
 from mpisppy_models.maritime.instance.model import ROW_TABLES, Library, ScenarioRows
 from mpisppy_models.maritime.scenarios.library_rows import row_tables
@@ -51,21 +52,29 @@ class Draws:
 
         Each number is monotone in its shock, so all the draws' lie between those.
         """
-        lows, highs, days = [], [], np.empty(len(self._parent))
-        for block, (start, end) in enumerate(pairwise(self._ends)):
-            poll()
-            shocks = self._shocks(block)
-            days[start:end] = self._scatter.days(self._parent[start:end], shocks)
-            kinds = (*shocks.severity, *shocks.cost, *shocks.items)
-            lows.append([kind.min(initial=np.inf) for kind in kinds])
-            highs.append([kind.max(initial=-np.inf) for kind in kinds])
+        blocks, lows, highs, days = len(self._ends) - 1, [], [], [np.empty(0)]
+        ranks = helpers.get().at_the_same_work(self._ends.tobytes()) if blocks > 1 else Ranks()
+
+        def look_at_own_blocks() -> None:
+            for block in range(blocks * ranks.rank // ranks.size, blocks * (ranks.rank + 1) // ranks.size):
+                poll()
+                shocks = self._shocks(block)
+                days.append(self._scatter.days(self._parent[slice(*self._ends[block : block + 2])], shocks))
+                kinds = (*shocks.severity, *shocks.cost, *shocks.items)
+                lows.append([kind.min(initial=np.inf) for kind in kinds])
+                highs.append([kind.max(initial=-np.inf) for kind in kinds])
+
+        ranks.agreed(look_at_own_blocks)
+        lows, highs = ([row for rows in ranks.allgather(own) for row in rows] for own in (lows, highs))
         parents = np.flatnonzero(np.bincount(self._parent))
         counts, halves = self._scatter.item_counts[:, parents], []
         for extreme in (np.min(lows, axis=0), np.max(highs, axis=0)):
             of_corridors, of_items = np.split(extreme, [-len(counts)])
             severity, cost = np.split(np.repeat(of_corridors[:, None], len(parents), axis=1), 2)
             halves.append(Shocks(severity, cost, tuple(map(np.full, counts.sum(axis=1), of_items)), counts))
-        return days, self._scatter.rows(np.tile(parents, 2), Shocks.joined(halves))
+        return ranks.joined(np.concatenate(days)), self._scatter.rows(
+            np.tile(parents, 2), Shocks.joined(halves)
+        )
 
 
 class DrawnNames(Sequence[str]):
