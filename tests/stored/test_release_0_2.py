@@ -79,9 +79,8 @@ def test_a_checkpoint_of_japan_restarts_from_its_plan(stored):
     start = straitwise.evaluate("japan", folder).objective
     resumed = straitwise.solve("japan", out=folder, resume=True)
     assert resumed.status == "optimal"
-    assert resumed.trace["objective"].dropna().iloc[0] <= start * (1 + 1e-9) or any(
-        "Resumed" in notice for notice in resumed.notices
-    )
+    assert any("restarted from its plan" in notice for notice in resumed.notices)
+    assert resumed.trace["objective"].dropna().iloc[0] == pytest.approx(start, rel=1e-7)
 
 
 def test_a_confidence_interval_comes_out_the_same_from_its_seed():
