@@ -32,6 +32,8 @@ nav:
       - own-network.md
       - imports.md
       - japan.md
+      - crises.md
+      - whatif.md
       - instances.md
       - routes.md
       - history.md
@@ -41,10 +43,12 @@ nav:
       - model.md
       - methods.md
       - auto.md
+      - subproblems.md
       - progressive-hedging.md
       - sampling.md
       - studies.md
       - paper.md
+      - extend-the-model.md
       - own-model.md
       - smps.md
       - extensions.md

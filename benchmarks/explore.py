@@ -46,7 +46,7 @@ def measure(page: Page, instance: str, picture: str | None) -> None:
     page.locator("#own [type=checkbox]").last.click()  # so that three different plans are solved
     page.click("#own summary")
     redraw(page, 365)
-    redraws = [seconds(lambda days=days: redraw(page, days)) for days in (30, 60, 120, 300, 270)]
+    redraws = [seconds(lambda days=days: redraw(page, days)) for days in (30, 60, 120, 270, 330)]
     if picture:
         page.evaluate("() => { scrollTo(0, 0); document.activeElement.blur(); }")
         page.screenshot(path=picture)

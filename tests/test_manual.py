@@ -28,6 +28,15 @@ def test_the_map_of_the_mathematics_names_real_modules():
     ] == []
 
 
+def test_the_walk_through_the_code_names_real_modules():
+    page = (ROOT / "docs/development.md").read_text()
+    paths = re.findall(r"`([\w/]+(?:/|\.py))`", page)
+    assert len(paths) > 10
+    assert [
+        p for p in paths if not any((base / p).exists() for base in (ROOT, ROOT / "mpisppy_models"))
+    ] == []
+
+
 def test_the_manual_claims_the_layers_that_the_linter_holds():
     page = (ROOT / "docs/development.md").read_text()
     contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"]
