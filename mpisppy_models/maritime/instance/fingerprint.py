@@ -120,7 +120,12 @@ def _encoded(part: np.ndarray | Sequence[str], ranks: Ranks | None = None) -> li
     if ranks is None:
         return [_canonical_bytes(part)]
     gap = b"" if isinstance(part, np.ndarray) and part.dtype.kind not in "OUT" else b"\0"
-    return [gap * (at > 0) + _canonical_bytes(part[at : at + _PIECE]) for at in _starts(len(part), ranks)]
+
+    def piece(at: int) -> bytes:
+        poll()
+        return gap * (at > 0) + _canonical_bytes(part[at : at + _PIECE])
+
+    return ranks.agreed(lambda: list(map(piece, _starts(len(part), ranks))))
 
 
 def _sorted_columns(rows: Any, omitted: str) -> Iterator[np.ndarray]:
@@ -136,7 +141,6 @@ def _sorted_columns(rows: Any, omitted: str) -> Iterator[np.ndarray]:
 
 
 def _canonical_bytes(part: np.ndarray | Sequence[str]) -> bytes:
-    poll()
     if not isinstance(part, np.ndarray) or part.dtype.kind in "OUT":
         return "\0".join(part).encode("utf-8", "surrogatepass")
     if part.dtype.kind == "f":
