@@ -49,7 +49,12 @@ DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
     "own programs": ("lshaped", {"recourse.own_programs": False}),
     "scaling and presolve": ("lshaped", {"recourse.presolves": False}),
     "fractional cuts": ("lshaped", {"lshaped.nodes_per_pass": 0}),
+    "warm-up": ("ph", {"hedging.warm_up_rounds": 0}),
+    "narrowed ranges": ("ph", {"hedging.tightens": False}),
+    "levelled multipliers": ("ph", {"hedging.levels": False}),
+    "hedging's flips": ("ph", {"hedging.flips": 0}),
 }
+_GAPS = {"ph": {"gap": 2e-3}}  # a Lagrangian bound may stall short of the usual gap
 CAP = 2.0  # a solve is given up at this many times the usual one's time
 
 
@@ -110,7 +115,9 @@ def weigh(name: str, case: Case, devices: list[str]) -> None:
     given, comm = Input.take(dict(case.given)), Communicator.alone()
     source = given.open(1.0, comm)
     for method in dict.fromkeys(DEVICES[device][0] for device in devices):
-        job = Job(source, given.settings(**{**case.settings, "method": method}), comm)
+        job = Job(
+            source, given.settings(**{**_GAPS.get(method, {}), **case.settings, "method": method}), comm
+        )
         usual, ratios = seconds(job, {}), []
         if usual < 2:  # so short that loading the solvers counts
             usual = seconds(job, {})

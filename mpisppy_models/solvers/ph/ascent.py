@@ -9,6 +9,8 @@ from mpisppy_models.solvers.ph.rounds import Round, Rounds
 
 _MODEL_ENTRIES = 300_000  # in the dual model's LP, which has to stay far cheaper than a round
 _LEAST_GAIN = 0.02  # of the gap: the bound has stalled when no multipliers can add this much
+_TRIES_FOR_A_BOUND = 3  # a bundle that was cut short gets longer each time
+_GAP_WITHOUT_A_PLAN = 0.05  # of the bound, as a guess that sets the length of a step
 
 
 class Ascent:
@@ -19,7 +21,6 @@ class Ascent:
         self.stalled = False
         self._resumed = self._setup.resumed.get("bound_weights")
         self._level = self._setup.strategy.level
-        self._reach = 0.0  # stands in for the gap while there is no plan
         self._steps = self._idle = 0
         self._gap_to_beat = self._levelled_at = np.inf
 
@@ -31,7 +32,6 @@ class Ascent:
                 rounds.solve(offered, self._setup.mip_tolerance(0, plans.objective), plans.start)
                 rounds.tighten(plans.objective)
             return
-        before = rounds.bound
         choice = self._choose(offered)
         if choice is None:
             rounds.check()
@@ -42,11 +42,8 @@ class Ascent:
         found = rounds.solve(multipliers, self._setup.mip_tolerance(predicted, plans.objective), plans.start)
         # A step into multipliers where a bundle has no lowest cost is retried shorter.
         self._level = self._level / 4 if found.bound == -np.inf else min(2 * self._level, strategy.level)
-        plans.consider(found.points)
+        plans.consider(found.points, self._setup.bundles.weight)
         plans.improve()
-        if plans.best is None:
-            self._reach *= 4 if found.bound > before + 0.2 * predicted else 1
-            rounds.prove_infeasibility(found.multipliers)
         rounds.tighten(plans.objective)
         self._count(found)
 
@@ -54,10 +51,9 @@ class Ascent:
         """Multipliers, and the increase of the bound that is predicted. None if no multipliers can add much."""
         rounds, objective = self._rounds, self._plans.objective
         if rounds.best is None:
-            return (np.zeros(rounds.shape), 0.0) if self._steps < 3 else None
+            return (np.zeros(rounds.shape), 0.0) if self._steps < _TRIES_FOR_A_BOUND else None
         bound = rounds.bound
-        self._reach = self._reach or 0.05 * max(abs(bound), 1.0)
-        gap = objective - bound if objective < np.inf else self._reach
+        gap = objective - bound if objective < np.inf else _GAP_WITHOUT_A_PLAN * max(abs(bound), 1.0)
         if gap <= self._setup.wanted_gap(objective):
             return None
         if self._resumed is not None:
@@ -66,7 +62,6 @@ class Ascent:
         model, levelled = self._model(gap)
         if (
             levelled is not None
-            and self._setup.strategy.levelled
             and gap < 0.5 * self._levelled_at
             and model.value(levelled) > bound + 0.5 * gap
         ):
@@ -82,7 +77,7 @@ class Ascent:
         ):
             return None
         peak, multipliers = found
-        if offered is not None and self._steps % 2 == 0 and self._setup.strategy.offered:
+        if offered is not None and self._steps % 2 == 0:
             offered = self._setup.bundles.balanced(offered)
             if model.value(offered) > bound + 0.25 * (peak - bound):
                 return offered, peak - bound
@@ -106,14 +101,12 @@ class Ascent:
         for bundle, subproblem in rounds.own.items():
             rounds.solutions[bundle] = subproblem.in_range(rounds.solutions[bundle])[-keep:]
             rows = subproblem.in_range(evaluated[bundle])[:, : 1 + width]
-            rows = rows[
-                np.argsort(rows[:, 0] + rows[:, 1:] @ centre[bundle])[: keep * self._setup.strategy.sampled]
-            ]
+            rows = rows[np.argsort(rows[:, 0] + rows[:, 1:] @ centre[bundle])[:keep]]
             fitted = levelling(points, whole, evaluated[bundle][:, 0], gap) if len(points) else None
             mine[bundle] = np.vstack([rounds.solutions[bundle][:, : 1 + width], rows]), fitted
         parts = {b: part for found in rounds.comm.allgather(mine) for b, part in found.items()}
         solutions, fits = zip(*(parts[b] for b in range(len(bundles))), strict=True)
-        levelled = bundles.balanced(np.array(fits)) if len(points) else None
+        levelled = bundles.balanced(np.array(fits)) if len(points) and self._setup.strategy.levels else None
         return DualModel(bundles.weight, list(solutions), centre), levelled
 
     def _count(self, found: Round) -> None:
@@ -122,8 +115,7 @@ class Ascent:
         gap = self._plans.objective - self._rounds.bound
         if gap < self._gap_to_beat:
             self._gap_to_beat, self._idle = 0.9 * gap, 0
-        patience = self._setup.strategy.ascent_patience
-        self.stalled = self._idle >= (patience if self._plans.best else 4 * patience)
+        self.stalled = self._idle >= self._setup.strategy.ascent_patience
 
     def warm_up(self) -> None:
         """A quick bound from the bundles' LP relaxations, and plans that shrink the ranges for the MIPs."""
@@ -132,7 +124,9 @@ class Ascent:
             plans.improve()
         rounds.tighten(plans.objective)
         for _ in range(self._setup.strategy.warm_up_rounds):
-            plans.consider(rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True).points)
+            plans.consider(
+                rounds.solve(np.zeros(rounds.shape), 0.0, relaxed=True).points, self._setup.bundles.weight
+            )
             plans.improve(1 if decomposed else 3)
             if not rounds.tighten(plans.objective, shrinkage=0.85):
                 return

@@ -63,13 +63,13 @@ class BundleMaster(Master):
         )
 
     def set_lagrangian_objective(
-        self, multipliers: Floats, proximal: Proximal | None, var_range: Floats, with_costs: bool = True
+        self, multipliers: Floats, proximal: Proximal | None, var_range: Floats
     ) -> None:
-        """Without `with_costs`, the bundle's own costs are left out."""
+        """Minimises the bundle's own cost, plus `multipliers @ (first stage, VaR)`, plus any proximal term."""
         variables, curved, units = self.variables, self._curved, self._point_units
-        self._proximal, self._with_costs = proximal, with_costs
+        self._proximal = proximal
         self._slope = multipliers if proximal is None else multipliers + proximal.slopes(curved)
-        cost = self._own_cost * with_costs
+        cost = self._own_cost.copy()
         cost[: len(units)] += self._slope * units / variables.cost_scale
         if proximal is None:
             variables.upper[variables.pieces], free = 0, np.full(len(self._distances), np.inf)
@@ -80,7 +80,7 @@ class BundleMaster(Master):
             cost[variables.pieces] = slopes * units[curved, None] / variables.cost_scale
             self._program.set_row_bounds(self._distances, *[(proximal.centre / units)[curved]] * 2)
         variables.lower[variables.var], variables.upper[variables.var] = var_range / variables.cost_scale
-        self.set_objective(cost, self._own_offset * with_costs)
+        self.set_objective(cost, self._own_offset)
         self.release()
 
     @property
@@ -92,7 +92,7 @@ class BundleMaster(Master):
     def value(self, own_cost: float, point: Floats) -> float:
         """The objective at a point, VaR included, that costs the bundle `own_cost`."""
         pieces = 0.0 if self._proximal is None else self._proximal.cost_of_pieces(self._curved, point)
-        return (own_cost if self._with_costs else 0.0) + float(self._slope @ point) + pieces
+        return own_cost + float(self._slope @ point) + pieces
 
     def relaxed_value(self, answer: Answer) -> float:
         if answer.feasibility_cuts:

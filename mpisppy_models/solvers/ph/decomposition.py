@@ -86,7 +86,6 @@ class DecomposedBundle:
         should_stop: Callable[[], bool],
         proximal: Proximal | None = None,
         start: Floats | None = None,
-        with_costs: bool = True,
         relaxed: bool = False,
     ) -> BundleSolution:
         """Minimises the bundle's cost plus `multipliers @ (first stage, VaR)`, to an absolute tolerance."""
@@ -98,7 +97,7 @@ class DecomposedBundle:
         self._bounding_solves += proximal is None and not relaxed
         try:
             loop = self._loop = self._loop or self._new_loop()
-            self._master.set_lagrangian_objective(multipliers, proximal, self._var_range, with_costs)
+            self._master.set_lagrangian_objective(multipliers, proximal, self._var_range)
             self._search(loop, tolerance, start, 0 if relaxed else self._nodes(proximal))
         except Stopped:
             cut_short = True

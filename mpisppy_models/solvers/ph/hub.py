@@ -93,11 +93,11 @@ class HedgingHub(PHHub):
         """Called with the bundles' points in each PH iteration."""
         self.plans.adopt(*self._comm.broadcast((self.BestInnerBound, self._best_point)))
         if self._finds_plans:
-            self.plans.consider(found.points)
+            self.plans.consider(found.points, self._setup.bundles.weight)
             self.plans.improve()
         self.rounds.tighten(self.plans.objective)
         self._idle += 4 if found.cut_short else 1
-        if not self._strategy.evaluations:  # with no search, better plans come too seldom to show progress
+        if not self._strategy.ascent_steps:  # in the textbook, better plans come too seldom to show progress
             gap = self.gap_and_objective()[0]
             if gap < 0.99 * self._to_beat:
                 self._idle, self._to_beat = 0, gap

@@ -49,7 +49,6 @@ def merge_bundles(setup: Setup, hedge: Callable[[Setup], None]) -> None:
         seconds = sum(comm.allgather(time.process_time() - started))
         tracker.iterations += 1
         plans.consider(found.points, setup.bundles.weight)
-        plans.improve()
         check()
         if seconds > setup.strategy.merge_until * quickest:
             hedge(replace(setup, known_plan=plans.best and plans.best.point))

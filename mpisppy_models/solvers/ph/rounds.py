@@ -36,9 +36,7 @@ class Setup:
     def subproblem(self, bundle: int) -> Subproblem | DecomposedBundle:
         self.tracker.pulse()
         given = self.problem, self.ranges, self.bundles.members[bundle], self.bundles.weight[bundle]
-        made = DecomposedBundle(*given, self.tracker) if self.bundles.decomposed else Subproblem(*given)
-        made.lean = self.strategy.lean
-        return made
+        return DecomposedBundle(*given, self.tracker) if self.bundles.decomposed else Subproblem(*given)
 
     def wanted_gap(self, objective: float) -> float:
         """The absolute gap to prove for a plan of this cost."""
@@ -129,23 +127,6 @@ class Rounds:
         """Leaves time for the other bundles, since a bound needs all of them."""
         deadline = time.perf_counter() + min(self._seconds, self.setup.tracker.seconds_left / bundles_left)
         return lambda: self.should_stop() or time.perf_counter() > deadline
-
-    def prove_infeasibility(self, multipliers: Floats) -> None:
-        """Minimises `multipliers @ point` alone in each bundle. If the sum is positive, no point suits them all."""
-        problem, bundles = self.setup.problem, self.setup.bundles
-        size = np.abs(multipliers[:, :-1] * problem.scaling.first).max(initial=0)
-        direction = bundles.balanced(multipliers) * (problem.scaling.cost / (size or 1))
-        direction[:, -1] = 0
-        bounds = np.zeros(self.shape[0])
-        for bundle, subproblem in self.own.items():
-            bounds[bundle] = subproblem.solve(
-                direction[bundle], 0.0, self._stop_for(1), with_costs=False
-            ).bound
-        bounds = self.comm.sum(bounds)
-        if self._total(bounds) > 1e-4 * problem.scaling.cost:
-            self.best = Round(direction, bounds, np.inf, np.full(self.shape, np.nan), False)
-            self._on_bound(np.inf)
-        self.check()
 
     def tighten(self, objective: float, shrinkage: float = 0.5) -> bool:
         """Narrows the bundles' ranges by LPs, if the gap is below `shrinkage` times that of the last time.

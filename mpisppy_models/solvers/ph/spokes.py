@@ -75,11 +75,9 @@ class IncumbentSpoke(InnerBoundNonantSpoke):
     receive_fields = (*InnerBoundNonantSpoke.receive_fields, Field.BEST_XHAT)
 
     def main(self) -> None:
-        comm, watch = (
-            Communicator(self.cylinder_comm),
-            exchange.HubWatch(self, self.opt.options["setup"].tracker),
-        )
-        plans = Plans(self.opt.options["setup"], comm, watch, self._announce)
+        setup, comm = self.opt.options["setup"], Communicator(self.cylinder_comm)
+        watch = exchange.HubWatch(self, setup.tracker)
+        plans = Plans(setup, comm, watch, self._announce)
         polling = PollingInterval(exchange.POLL_SECONDS)
         with contextlib.suppress(Stopped):
             plans.seed()
@@ -89,7 +87,10 @@ class IncumbentSpoke(InnerBoundNonantSpoke):
                         moved = exchange.news(self, Field.NONANTS_VALS)
                     _adopt_new_plans(self, comm, plans)
                     if all(comm.allgather(bool(moved))):
-                        plans.consider(exchange.whole_table(self, comm, np.array(self.localnonants)))
+                        plans.consider(
+                            exchange.whole_table(self, comm, np.array(self.localnonants)),
+                            setup.bundles.weight,
+                        )
                 if not plans.improve(_SEARCH_BETWEEN_READS):
                     time.sleep(exchange.POLL_SECONDS)
         watch.wait_for_hub()

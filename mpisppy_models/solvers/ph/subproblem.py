@@ -42,8 +42,6 @@ class BundleSolution:
 class Subproblem(Equivalent):
     """A bundle that is solved as one MIP."""
 
-    lean = True
-
     @property
     def nothing(self) -> Floats:
         """A table of no solutions."""
@@ -56,32 +54,31 @@ class Subproblem(Equivalent):
         should_stop: Callable[[], bool],
         proximal: Proximal | None = None,
         start: Floats | None = None,
-        with_costs: bool = True,
         relaxed: bool = False,
     ) -> BundleSolution:
         """Minimises the cost plus `multipliers @ point`, to an absolute `tolerance`."""
         builder, columns = self.build()
-        own_cost, offset = builder.cost * with_costs, builder.offset * with_costs
+        own_cost, offset = builder.cost, builder.offset
         slope = multipliers if proximal is None else multipliers + self._add_proximal(builder, proximal)
         cost = np.append(own_cost, builder.cost[len(own_cost) :])
         cost[: self._width] += slope
-        options = _MIP_OPTIONS | (
-            {} if self._problem.recourse.integer.any() or not self.lean else _FOR_LINEAR_RECOURSE
+        options = (
+            _MIP_OPTIONS if self._problem.recourse.integer.any() else _MIP_OPTIONS | _FOR_LINEAR_RECOURSE
         )
         program = builder.program(
             cost, self.cost_scale, relaxed, mip_abs_gap=tolerance / self.cost_scale, **options
         )
         units = builder.units[: len(own_cost)]
-        if start is not None and not relaxed and self._problem.first.integer.any():
-            start = np.clip(start, self.lower, self.upper) / units[: self._width]
-        else:
-            start = None
+        branches = not relaxed and self._problem.first.integer.any()
+        start = (
+            np.clip(start, self.lower, self.upper) / units[: self._width]
+            if start is not None and branches
+            else None
+        )
         outcome = program.solve_mip(should_stop, start)
         if outcome.status in (Status.FAILED, Status.UNBOUNDED):
             return BundleSolution(-np.inf, self.nothing)
-        values = np.array([solution[: len(units)] * units for solution in outcome.solutions]).reshape(
-            -1, len(units)
-        )
+        values = np.reshape(outcome.solutions, (-1, len(cost)))[:, : len(units)] * units
         return BundleSolution(
             outcome.bound * self.cost_scale + offset if proximal is None else -np.inf,
             np.column_stack([values @ own_cost + offset, values[:, : self._width], values[:, columns.terms]]),

@@ -13,9 +13,9 @@ _FEWEST_TO_DECOMPOSE = 12
 # Decomposed bundles cost the same passes however many there are, so there are just enough to share among ranks.
 _ROOT_OF_SCENARIOS_PER_PAIR = 80
 # The work of a pass is its scenarios times their rows times their columns, and a MIP counts as at least the second
-# figure. The plan search gets its full budget where a pass is no more than the first, or about 20 ms.
+# figure. All the flips are tried where a pass is no more than the first, or about 20 ms.
 _LIGHT_PASS, _LEAST_MIP = 10_000_000, 1_000_000
-_EVALUATIONS, _OWN_POINTS, _POLISHING_PASSES, _FEWEST_POLISHING_PASSES = 120, 6, 50, 8
+_FLIPS = 120
 # Bundles of a few scenarios disagree. There are at least a dozen, and not so many that a round takes minutes.
 _UNLIKE_SCENARIOS, _FEWEST_TO_SHOW, _MOST_TO_SHOW = 4, 12, 32
 # How hard a MIP is shows only in solving it. So bundles with integer recourse start at a size at which starting
@@ -47,10 +47,8 @@ class HedgingStrategy:
         level: The share of the way to the dual model's peak that a step aims for.
         mip_tolerance: The absolute gap of a bundle's MIP, as a share of what its round may gain.
         tightens: Whether LPs narrow the ranges of VaR and of McCormick's products as the gap falls.
-        own_points: How many of the bundles' own plans are evaluated after a round, beside their mean's roundings.
-        evaluations: The plan search's budget after a round.
-        flips: Whether the search flips single binaries of the best plan.
-        polishing_passes: L-shaped passes that optimise the continuous decisions of a leading plan, or 0.
+        levels: Whether to try multipliers with which each bundle ranks the known plans as the whole problem does.
+        flips: How many single binaries of the best plan are flipped after a round.
     """
 
     bundles: int
@@ -67,14 +65,8 @@ class HedgingStrategy:
     level: float = 0.5
     mip_tolerance: float = 0.05
     tightens: bool = True
-    own_points: int
-    evaluations: int = 0
-    flips: bool = False
-    polishing_passes: int = 0
-    levelled: bool = True
-    sampled: bool = True
-    offered: bool = True
-    lean: bool = True
+    levels: bool = False
+    flips: int = 0
 
     @classmethod
     def for_problem(cls, problem: Problem, settings: Settings, ranks: int) -> "HedgingStrategy":
@@ -82,17 +74,11 @@ class HedgingStrategy:
         recourse, count = problem.recourse, problem.n_scenarios
         bundles = min(settings.bundles or (count if settings.textbook else _bundle_count(problem)), count)
         work = max(math.prod(recourse.matrix.shape), _LEAST_MIP * bool(recourse.integer.any()), 1) * count
-        effort = min(_LIGHT_PASS / work, 1.0)
-        textbook = cls(
-            bundles=bundles,
-            decomposes=_pays_to_decompose(problem, bundles),
-            own_points=min(math.ceil(4 * _OWN_POINTS * effort), _OWN_POINTS),
-        )
+        textbook = cls(bundles=bundles, decomposes=_pays_to_decompose(problem, bundles))
         if settings.textbook:
             return textbook
         if not problem.suits_lshaped:
             return _for_integer_recourse(problem, textbook, merges=settings.bundles is None)
-        polishes = not (problem.first.integer.all() or recourse.integer.any())
         return replace(
             textbook,
             warm_up_rounds=3,
@@ -101,9 +87,8 @@ class HedgingStrategy:
             ascent_steps=2,
             # Whoever gives a time limit would rather have it used than be told early that the bound is slow.
             ascent_patience=12 if settings.time_limit is None else 48,
-            evaluations=math.ceil(_EVALUATIONS * effort),
-            flips=True,
-            polishing_passes=polishes * (_FEWEST_POLISHING_PASSES + math.ceil(_POLISHING_PASSES * effort)),
+            levels=True,
+            flips=math.ceil(_FLIPS * min(_LIGHT_PASS / work, 1.0)),
         )
 
 
@@ -120,8 +105,6 @@ def _for_integer_recourse(problem: Problem, textbook: HedgingStrategy, merges: b
         patience=2 if merges else 8,
         ascent_steps=2,
         ascent_patience=3 if merges else 12,
-        own_points=0,
-        evaluations=1,
     )
 
 
