@@ -27,6 +27,10 @@ T = TypeVar("T")
 _MARGIN = 1e-5  # relative, against the tolerances of the programs that give the bounds
 _NEGLIGIBLE_PROBABILITY = 1e-9
 _MOST_LPS, _MOST_COLUMNS = 500, 50_000  # an LP for each scenario takes about a second up to these
+_HUGE = 1e7  # in a column's units
+_WIDEST = (
+    1e5  # a MIP's integrality tolerance, times a range so much wider than the objective, shows in the gap
+)
 _BATCH = 1024  # scenarios whose parameters are held at once
 
 
@@ -44,12 +48,15 @@ class CostBounds:
         self._box = np.array([first.lower, first.upper]) / problem.scaling.first  # holds every optimal plan
         self._paid = np.pad(first.cost * problem.scaling.first, (0, width)) / problem.scaling.cost
         batches = np.split(np.arange(count), range(_BATCH, count, _BATCH))
-        ranges = self.shared(lambda batch: cost_range(problem, problem.parameters(batch)), batches)
+        ranges = self._shared(lambda batch: cost_range(problem, problem.parameters(batch)), batches)
         self.floors, self.ceilings = np.hstack(ranges)
 
     @property
-    def finite(self) -> bool:
-        return bool(np.isfinite([self.floors, self.ceilings]).all())
+    def has_huge_limits(self) -> bool:
+        """Whether a bound such as 1e9 stands for none. The ranges that rest on it are then too wide for a MIP."""
+        scenario = self._program(0)
+        limits = np.abs(np.append(scenario.lower, scenario.upper))
+        return bool(((limits >= _HUGE) & (limits < np.inf)).any())
 
     def applied(self) -> Problem:
         """The problem with the lowest floor and the highest ceiling."""
@@ -101,14 +108,15 @@ class CostBounds:
         totals[sure] = [padded(total) for total in least[sure] + max(slack, 0) / kept[sure]]
 
         region, box = self._region(self._program(int(kept.argmax())), totals[kept.argmax()]), self._box
-        for side, j in np.argwhere(~np.isfinite(box)).tolist():
+        for side, j in np.argwhere(np.abs(box) >= _HUGE).tolist():
             sign = 1 - 2 * side
-            box[side, j] = -sign * padded(-minimum(region, sign * np.eye(1, len(self._paid), j)[0]))
+            found = -padded(-self._minimum(region, sign * np.eye(1, len(self._paid), j)[0]))
+            box[side, j] = sign * max(found, sign * box[side, j])
         self._box = np.where(problem.first.integer, [np.ceil(box[0]), np.floor(box[1])], box)
-        self.ceilings = np.minimum(self.ceilings, totals - money * minimum(region, self._paid))
-        unknown = self.floors == -np.inf
+        self.ceilings = np.minimum(self.ceilings, totals - money * self._minimum(region, self._paid))
+        unknown = too_wide(self.floors, objective)
         least = self._each(unknown, lambda s, scenario: self._least_cost(scenario, totals[s]))
-        self.floors[unknown] = np.where(least < np.inf, least, -np.inf)
+        self.floors[unknown] = np.maximum(self.floors[unknown], np.where(least < np.inf, least, -np.inf))
 
     def _program(self, scenario: int) -> WholeScenario:
         return WholeScenario.of(self._problem, scenario).within(*self._box)
@@ -122,14 +130,20 @@ class CostBounds:
         return program
 
     def _least_cost(self, scenario: WholeScenario, most_total: float = np.inf) -> float:
-        return self._region(scenario, most_total).proven_bound() + scenario.offset
+        return self._region(scenario, most_total).proven_bound(None, self._should_stop) + scenario.offset
+
+    def _minimum(self, region: Program, cost: Floats) -> float:
+        """Over a region that is known not to be empty. Minus infinity unless the duals prove more."""
+        region.set_costs(np.arange(len(cost), dtype=np.int32), cost)
+        bound = self._comm.agreed(lambda: region.proven_bound(None, self._should_stop))
+        return bound if bound < np.inf else -np.inf
 
     def _each(self, wanted: Bools, compute: Callable[[int, WholeScenario], float]) -> Floats:
         """Shares out the `wanted` scenarios. `compute` works in scaled units, and the result is in money."""
-        found = self.shared(lambda s: compute(s, self._program(s)), np.flatnonzero(wanted).tolist())
+        found = self._shared(lambda s: compute(s, self._program(s)), np.flatnonzero(wanted).tolist())
         return np.array(found, dtype=float) * self._problem.scaling.cost
 
-    def shared(self, compute: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    def _shared(self, compute: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`compute` of every item. The ranks take the items in turn."""
 
         def own(item: Any) -> T:
@@ -142,11 +156,9 @@ class CostBounds:
         return [parts[place % comm.size][place // comm.size] for place in range(len(items))]
 
 
-def minimum(program: Program, cost: Floats) -> float:
-    """Over a region that is known not to be empty. Minus infinity unless the duals prove more."""
-    program.set_costs(np.arange(len(cost), dtype=np.int32), cost)
-    bound = program.proven_bound()
-    return bound if bound < np.inf else -np.inf
+def too_wide(bounds: Floats, objective: float) -> Bools:
+    """Which floors or ceilings are infinite, or so far beyond a plan's cost that a dearer proof is worth trying."""
+    return np.abs(bounds) > _WIDEST * max(abs(objective), 1.0)
 
 
 def padded(ceiling: float) -> float:

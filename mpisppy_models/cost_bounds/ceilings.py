@@ -105,6 +105,6 @@ def _solved_at(program: Program, point: Floats, should_stop: Callable[[], bool])
     if program.has_integers:
         return program.copy(**_OPTIONS).solve_mip(lambda: should_stop() or time.perf_counter() > deadline)
     # A MIP's thread and callbacks would cost more than a small LP itself.
-    if (status := program.solve(_SECONDS)) is not Status.OPTIMAL:
+    if (status := program.solve(_SECONDS, should_stop)) is not Status.OPTIMAL:
         return MipOutcome(status)
     return MipOutcome(status, objective=program.objective(), solutions=[program.values()])

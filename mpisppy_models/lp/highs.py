@@ -202,9 +202,11 @@ class Program:
             self._rows = Rows(matrix, lower[:count], upper[:count])
         return self._rows
 
-    def proven_bound(self, seconds: float | None = None) -> float:
+    def proven_bound(
+        self, seconds: float | None = None, should_stop: Callable[[], bool] | None = None
+    ) -> float:
         """Solves a linear program, and returns what its duals prove: infinity if it is infeasible."""
-        status = self.solve(seconds)
+        status = self.solve(seconds, should_stop)
         if status not in (Status.OPTIMAL, Status.INFEASIBLE):
             return -np.inf
         count, rows = self.n_columns, self.leading_rows(self.n_rows)

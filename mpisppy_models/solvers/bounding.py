@@ -1,14 +1,15 @@
 """Finds the bounds on scenario costs that exposure needs, before a method runs."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import InputError, Stopped
-from mpisppy_models.cost_bounds.bounds import CostBounds, padded
+from mpisppy_models.cost_bounds.bounds import CostBounds, padded, too_wide
 from mpisppy_models.cost_bounds.ceilings import by_convexity, by_one_response
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.sparse import Triplets
@@ -35,7 +36,7 @@ def bounded_problem(
     """
     if problem.endings is not None and problem.awaits_risk:  # Its bounds depend on the risk measure.
         inside = put_risk_inside(problem, tracker, comm)
-        bounded = bounded_problem(inside, tracker, comm) or inside
+        bounded = bounded_problem(inside, tracker, comm, for_mips) or inside
         return replace(problem, endings=replace(problem.endings, prepared=bounded))
     if problem.contradictory:
         tracker.offer_bound(np.inf)
@@ -58,17 +59,17 @@ def bounded_problem(
             return bounds.applied()
         bounds.lower_ceilings(by_one_response, bounds.is_small | (bounds.ceilings == np.inf))
         # Progressive hedging finds its own ceilings, and its trace should show its own plans.
-        if bounds.finite or (has_floors and tracker.settings.method == "ph"):
+        is_done = np.isfinite(bounds.ceilings).all() and not bounds.has_huge_limits
+        if has_floors and (is_done or tracker.settings.method == "ph"):
             return bounds.applied()
         if (objective := _cost_of_some_plan(problem, tracker, comm)) is None:
             return None
         bounds.use_plan(objective)
-        bounds.lower_ceilings(by_convexity, bounds.ceilings == np.inf)
+        bounds.lower_ceilings(by_convexity, too_wide(bounds.ceilings, objective))
         for sign, values in _needed(problem, bounds):
             if (unknown := ~np.isfinite(values)).any():
-                values[unknown] = sign * _least_in_whole_model(
-                    problem, objective, sign, unknown, tracker, comm
-                )
+                least = partial(_least_in_whole_model, problem, objective, sign, unknown, tracker.should_stop)
+                values[unknown] = sign * min(comm.allgather(comm.agreed(least)))
     except Stopped:
         return None
     for sign, values in _needed(problem, bounds):
@@ -89,7 +90,7 @@ def _needed(problem: Problem, bounds: CostBounds) -> list[tuple[int, Floats]]:
 
 
 def _least_in_whole_model(
-    problem: Problem, objective: float, sign: int, wanted: Bools, tracker: Tracker, comm: Communicator
+    problem: Problem, objective: float, sign: int, wanted: Bools, should_stop: Callable[[], bool]
 ) -> float:
     """The least of `sign * Q[s]` over the `wanted` scenarios, among plans whose mean cost is within `objective`.
 
@@ -102,24 +103,25 @@ def _least_in_whole_model(
     program = builder.program(np.zeros(builder.n_columns), money, relaxed=True, presolve="off")
     limit, least = np.array([(padded(objective) - problem.first.offset) / money]), np.inf
     columns = np.arange(builder.n_columns, dtype=np.int32)
-    extremes = itertools.islice(_extreme_probabilities(problem), comm.rank, None, comm.size)
-    for decisions, values, probability in itertools.takewhile(lambda _: not tracker.should_stop(), extremes):
+
+    def least_of(cost: Floats) -> float:
+        if should_stop():
+            raise Stopped
+        program.set_costs(columns, cost)
+        return program.proven_bound(None, should_stop)
+
+    for decisions, values, probability in _extreme_probabilities(problem):
         mean = builder.cost * builder.units / money
         mean[costs] = probability
         program.set_bounds(first[decisions].astype(np.int32), values, values)
-        program.set_costs(columns, mean)
         program.start_from(None)
-        if program.proven_bound() > limit[0]:
-            continue
-        program.add_rows(Triplets.of(mean[None]), np.array([-np.inf]), limit)
-        for column in itertools.takewhile(lambda _: not tracker.should_stop(), costs[wanted]):
-            program.set_costs(columns, sign * (columns == column).astype(float))
-            least = min(least, money * program.proven_bound())
-        program.delete_rows(np.array([builder.n_rows], dtype=np.int32))
-    stops, found = zip(*comm.allgather((tracker.should_stop(), least)), strict=True)
-    if any(stops):
-        raise Stopped
-    return float(min(found))
+        if least_of(mean) <= limit[0]:
+            program.add_rows(Triplets.of(mean[None]), np.array([-np.inf]), limit)
+            least = min(
+                least, *(least_of(sign * (columns == column).astype(float)) for column in costs[wanted])
+            )
+            program.delete_rows(np.array([builder.n_rows], dtype=np.int32))
+    return money * least
 
 
 def _extreme_probabilities(problem: Problem) -> Iterator[tuple[Ints, Floats, Floats]]:

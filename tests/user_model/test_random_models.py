@@ -37,6 +37,14 @@ def test_exact_methods_find_the_optimum(seed, method):
     check_exact(RandomModel(seed), method)
 
 
+def test_a_bound_of_1e9_that_never_binds_changes_nothing():
+    model = RandomModel(485, integer_recourse=True)
+    optimum = model.optimum()
+    for scenario in model.scenarios:
+        scenario.upper[np.isinf(scenario.upper)] = 1e9
+    assert solved(model, "ef").objective == pytest.approx(optimum, rel=3e-6)
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 7, 10, 26])
 @pytest.mark.parametrize("method", ["lshaped", "ef"])
 def test_integer_recourse_is_solved_by_a_method_that_applies(seed, method):
