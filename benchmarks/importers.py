@@ -14,8 +14,8 @@ import harness
 
 import straitwise
 from mpisppy_models.maritime.imports.exporters import main_port
-from mpisppy_models.maritime.imports.layouts import read_trade
 from mpisppy_models.maritime.imports.selection import country_of, imports_only
+from mpisppy_models.maritime.imports.trade import read_trade
 from mpisppy_models.maritime.routes.countries import country_name
 from mpisppy_models.tables.findings import Findings
 

@@ -85,6 +85,7 @@ def draft_table(schema: TableSchema, sheet: Sheet, findings: Findings) -> Draft:
 
 
 def finish_tables(drafts: Iterable[Draft], findings: Findings) -> dict[str, Table]:
+    """Drops the rows of totals, settles the decimal marks, and checks every cell."""
     drafts = list(drafts)
     tables = {draft.table.schema.name: draft.table for draft in drafts}
     _unify_spaces(tables.values())

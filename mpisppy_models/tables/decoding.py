@@ -25,6 +25,7 @@ _JIS_ESCAPE = b"\x1b$B"
 
 
 def read_bytes(path: Path) -> bytes:
+    """A file's content. Raises InputError if it is missing, unreadable or too large."""
     try:
         size = path.stat().st_size
         if not path.is_file():

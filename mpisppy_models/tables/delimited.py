@@ -55,6 +55,7 @@ class _Body:
 def read_delimited(
     data: bytes, label: str, expected: Expected, findings: Findings, neighbours: Sequence[Path] = ()
 ) -> Sheet:
+    """Finds the encoding, the separator and the header, and reads the rows below."""
     data = to_utf8(data, label, neighbours, findings)
     if data.startswith(b"```"):  # pasted from a web page with its code fence
         data = data.rstrip().removesuffix(b"```")

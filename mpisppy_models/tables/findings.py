@@ -20,6 +20,8 @@ _MAX_QUOTED = 60
 
 @dataclass
 class Findings:
+    """What reading found: problems, which refuse the input, and notices, which do not."""
+
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 

@@ -21,12 +21,15 @@ _MAX_UNIT = 40  # characters
 
 @dataclass
 class Header:
+    """Where a schema's columns are in a sheet, and their units."""
+
     positions: dict[str, int] = field(default_factory=dict)  # of each column
     units: dict[str, str] = field(default_factory=dict)
     faulty: set[str] = field(default_factory=set)  # columns whose problem has been reported
 
 
 def match_header(schema: TableSchema, sheet: Sheet, findings: Findings) -> Header:
+    """A near miss of a column's name is a problem, and any other unknown column earns a notice."""
     known = {simplified(column.name): column.name for column in schema.columns}
     exact = {known.get(simplified(text)) for text in sheet.header}
     header, unknown, ignored = Header(), [], []

@@ -11,6 +11,8 @@ NOTE_COLUMNS = ("note", "source")
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table: what its cells may hold, and what an empty one means."""
+
     name: str
     kind: Literal["name", "number", "flag"]
     meaning: str
@@ -31,6 +33,8 @@ class Column:
 
 @dataclass(frozen=True)
 class TableSchema:
+    """A table's columns, and those of them that tell its rows apart."""
+
     name: str
     meaning: str
     key: tuple[str, ...]

@@ -101,6 +101,8 @@ class Expected:
 
 @dataclass
 class Sheet:
+    """A header and the columns under it, before any cell is given a type."""
+
     label: str  # the file or sheet, for messages
     header_row: int | None  # None for a pandas frame
     header: list[str]

@@ -92,6 +92,7 @@ class Unit:
 
     @classmethod
     def parse(cls, text: str) -> "Unit":
+        """Reads text such as `USD/t`, `Mt per year` or `kbd`."""
         parts = [part.strip(" ()[]") for part in _PER.split(_plain(text).replace("p.a.", "/yr"))]
         if (rate := _RATE.fullmatch(parts[0].casefold())) and _amount(rate[1], parts[0]).recognised:
             parts[:1] = [parts[0][: len(rate[1])], "wk" if rate[2] == "w" else rate[2]]

@@ -13,12 +13,12 @@ from mpisppy_models.maritime.imports.basis import basis_of, missing_stock
 from mpisppy_models.maritime.imports.goods import GOODS
 from mpisppy_models.maritime.imports.hazards import AT_RISK
 from mpisppy_models.maritime.imports.holdings import Holdings, holding_in_mt, holdings_in_mt
-from mpisppy_models.maritime.imports.layouts import read_trade
 from mpisppy_models.maritime.imports.lots import lots_of
 from mpisppy_models.maritime.imports.network import Importer, network_tables
 from mpisppy_models.maritime.imports.purchases import overland_share, purchases_of
 from mpisppy_models.maritime.imports.shipping import coasts
 from mpisppy_models.maritime.imports.suppliers import suppliers_of
+from mpisppy_models.maritime.imports.trade import read_trade
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.starter import write_explained
 from mpisppy_models.maritime.routes.arcs import checked_approach

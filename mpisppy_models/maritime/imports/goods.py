@@ -72,7 +72,7 @@ GOODS = {
         Offers(days_built=120, extra_share=0.1, most_extra=4),
     ),
 }
-_NOT_CRUDE = re.compile(r"(not|other than|excl\w*\.?|non)[ -]crude|palm|vegetable")
+_NOT_CRUDE = re.compile(r"(not|other than|excl\w*\.?|non)[ -]crude|palm|vegetable|steel|fertili")
 _CODE = re.compile(r"\W*(?:hs\W*)?(\d[\d. ]*)(?!\w)")
 _GAS_TONNES = 0.735e-3  # of LNG in a cubic metre of gas
 
@@ -88,14 +88,8 @@ def find_good(text: str) -> str:
     if code := hs_code(text):
         return next((name for name, good in GOODS.items() if code.startswith(good.codes)), "")
     words = unicodedata.normalize("NFKC", text).casefold().replace("_", " ")
-    return next(
-        (
-            name
-            for name, good in GOODS.items()
-            if re.search(good.words, words) and not _NOT_CRUDE.search(words)
-        ),
-        "",
-    )
+    named = (name for name, good in GOODS.items() if re.search(good.words, words))
+    return next((name for name in named if name != "crude" or not _NOT_CRUDE.search(words)), "")
 
 
 def good_hint(text: str) -> str:

@@ -29,6 +29,8 @@ _ORIGINALS = (".ods", ".xls", ".xlsb")  # often kept beside the file that was ex
 
 @dataclass(frozen=True)
 class Source:
+    """A folder, workbook or mapping whose entries may be an instance's tables."""
+
     name: str  # of the instance
     place: str  # for messages
     titles: Mapping[str, str]  # each entry (a file, sheet or key) and the table that it claims to be
@@ -97,6 +99,7 @@ class Source:
 
 
 def open_source(source: object) -> Source:
+    """Opens a mapping of frames, a path, or the name of a bundled instance."""
     if isinstance(source, Mapping):
         frames = {str(key): frame for key, frame in source.items() if frame is not None}
         return Source(

@@ -25,6 +25,7 @@ def route_tables(
     avoid: frozenset[str],
     findings: Findings,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables `nodes` and `arcs`, with no route through the chokepoints in `avoid`."""
     if not sources or not terminals or len(sources) * len(terminals) > _MOST_PAIRS:
         raise InputError(
             f"There are {len(sources):,} sources and {len(terminals):,} terminals. Give at least one of each, "

@@ -36,6 +36,7 @@ class Workbook:
         self.sheet_names = self._format.sheet_names
 
     def read(self, sheet_name: str, expected: Expected, findings: Findings) -> Sheet:
+        """One sheet as a table, with merged names filled in and unusable cells marked."""
         label = f"{self.name}, sheet {printable(sheet_name)}"
         with self._refusing_damage():
             grid = self._format.grid(sheet_name, label)

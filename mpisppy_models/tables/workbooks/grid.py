@@ -51,6 +51,7 @@ def unpacked_limit(packed_bytes: int) -> int:
 
 
 def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
+    """Refuses an archive that is damaged, or that would unpack beyond the limits."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     unpacked, limit = sum(member.file_size for member in archive.infolist()), unpacked_limit(len(data))
     if unpacked > limit:

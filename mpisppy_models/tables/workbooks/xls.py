@@ -12,6 +12,8 @@ _FORMULA, _END, _RECALCULATED_BY = 0x06, 0x0A, 0x1C1
 
 
 class Xls:
+    """The reader of .xls files."""
+
     def __init__(self, data: bytes) -> None:
         import xlrd
 

@@ -19,6 +19,8 @@ _UNREAD = (*range(13, 19), 62)  # Cells with no address, or with rich text of th
 
 
 class Xlsb:
+    """The reader of .xlsb files."""
+
     def __init__(self, archive: zipfile.ZipFile, data: bytes, name: str) -> None:
         from python_calamine import CalamineWorkbook
 

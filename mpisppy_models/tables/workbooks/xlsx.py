@@ -34,6 +34,8 @@ _PLAIN_DIMENSION = re.compile(rb'ref="A1(:[A-Z][A-Z]?[1-9]\d{0,5})?"')
 
 
 class Xlsx:
+    """The reader of .xlsx and .xlsm files."""
+
     def __init__(self, archive: zipfile.ZipFile, data: bytes, name: str) -> None:
         from python_calamine import CalamineWorkbook
 

@@ -142,6 +142,11 @@ def test_an_absurd_quantity_is_worked_out_from_its_value(build):
     assert "unit value of 75" in network.notices[0]
 
 
+def test_an_absurd_value_leaves_the_quantity_alone(build):
+    network = build(LAYOUTS["WITS"].replace("States,12000000,", "States,12000000000,"))
+    assert home(network)["crude"] == 80 and "its value is ignored" in basis(network)
+
+
 def test_prices_are_converted_to_tonnes(build):
     text = "supplier,commodity,quantity,price\nSA,crude,60,80\nUS,crude,20,\nQA,lng,10,11"
     prices = build(text).tables["node_commodities"].set_index("node")["price"]
