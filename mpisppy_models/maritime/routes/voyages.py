@@ -74,7 +74,7 @@ def voyage_through(
     start: Approach, end: Approach, required: Sequence[Collection[str]], avoid: frozenset[str] = frozenset()
 ) -> Voyage | None:
     """The shortest voyage that passes a chokepoint of each group in `required`, found by closing others."""
-    open_ways, tried = {avoid: shortest_voyage(start, end, avoid)}, set()
+    open_ways, tried = {avoid: shortest_voyage(start, end, avoid)}, {avoid}
     wanted = [group for group in required if any(CHOKEPOINTS[name].major for name in group)]
     while (found := {closed: way for closed, way in open_ways.items() if way}) and len(tried) < _MOST_TRIES:
         closed, way = min(found.items(), key=lambda item: item[1].miles)

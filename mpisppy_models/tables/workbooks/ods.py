@@ -44,7 +44,8 @@ class Ods:
 
     def grid(self, sheet_name: str, label: str) -> Grid:
         runs = self._sheets[sheet_name]
-        height, width = (max((run[axis].stop for run in runs), default=0) for axis in (0, 1))
+        height = max((rows.stop for rows, *_ in runs), default=0)
+        width = max((columns.stop for _, columns, *_ in runs), default=0)
         require_compact(height, width, label)
         grid = Grid([[""] * width for _ in range(height)])
         for rows, columns, text, cell in runs:
