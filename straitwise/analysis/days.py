@@ -1,5 +1,6 @@
 """A plan's disruptions day by day: when demand is first cut, how the stock falls, and each crisis's schedule."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.errors import Stopped
 from mpisppy_models.maritime.instance.model import NO_CRISIS
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.recourse.evaluation import Evaluation
@@ -16,10 +18,10 @@ from straitwise.analysis.allowance import Allowance
 from straitwise.analysis.details import MOST_DETAILED
 from straitwise.analysis.outcome import PlanOutcome, beyond_tiers
 from straitwise.analysis.schedules import Schedule
-from straitwise.analysis.timing import Outcome, Timing, stock_by_day
+from straitwise.analysis.timing import Outcome, Timing, unrationed
 from straitwise.results.fields import result_table
 
-_CHARTED = 4
+_CHARTED, _CHART_POINTS = 4, 49
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,10 @@ def day_fields(
     fields = (
         known | {"period_days": float(instance.network.period_days)} | _onset_tables(outcome, onsets, known)
     )
-    fields["stock_by_day"] = _stock_lines(outcome, onsets, worst, allowance)
+    if outcome.stock.any():
+        fields["stock_by_day"] = _from_root(
+            outcome.comm, lambda: _stock_lines(outcome, onsets, worst, allowance)
+        )
     if library.crisis is not None:
         shown = (s for s in np.union1d(endings, worst).tolist() if crisis[s] != NO_CRISIS)
         by_crisis = {library.crises[crisis[s]]: onsets.schedules[s] for s in shown}
@@ -98,22 +103,29 @@ def _dearest(outcome: PlanOutcome) -> Ints:
 
 
 def _stock_lines(outcome: PlanOutcome, onsets: Onsets, worst: Ints, allowance: Allowance) -> pd.DataFrame:
-    instance, names, point = outcome.instance, outcome.instance.library.names, outcome.evaluation.point
-    worst = worst[: _CHARTED * bool(outcome.stock.any())]
-    rows: list[Any] = [
-        (names[s], commodity, day, stock)
-        for s in worst.tolist()
-        if (schedule := onsets.schedules.get(s))
-        for commodity, stocks in zip(instance.network.commodities, schedule.stock.T, strict=True)
-        for day, stock in zip(schedule.days, stocks, strict=True)
-    ]
-    if onsets.calm is not None and len(timed := worst[~np.isin(worst, list(onsets.schedules))]):
-        lines = _from_root(
-            outcome.comm, lambda: stock_by_day(instance, timed, point, onsets.first_day[timed], allowance)
-        )
-        rows += [] if lines is None else lines.itertuples(index=False, name=None)
-    rank = {names[s]: place for place, s in enumerate(worst.tolist())}
-    return result_table("stock_by_day", sorted(rows, key=lambda row: rank[row[0]]))
+    """As scheduled, or else if stock is drawn only to prevent shortage. Not collective."""
+    instance, network, rows = outcome.instance, outcome.network, []
+    timed = [s for s in worst.tolist() if s not in onsets.schedules]
+    with contextlib.suppress(Stopped):
+        if timed and not allowance.should_stop():
+            timing = Timing(unrationed(instance), np.array(timed), outcome.evaluation.point, allowance)
+        for s in worst.tolist():
+            if s in onsets.schedules:
+                days, stock = onsets.schedules[s].days, onsets.schedules[s].stock
+            elif allowance.should_stop():
+                break
+            else:
+                length = instance.days[s]
+                days = np.concatenate(
+                    [np.linspace(0, length, _CHART_POINTS), onsets.first_day[s], network.lead_days]
+                )
+                days = np.unique(days[days <= length])
+                stock = timing.ending(np.full(len(days), timed.index(s)), days).stock
+            for commodity, line in zip(network.commodities, stock.T, strict=True):
+                rows += [
+                    (instance.library.names[s], commodity, *pair) for pair in zip(days, line, strict=True)
+                ]
+    return result_table("stock_by_day", rows).dropna().reset_index(drop=True)
 
 
 def _onset_tables(outcome: PlanOutcome, onsets: Onsets, known: dict[str, Any]) -> dict[str, Any]:

@@ -1,25 +1,22 @@
 """What it would be worth to know, on the first day of every crisis, how long it will last."""
 
 import contextlib
-from collections.abc import Mapping
-from typing import Any
 
 from mpisppy_models.base.errors import Stopped
-from mpisppy_models.solvers.settings import Settings
 from scenario_creators.maritime import compile_problem
-from straitwise.analysis.allowance import Allowance
 from straitwise.analysis.outcome import PlanOutcome
-from straitwise.analysis.solving_again import solve_again
+from straitwise.analysis.solving_again import Variations
 
 
 def worth_of_foresight(
-    outcome: PlanOutcome, settings: Settings, solved: Mapping[str, Any], allowance: Allowance, may_solve: bool
+    outcome: PlanOutcome, variations: Variations, may_solve: bool
 ) -> dict[str, float | None]:
     """Collective. The fall in the objective `with_this_plan`; and its `worth` with the plan that is then best.
 
     Empty without time. The worth is None unless `may_solve`.
     """
-    knowing, objective, kept = outcome.instance.with_foresight(), solved["objective"], None
+    settings, allowance = variations.settings, variations.allowance
+    knowing, objective, kept = outcome.instance.with_foresight(), outcome.evaluation.objective, None
     if allowance.remains():
         problem = compile_problem(knowing, settings.exposure_scale)
         with contextlib.suppress(Stopped):
@@ -31,6 +28,6 @@ def worth_of_foresight(
     def fall_to(cost: float) -> float:
         return objective - cost if objective - cost > 1e-8 * abs(objective) else 0.0
 
-    best = solve_again(knowing, settings, solved, allowance) if may_solve else None
+    best = variations.solve(knowing) if may_solve else None
     worth = None if best is None else fall_to(min(best.objective, kept.objective))
     return {"worth": worth, "with_this_plan": fall_to(kept.objective)}

@@ -8,7 +8,6 @@ therefore lifted in turn and the instance solved again. With the bounds [L, U] f
 Limits that seem slack are first lifted together: if that saves nothing, none of them binds.
 """
 
-import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,9 +17,8 @@ import pandas as pd
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.instance.model import Instance, Network
-from mpisppy_models.solvers.settings import Settings
-from straitwise.analysis.allowance import Allowance
-from straitwise.analysis.solving_again import solve_again, stake_of
+from straitwise.analysis.solving_again import Variations
+from straitwise.analysis.timing import with_scenario_floors
 from straitwise.presentation.formatting import amount, counted, listed, quantity, share
 from straitwise.presentation.log import logger
 from straitwise.results.fields import result_table
@@ -43,6 +41,7 @@ class Limit:
     where: Any
     lifted: float
     tight: bool | np.bool_ = False
+    of_scenarios: bool = False
 
 
 def limits_of(instance: Instance, stock: Floats, built: Floats, first_stage_cost: float) -> Iterator[Limit]:
@@ -70,7 +69,9 @@ def limits_of(instance: Instance, stock: Floats, built: Floats, first_stage_cost
     if len(capped := np.flatnonzero(library.shortage_limits < 1)):
         subject = listed([library.names[s] for s in capped.tolist()], most=3)
         level = share(library.shortage_limits.min())
-        yield Limit("scenario_max_shortage_share", subject, level, "max_shortage_share", capped, 1)
+        yield Limit(
+            "scenario_max_shortage_share", subject, level, "max_shortage_share", capped, 1, of_scenarios=True
+        )
     for k, corridor in enumerate(network.corridors):
         if network.max_share[k] < 1:
             yield Limit("max_share", corridor, share(network.max_share[k]), "max_share", k, 1)
@@ -89,57 +90,38 @@ def limits_of(instance: Instance, stock: Floats, built: Floats, first_stage_cost
 
 def _lifted(instance: Instance, limits: Sequence[Limit]) -> Instance:
     for limit in limits:
-        owner = "library" if limit.name == "scenario_max_shortage_share" else "network"
-        holder = copy.copy(
-            getattr(instance, owner)
-        )  # A large sample stays undrawn, which `replace` would not leave it.
-        values = np.array(getattr(holder, limit.field))
+        values = np.array(getattr(instance.library if limit.of_scenarios else instance.network, limit.field))
         values[limit.where] = limit.lifted
-        vars(holder)[limit.field] = values if values.ndim else float(values)
-        instance = replace(instance, **{owner: holder})
+        changed: dict[str, Any] = {limit.field: values if values.ndim else float(values)}
+        if limit.of_scenarios:
+            instance = with_scenario_floors(instance, values)
+        else:
+            instance = replace(instance, network=replace(instance.network, **changed))
     return instance
 
 
-def limit_costs(
-    instance: Instance,
-    limits: list[Limit],
-    settings: Settings,
-    solved: dict[str, Any],
-    allowance: Allowance | None,
-) -> pd.DataFrame:
-    """Collective. `solved` has the result's fields. Without an allowance, the limits are only listed."""
-    found: dict[int, dict[str, Any]] = {}
-    if allowance is not None and limits:
-        if allowance.comm.is_root and solved["seconds"] > _SLOW:
+def limit_costs(instance: Instance, limits: list[Limit], variations: Variations | None) -> pd.DataFrame:
+    """Collective. Without `variations`, the limits are only listed."""
+    rows = [
+        {"limit": one.name, "subject": one.subject, "level": one.level, "binds": "unknown"} for one in limits
+    ]
+    if variations is not None and limits:
+        if variations.allowance.comm.is_root and variations.solved["seconds"] > _SLOW:
             logger.info("Solving again, to find the cost of %s.", counted(len(limits), "limit"))
-        for i in (i for i, limit in enumerate(limits) if limit.tight):
-            found[i] = _without([limits[i]], instance, settings, solved, allowance)
-        slack = [i for i in range(len(limits)) if i not in found]
-        together = (
-            _without([limits[i] for i in slack], instance, settings, solved, allowance) if slack else {}
-        )
-        for i in slack:
-            settled = together.get("binds") == "no" or len(slack) == 1
-            found[i] = together if settled else _without([limits[i]], instance, settings, solved, allowance)
-    rows = (
-        {"limit": limit.name, "subject": limit.subject, "level": limit.level, "binds": "unknown"}
-        | found.get(i, {})
-        for i, limit in enumerate(limits)
-    )
-    table = result_table("limits", rows)
-    return table.sort_values("cost", ascending=False, kind="stable", ignore_index=True)
+        slack, together = [limit for limit in limits if not limit.tight], None
+        for row, limit in sorted(zip(rows, limits, strict=True), key=lambda pair: not pair[1].tight):
+            if together is None and not limit.tight:
+                together = _without(slack, instance, variations)
+            settled = together and (together.get("binds") == "no" or len(slack) == 1)
+            row |= together if together and settled else _without([limit], instance, variations)
+    return result_table("limits", rows).sort_values("cost", ascending=False, kind="stable", ignore_index=True)
 
 
-def _without(
-    limits: Sequence[Limit],
-    instance: Instance,
-    settings: Settings,
-    solved: dict[str, Any],
-    allowance: Allowance,
-) -> dict[str, Any]:
-    if (other := solve_again(_lifted(instance, limits), settings, solved, allowance)) is None:
+def _without(limits: Sequence[Limit], instance: Instance, variations: Variations) -> dict[str, Any]:
+    if (other := variations.solve(_lifted(instance, limits))) is None:
         return {}
-    objective, bound, stake = solved["objective"], solved["lower_bound"], stake_of(solved)
+    solved = variations.solved
+    objective, bound, stake = solved["objective"], solved["lower_bound"], variations.stake
     at_least, at_most = max(bound - other.objective, 0.0), max(objective - other.lower_bound, 0.0)
     row = {"cost": max(objective - other.objective, 0.0), "at_least": at_least, "at_most": at_most}
     if at_least > 1e-9 * abs(objective):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.maritime.formulation.columns import Cuts, Variable
+from mpisppy_models.maritime.formulation.columns import Cuts
 from mpisppy_models.maritime.instance.advice import painless_crises
 from mpisppy_models.maritime.instance.model import Instance
 from mpisppy_models.objective.risk import Risk, tail_of
@@ -23,6 +23,14 @@ from straitwise.results.reliance import corridor_shares
 
 _FULL = 1 - 1e-6
 _BLOCK = re.compile(r"^(part_\d+|calm)\.")
+
+
+def figures_of(problem: Problem, evaluation: Evaluation, alpha: float) -> dict[str, float]:
+    """A plan's costs, by their keys in `result.json`."""
+    costs, probability = evaluation.costs, problem.outcomes.probability_at(evaluation.point)
+    var, cvar = tail_of(costs, probability, alpha)
+    figures = {"objective": evaluation.objective, "first_stage_cost": problem.first.cost_of(evaluation.point)}
+    return figures | {"expected_recourse": float(probability @ costs), "var": var, "cvar": cvar}
 
 
 def beyond_tiers(cuts: Cuts) -> Floats:
@@ -78,10 +86,6 @@ class PlanOutcome:
         rationing = max(float((probability @ cuts.cost).sum()) - beyond, 0.0)
         return {"expected rationing": rationing, "expected shortage beyond rationing": beyond}
 
-    def by_commodity(self, variable: Variable, values: Floats) -> Floats:
-        count = len(self.network.commodities)
-        return np.bincount(variable.commodity, values[variable.column], count).astype(float)
-
     def cover(self, stock: Floats) -> Floats:
         """Days of cover; NaN without demand."""
         demand = self.network.demand.sum(axis=0)
@@ -100,7 +104,7 @@ class PlanOutcome:
             "shortage_cost": self.cuts.cost.sum(axis=1),
             "detailed": np.isin(np.arange(len(shortage)), self.detailed),
         }
-        full = self.held >= self.storage * _FULL
+        full, unbuilt = self.held >= self.storage * _FULL, network.max_build - self.built
         commodities = {
             "commodity": network.commodities,
             "stock": self.stock,
@@ -113,11 +117,8 @@ class PlanOutcome:
             "days_of_cover": self.cover(self.stock),
             "net_imports": np.maximum(network.demand - network.supply, 0).sum(axis=0),
             "shortage_penalty": network.shortage_penalty,
-            "tanks_full": (full | (self.held == 0)).all(axis=0)
-            & (self.stock > 0),  # at every site that holds any
-            "room_to_build": np.where(
-                self.built >= network.max_build * _FULL, 0.0, network.max_build - self.built
-            ).sum(axis=0),
+            "tanks_full": (full | (self.held == 0)).all(axis=0) & (self.stock > 0),
+            "room_to_build": (unbuilt * (self.built < network.max_build * _FULL)).sum(axis=0),
         }
         if library.crisis is not None:
             scenarios["crisis"] = np.array([*library.crises, ""], dtype=object)[library.crisis]
@@ -127,6 +128,8 @@ class PlanOutcome:
                 commodities |= {f"expected_{kind}": self.probability @ cut, f"worst_{kind}": cut.max(axis=0)}
         cover = zip(network.commodities, self.cover(self.stock).tolist(), strict=True)
         routes, cargo = self._routes()
+        trade = self._total(network.supply), self._total(network.demand)
+        places = zip(network.nodes, network.latitude, network.longitude, *trade, strict=True)
         with_days = bool(self.instance.planning_values())
         return {
             "plan": self.points.plan_at(self.evaluation.point),
@@ -139,7 +142,7 @@ class PlanOutcome:
             "corridor_shares": corridor_shares(cargo, routes),
             "commodities": pd.DataFrame(commodities),
             "costs": self._costs(),
-            "places": self._places(),
+            "places": result_table("places", places),
             "extension_values": self._extension_values(),
         }
 
@@ -170,14 +173,15 @@ class PlanOutcome:
 
     def _costs(self) -> pd.DataFrame:
         network, evaluation, probability = self.network, self.evaluation, self.probability
-        expected, mean = float(probability @ evaluation.costs), evaluation.mean_solution
-        later = {
-            "expected refill": self.by_commodity(self.columns.refill, mean) @ network.refill_cost,
-            "expected leftover stock": self.by_commodity(self.columns.leftover, mean) @ network.leftover_cost,
-            **self.shortage_costs(self.cuts, probability),
-        }
-        if not network.refill_cost.any():
-            del later["expected refill"]
+        figures = figures_of(self.problem, evaluation, self.risk.alpha)
+        expected, mean, by_site = figures["expected_recourse"], evaluation.mean_solution, self.points.by_site
+        later = {}
+        if network.refill_cost.any():
+            later["expected refill"] = (by_site(self.columns.refill, mean) @ network.refill_cost).sum()
+        later["expected leftover stock"] = (
+            by_site(self.columns.leftover, mean) @ network.leftover_cost
+        ).sum()
+        later |= self.shortage_costs(self.cuts, probability)
         before = {
             "contracts": network.activation_cost @ evaluation.point[: len(network.arcs)],
             "stock": self.stock @ network.holding_cost,
@@ -186,16 +190,13 @@ class PlanOutcome:
             before["new storage"] = (network.build_cost * self.built).sum()
         supply = expected - sum(later.values())
         if self.instance.extension:
-            added = self.problem.first.cost_of(evaluation.point) - sum(before.values())
+            added = figures["first_stage_cost"] - sum(before.values())
             before["the extension's first stage"] = added * (abs(added) > 1e-12 * sum(before.values()))
-        costs = {
-            **before,
-            self.supply_item: supply if self.instance.extension else max(supply, 0.0),
-            **later,
-            "risk premium": self.risk.weight
-            * (tail_of(evaluation.costs, probability, self.risk.alpha)[1] - expected),
-        }
-        return pd.DataFrame({"item": list(costs), "cost": list(costs.values())})
+        supply = supply if self.instance.extension else max(supply, 0.0)
+        premium = self.risk.weight * (figures["cvar"] - expected)
+        return result_table(
+            "costs", (before | {self.supply_item: supply} | later | {"risk premium": premium}).items()
+        )
 
     def _routes(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The routes, and their expected cargo by commodity."""
@@ -219,17 +220,7 @@ class PlanOutcome:
         pairs = zip(*np.nonzero(carried > 0), strict=True)
         rows = [(network.arcs[a], network.commodities[c], carried[a, c]) for a, c in pairs]
         # A supplier that nothing reaches can ship no more than it has.
-        at_most = np.where(
-            np.isin(network.tail, network.head)[:, None], np.inf, (network.supply + self.held)[network.tail]
-        )
-        capacity = np.minimum(np.minimum(network.capacity, at_most), network.shared_capacity[:, None])[
-            carried > 0
-        ]
-        return pd.DataFrame(routes), result_table("cargo", rows).assign(capacity=capacity)
-
-    def _places(self) -> pd.DataFrame:
-        network = self.network
-        totals = self._total(network.supply), self._total(network.demand)
-        return result_table(
-            "places", zip(network.nodes, network.latitude, network.longitude, *totals, strict=True)
-        )
+        fed = np.isin(network.tail, network.head)[:, None]
+        at_most = np.where(fed, np.inf, (network.supply + self.held)[network.tail])
+        capacity = np.minimum(np.minimum(network.capacity, at_most), network.shared_capacity[:, None])
+        return pd.DataFrame(routes), result_table("cargo", rows).assign(capacity=capacity[carried > 0])

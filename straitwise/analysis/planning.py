@@ -20,8 +20,9 @@ from straitwise.analysis.details import MOST_DETAILED
 from straitwise.analysis.foresight import worth_of_foresight
 from straitwise.analysis.insurance import insurance
 from straitwise.analysis.limit_costs import limit_costs, limits_of
-from straitwise.analysis.outcome import PlanOutcome, beyond_tiers
+from straitwise.analysis.outcome import PlanOutcome, beyond_tiers, figures_of
 from straitwise.analysis.points import Points
+from straitwise.analysis.solving_again import Variations
 from straitwise.analysis.timing import Outcome
 
 _POLICY = {"budget", "min_cover_days", "min_stock", "contracted", "barred", "max_demand_share", "max_build"}
@@ -46,7 +47,10 @@ def plan_fields(
         if may_solve:
             position.strike_losses()
             if position.plan is not best:
-                best, known = position.plan, known | _figures_of(position.plan, problem, settings, known)
+                best, known = (
+                    position.plan,
+                    _trimmed(figures_of(problem, position.plan, settings.alpha), known),
+                )
     outcome = PlanOutcome(instance, problem, best, settings.risk, comm, all_flows)
     fields = known | outcome.fields() | {"notices": [*known["notices"], *outcome.notices]}
     fields["warnings"] = outcome.points.breaches(best.point)
@@ -56,10 +60,10 @@ def plan_fields(
     fields, onsets = day_fields(outcome, allowance, fields)
     if onsets.calm is not None:
         fields |= _over_calm(outcome, onsets.calm, fields)
-    small = len(outcome.probability) <= MOST_DETAILED
+    small, variations = len(outcome.probability) <= MOST_DETAILED, Variations(settings, fields, allowance)
     if instance.library.has_crises:
         allowance.renew()
-        fields["foresight"] = worth_of_foresight(outcome, settings, fields, allowance, may_solve and small)
+        fields["foresight"] = worth_of_foresight(outcome, variations, may_solve and small)
     if position is not None:
         allowance.renew()
         fields |= _today(outcome, position, allowance, fields["commodities"], settings)
@@ -68,7 +72,7 @@ def plan_fields(
         wanted = may_solve and (small or bool(_POLICY & instance.planning_values().keys()))
         limits = list(limits_of(instance, outcome.held, outcome.built, fields["first_stage_cost"]))
         allowance.renew()
-        fields["limits"] = limit_costs(instance, limits, settings, fields, allowance if wanted else None)
+        fields["limits"] = limit_costs(instance, limits, variations if wanted else None)
         if may_solve and small:
             allowance.renew()
             evaluator = position.evaluator if position else allowance.evaluator(problem, settings.risk)
@@ -76,24 +80,13 @@ def plan_fields(
     return fields
 
 
-def _figures_of(
-    plan: Evaluation, problem: Problem, settings: Settings, known: dict[str, Any]
-) -> dict[str, Any]:
-    """The fields that change when a solve's plan gives way to a better one."""
-    probability, bound = (
-        problem.outcomes.probability_at(plan.point),
-        min(known["lower_bound"], plan.objective),
-    )
-    figures = {"objective": plan.objective, "lower_bound": bound, "gap": relative_gap(plan.objective, bound)}
-    trace = pd.concat(
-        [known["trace"], known["trace"].tail(1).assign(**figures, phase="trim")], ignore_index=True
-    )
-    return figures | {
-        **dict(zip(("var", "cvar"), tail_of(plan.costs, probability, settings.alpha), strict=True)),
-        "first_stage_cost": problem.first.cost_of(plan.point),
-        "expected_recourse": float(probability @ plan.costs),
-        "trace": trace,
-    }
+def _trimmed(figures: dict[str, float], known: dict[str, Any]) -> dict[str, Any]:
+    """The known fields, once the solve's plan has given way to a better one with these figures."""
+    objective, trace = figures["objective"], known["trace"]
+    bound = min(known["lower_bound"], objective)
+    bounds = {"objective": objective, "lower_bound": bound, "gap": relative_gap(objective, bound)}
+    trace = pd.concat([trace, trace.tail(1).assign(**bounds, phase="trim")], ignore_index=True)
+    return known | figures | bounds | {"trace": trace}
 
 
 def _over_calm(outcome: PlanOutcome, calm: Outcome, fields: dict[str, Any]) -> dict[str, Any]:
@@ -127,21 +120,17 @@ def _today(
     outcome: PlanOutcome, position: today.Today, allowance: Allowance, table: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:
     evaluation, summary = position.evaluate()
-    stock, changes = outcome.by_commodity(outcome.columns.stock, position.point), position.changes(evaluation)
+    stock = outcome.points.by_site(outcome.columns.stock, position.point).sum(axis=0)
     table = table.assign(stock_today=stock, days_of_cover_today=outcome.cover(stock))
-    short_in_calm = []
+    changes, short_in_calm = position.changes(evaluation), []
     if evaluation is not None:
-        cuts, probability = (
-            outcome.cuts_in(evaluation.tallies),
-            outcome.problem.outcomes.probability_at(evaluation.point),
-        )
-        shortage, first = cuts.total, np.full(len(stock), np.nan)
-        if len(changes) and shortage.any():
+        probability = outcome.problem.outcomes.probability_at(evaluation.point)
+        cuts, first = outcome.cuts_in(evaluation.tallies), np.full(len(stock), np.nan)
+        if (shortage := cuts.total).any() and len(changes):
             onsets = find_onsets(outcome, evaluation, allowance, outcome.detailed[:0])
             first = np.fmin.reduce(onsets.first_day, axis=0)
-            short_in_calm = (
-                [] if onsets.calm is None else table["commodity"][onsets.calm.calm_shortage[0] > 0].tolist()
-            )
+            if onsets.calm is not None:
+                short_in_calm = table["commodity"][onsets.calm.calm_shortage[0] > 0].tolist()
         table = table.assign(
             worst_shortage_today=shortage.max(axis=0),
             shortage_chance_today=probability @ (shortage > 0),
@@ -153,14 +142,9 @@ def _today(
             summary["beyond_tiers_chance"] = float(probability @ beyond_tiers(cuts).any(axis=1))
         normal = table["calm_unit_cost"].to_numpy() if "calm_unit_cost" in table else 0 * stock
         avoided = _harm(outcome, evaluation, normal) - _harm(outcome, outcome.evaluation, normal)
-        summary |= {
-            "objective": evaluation.objective,
-            "expected_recourse": float(probability @ evaluation.costs),
-            "cvar": tail_of(evaluation.costs, probability, settings.alpha)[1],
-            "shortage_chance": float(probability @ shortage.any(axis=1)),
-            "shortage_avoided": float(avoided[0]),
-            "shortage_avoided_in_tail": float(avoided[1]),
-        }
+        summary |= figures_of(outcome.problem, evaluation, settings.alpha)
+        summary["shortage_chance"] = float(probability @ shortage.any(axis=1))
+        summary["shortage_avoided"], summary["shortage_avoided_in_tail"] = avoided.tolist()
     summary["short_in_calm"] = short_in_calm
     if short_in_calm or summary["status"] == "infeasible":
         summary |= today.without_caps(outcome.instance, position.point, settings, allowance)

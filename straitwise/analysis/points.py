@@ -33,9 +33,9 @@ class Points:
         self._rules = replace(problem.first, lower=lower, upper=upper)
 
     def by_site(self, variable: Variable, point: Floats) -> Floats:
-        """[node, commodity]"""
+        """[node, commodity], from a point or from a solution of the second stage."""
         values = np.zeros(self.network.storage.shape)
-        values[variable.place, variable.commodity] = point[variable.column]
+        np.add.at(values, (variable.place, variable.commodity), point[variable.column])
         return values
 
     def plan_at(self, point: Floats) -> Plan:

@@ -13,13 +13,14 @@ from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.formulation.courses import Course, course_of
 from mpisppy_models.maritime.instance.model import NO_CRISIS, Instance
 from mpisppy_models.maritime.instance.under_way import from_day
-from mpisppy_models.objective.risk import Risk, tail_of
+from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from mpisppy_models.recourse.integer import evaluator_for
 from mpisppy_models.tables.findings import did_you_mean, listing, quoted
 from scenario_creators.maritime import compile_problem
+from straitwise.analysis.outcome import figures_of
 from straitwise.analysis.points import Points
 from straitwise.analysis.schedules import Schedule, drawdown_table
 from straitwise.analysis.timing import without_floors
@@ -76,10 +77,7 @@ def response_fields(
     return {
         "status": status,
         "plan": points.plan_at(point),
-        "objective": found.objective,
-        "first_stage_cost": problem.first.cost_of(point),
-        "expected_recourse": float(library.probability @ found.costs),
-        **dict(zip(("var", "cvar"), tail_of(found.costs, library.probability, risk.alpha), strict=True)),
+        **figures_of(rest, found, risk.alpha),
         "stock_left": totals | {name: float(quantity) for name, quantity in stock.items()},
         "stock_scheduled": totals,
         "warnings": warnings,

@@ -28,34 +28,36 @@ class Optimum:
     lower_bound: float
 
 
-def stake_of(solved: Mapping[str, Any]) -> float:
-    """The part of a result's cost that the decisions can change."""
-    return float(abs(solved.get("extra_cost") or solved["objective"]))
+@dataclass(frozen=True)
+class Variations:
+    """Solves variations of an instance, to the gap that its own solve reached. `solved` has that result's fields."""
 
+    settings: Settings
+    solved: Mapping[str, Any]
+    allowance: Allowance
 
-def solve_again(
-    variation: Instance, settings: Settings, solved: Mapping[str, Any], allowance: Allowance
-) -> Optimum | None:
-    """Collective. To the gap of the result whose fields are `solved`. None if time ran out, or the solve failed."""
-    if not allowance.remains():
-        return None
-    comm, objective = allowance.comm, solved["objective"]
-    settings = replace(
-        settings,
-        method="ef" if settings.method == "ef" else "lshaped",
-        gap=max(objective - solved["lower_bound"], _FINEST_GAP * stake_of(solved)) / max(1, abs(objective)),
-        time_limit=allowance.seconds_left,
-        max_iterations=None,
-    )
-    tracker = Tracker(settings, time.perf_counter())
-    try:
-        problem = comm.agreed(lambda: compile_problem(variation, settings.exposure_scale))
-        if (bounded := bounded_problem(problem, tracker, comm)) is None:
+    @property
+    def stake(self) -> float:
+        """The part of the result's cost that the decisions can change."""
+        return float(abs(self.solved.get("extra_cost") or self.solved["objective"]))
+
+    def solve(self, variation: Instance) -> Optimum | None:
+        """Collective. None if time ran out, or the solve failed."""
+        if not self.allowance.remains():
             return None
-    except (InputError, SolverError):
-        return None
-    solution = run_method(bounded, tracker, comm)
-    if solution.best is None or solution.lower_bound is None:
-        return None
-    plan = Points(variation, problem).plan_at(solution.best.point)
-    return Optimum(plan, solution.best.objective, solution.lower_bound)
+        comm, objective = self.allowance.comm, self.solved["objective"]
+        gap = max(objective - self.solved["lower_bound"], _FINEST_GAP * self.stake) / max(1, abs(objective))
+        method, seconds = "ef" if self.settings.method == "ef" else "lshaped", self.allowance.seconds_left
+        settings = replace(self.settings, method=method, gap=gap, time_limit=seconds, max_iterations=None)
+        tracker = Tracker(settings, time.perf_counter())
+        try:
+            problem = comm.agreed(lambda: compile_problem(variation, settings.exposure_scale))
+            bounded = bounded_problem(problem, tracker, comm)
+        except (InputError, SolverError):
+            return None
+        found = bounded and run_method(bounded, tracker, comm)
+        if not found or found.best is None or found.lower_bound is None:
+            return None
+        return Optimum(
+            Points(variation, problem).plan_at(found.best.point), found.best.objective, found.lower_bound
+        )

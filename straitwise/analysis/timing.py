@@ -15,15 +15,16 @@ import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import Stopped
-from mpisppy_models.maritime.formulation.columns import CALM_PART, Columns, Variable
-from mpisppy_models.maritime.instance.model import Instance, Library, Tiers
+from mpisppy_models.maritime.formulation.columns import CALM_PART, Columns
+from mpisppy_models.maritime.instance.model import Instance, Library, Network, Tiers
 from mpisppy_models.maritime.instance.scenario_data import ScenarioData
 from mpisppy_models.maritime.scenarios.counterfactual.library import NO_EXPOSURE
+from mpisppy_models.maritime.scenarios.library_rows import row_tables
 from mpisppy_models.parallel.layout import share_of
+from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.solver import RecourseSolver
 from scenario_creators.maritime import compile_shortened
 from straitwise.analysis.allowance import Allowance
@@ -31,7 +32,6 @@ from straitwise.analysis.allowance import Allowance
 _STEP = 0.05  # days, over which a slope is taken
 _MOST_SECANT_STEPS = 20
 _BATCH = 200
-_CHART_POINTS = 49
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,21 @@ class Outcome:
     tallies: Floats  # [disruption, tally], as `Columns.cuts` reads them
 
 
+def _sums(network: Network, problem: Problem) -> Floats:
+    """[sum, recourse column]: adds up a solution to each field of `Outcome` in turn, after its cost."""
+    columns = Columns(network, problem.first.keys, problem.recourse.keys)
+    cut, drawn, flow = columns.shortage, columns.drawn, columns.flow
+    weighted = [(cut, cut.part != CALM_PART), (cut, cut.part == CALM_PART), (columns.leftover, 1)]
+    weighted += [
+        (drawn, network.price[drawn.place, drawn.commodity]),
+        (flow, network.cost[flow.place, flow.commodity]),
+    ]
+    sums = np.zeros((len(weighted), len(network.commodities), len(problem.recourse.keys)))
+    for matrix, (variable, weight) in zip(sums, weighted, strict=True):
+        matrix[variable.commodity, variable.column] = weight
+    return np.vstack([*sums, columns.tallies()])
+
+
 class Timing:
     """Some scenarios of an instance, under one plan, with disruptions that can be cut short."""
 
@@ -54,24 +69,18 @@ class Timing:
         self._instance, self._scenarios, self._allowance = instance, scenarios, allowance
         self._days = instance.days[scenarios]
         library, parents = instance.library, np.append(scenarios, 0)  # the last one stands for calm
-        rows = library.rows_for(parents)
         chosen = Library(
             names=[library.names[s] for s in parents.tolist()],
             probability=np.full(len(parents), 1 / len(parents)),
             families=("all",),
             family=np.zeros(len(parents), dtype=np.intp),
-            disruptions=rows.disruptions,
-            arc_overrides=rows.arc_overrides,
-            node_overrides=rows.node_overrides,
-            commodity_factors=rows.commodity_factors,
             exposure=NO_EXPOSURE,
             days=np.append(self._days, 0.0),
+            **row_tables(library.rows_for(parents)),
         )
         self._data = ScenarioData(replace(instance, library=chosen))
-        problem, self._parameters = compile_shortened(replace(instance, library=chosen))
-        self._problem = problem
-        self._columns = Columns(instance.network, problem.first.keys, problem.recourse.keys)
-        self._solver = RecourseSolver(problem)
+        self._problem, self._parameters = compile_shortened(replace(instance, library=chosen))
+        self._solver, self._sums = RecourseSolver(self._problem), _sums(instance.network, self._problem)
         self._hold(point)
 
     def _hold(self, point: Floats) -> None:
@@ -86,36 +95,18 @@ class Timing:
 
     def ending(self, rows: Ints, days: Floats) -> Outcome:
         """`rows` are positions among the chosen scenarios."""
-        columns, network = self._columns, self._instance.network
-        width = len(network.commodities)
-        tallies = columns.tallies().T
-        found = Outcome(
-            np.empty(len(rows)), *np.empty((5, len(rows), width)), np.empty((len(rows), tallies.shape[1]))
-        )
-
-        def by_commodity(values: Floats, variable: Variable, counted: np.ndarray | bool = True) -> Floats:
-            return values[:, variable.column] @ (
-                np.eye(width)[variable.commodity] * np.reshape(counted, (-1, 1))
-            )
-
+        costs, sums = np.empty(len(rows)), np.empty((len(rows), len(self._sums)))
         for start in range(0, len(rows), _BATCH):
             part = slice(start, start + _BATCH)
             if days.any() and self._allowance.should_stop():
                 raise Stopped
             solved = self._solver.solve(rows[part], self._parameters(rows[part], days[part]), self._point)
             values = np.where(solved.solutions > self._problem.negligible, solved.solutions, 0.0)
-            values[~solved.exact] = np.nan
-            found.cost[part] = np.where(solved.exact, solved.costs, np.nan)
-            found.shortage[part] = by_commodity(values, columns.shortage, columns.shortage.part != CALM_PART)
-            found.calm_shortage[part] = by_commodity(
-                values, columns.shortage, columns.shortage.part == CALM_PART
-            )
-            found.stock[part] = by_commodity(values, columns.leftover)
-            found.tallies[part] = values @ tallies
-            drawn, flow = columns.drawn, columns.flow
-            found.purchases[part] = by_commodity(values, drawn, network.price[drawn.place, drawn.commodity])
-            found.freight[part] = by_commodity(values, flow, network.cost[flow.place, flow.commodity])
-        return found
+            costs[part] = np.where(solved.exact, solved.costs, np.nan)
+            sums[part] = np.where(solved.exact[:, None], values @ self._sums.T, np.nan)
+        return Outcome(
+            costs, *np.split(sums, len(self._instance.network.commodities) * np.arange(1, 6), axis=1)
+        )
 
     def onsets(self) -> tuple[Floats, Floats]:
         """Collective. The first day and the depth by [scenario, commodity]; NaN without shortage, or without time."""
@@ -196,33 +187,11 @@ def unrationed(instance: Instance) -> Instance:
 
 def without_floors(instance: Instance) -> Instance:
     """The instance with no `max_shortage_share`, of a node or of a scenario."""
-    library = copy.copy(instance.library)  # A large sample stays undrawn, which `replace` would not leave it.
-    vars(library)["max_shortage_share"] = None
     network = replace(instance.network, max_shortage_share=np.ones_like(instance.network.max_shortage_share))
-    return replace(instance, network=network, library=library)
+    return with_scenario_floors(replace(instance, network=network), None)
 
 
-def stock_by_day(
-    instance: Instance, scenarios: Ints, point: Floats, first_days: Floats, allowance: Allowance
-) -> pd.DataFrame | None:
-    """How long stock lasts if it is drawn only to prevent shortage. None without scenarios, or without time."""
-    if not len(scenarios):
-        return None
-    network, tables = instance.network, []
-    names = np.array(network.commodities, dtype=object)
-    timing = Timing(unrationed(instance), scenarios, point, allowance)
-    for row, (scenario, length) in enumerate(zip(scenarios.tolist(), instance.days[scenarios], strict=True)):
-        days = np.concatenate([np.linspace(0, length, _CHART_POINTS), first_days[row], network.lead_days])
-        days = np.unique(days[days <= length])
-        try:
-            stock = timing.ending(np.full(len(days), row), days).stock
-        except Stopped:
-            return None
-        table = {
-            "scenario": instance.library.names[scenario],
-            "commodity": np.repeat(names, len(days)),
-            "day": np.tile(days, len(names)),
-            "stock": stock.T.ravel(),
-        }
-        tables.append(pd.DataFrame(table).dropna())
-    return pd.concat(tables, ignore_index=True)
+def with_scenario_floors(instance: Instance, max_shortage_share: Floats | None) -> Instance:
+    library = copy.copy(instance.library)  # A large sample stays undrawn, which `replace` would not leave it.
+    vars(library)["max_shortage_share"] = max_shortage_share
+    return replace(instance, library=library)

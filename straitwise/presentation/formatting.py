@@ -79,6 +79,15 @@ def listed(items: Sequence[str], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def joined(*sentences: str) -> str:
+    """Those that are not empty, as a paragraph."""
+    return " ".join(filter(None, sentences))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def label(name: str) -> str:
     """A name in a figure. A long one loses its middle, because names often differ at the end."""
     text, half = plain(name), _LONGEST_LABEL // 2

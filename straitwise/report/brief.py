@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from straitwise.presentation.formatting import amount, counted, listed, quantity, rounded_up, share
+from straitwise.presentation.formatting import amount, counted, listed, quantity, share
 from straitwise.report import charts
-from straitwise.report.decision import OtherFindings, chance_figures
+from straitwise.report.decision import OtherFindings, cost_figures
 from straitwise.report.gallery import FULL_WIDTH, in_memory
 from straitwise.report.page import Aside, Block, Figures, Notice, Points, Section, Table, table_of
-from straitwise.report.plain_names import PlainNames, capitalised
+from straitwise.report.plain_names import PlainNames
+from straitwise.report.result_page import proof_of
 from straitwise.report.schedule import schedule_blocks, schedule_chart
 from straitwise.report.sheets import Brief
 from straitwise.results import advice_wording, schedule_wording, wording
@@ -19,6 +20,17 @@ from straitwise.results.iea_cover import iea_cover
 from straitwise.results.result import Result
 
 _CHART_INCHES = 2.7
+_WORTH = "A change's worth is what is lost, risk-weighted and after its cost, if it alone is left out."
+_NO_TODAY = "The input does not state today's contracts or stock, so no gain over today is given."
+_TODAY_FAILS = "Today's position cannot keep shortage within the limits that were set. This plan can."
+_IEA = (
+    "The IEA's way counts {} against net imports, and takes a tenth of the stock as unavailable. Its members must "
+    "hold 90 days. Only the stock in this plan is counted."
+)
+_NO_SCHEDULE = (
+    "There is no day-by-day schedule, because the input names no crisis of unknown length. Each disruption is "
+    "planned as if its last day were known on its first."
+)
 
 
 def brief_of(stored: Result, findings: OtherFindings) -> Brief:
@@ -62,54 +74,14 @@ def _decision(result: Result, notes: list[str]) -> Section:
         for gain, when in zip(advice_wording.gains(result), ("on average", tail), strict=True):
             figures.append((amount(abs(gain)), f"net {'gain' if gain >= 0 else 'loss'} {when}"))
     else:
-        paid, name = (
-            (result.first_stage_cost or 0) - (result.calm_cost or 0),
-            "over calm" if result.calm_cost else "in all",
-        )
-        figures.append((amount(paid + (result.expected_recourse or 0)), f"cost {name}, on average"))
-        figures.append((amount(paid + (result.cvar or 0)), f"cost {name}, {tail}"))
+        figures += cost_figures(result)
     figures = [(value, f"{result.currency} {meaning}".strip()) for value, meaning in figures]
-    blocks: list[Block] = [_lead(result), Figures(figures), *map(Notice, notes)]
-    if len(items := pd.DataFrame([*_stock_rows(result), *_contract_rows(result)])):
-        table = table_of(items.fillna(np.nan), file="changes.csv" if today else "routes.csv")
-        blocks.append(replace(table, numeric=[False, False, *[True] * (len(table.header) - 2)]))
-    small = [
-        "A change's worth is what is lost, risk-weighted and after its cost, if it alone is left out."
-    ] * compared
-    if tanks := wording.full_tanks(result):
-        blocks.append(tanks)
+    items = pd.DataFrame([*_stock_rows(result), *_contract_rows(result)])
+    table = table_of(items, file="changes.csv" if today else "routes.csv")
+    table.numeric[2:] = [True] * len(table.numeric[2:])
     title = "The plan" if result.method == "evaluate" else "What to change" if today else "What to do"
-    return Section(title, [*blocks, *map(Aside, small)])
-
-
-def _lead(result: Result) -> str:
-    changes = result.changes
-    if not result.today:
-        return wording.action(result)
-    if changes.empty:
-        return advice_wording.what_to_change(result).removesuffix(wording.full_tanks(result))
-    parts = [
-        f"{verb} {counted(count, noun)}"
-        for verb, noun in (("contract", "more route"), ("drop", "route"))
-        if (count := (changes["action"] == verb).sum())
-    ]
-    if len(arcs := changes["arc"][changes["action"] == "contract"]) > 1:
-        parts[0] += f", above all “{arcs.iloc[0]}”"
-    for action, phrase in (("add stock", "add {} to the stock"), ("cut stock", "take {} from the stock")):
-        moved = changes[(changes["action"] == action) & (changes["quantity"] > 0)][["commodity", "quantity"]]
-        sizes = [wording.of(result, size, name) for name, size in moved.to_numpy()]
-        parts += [phrase.format(listed(sizes, most=4))] * bool(sizes)
-    parts += [f"build {new}" for new in [wording.new_storage(result)] if new]
-    parts += [
-        advice_wording.change(result, row) for row in changes[changes["action"] == "set"].head(2).itertuples()
-    ]
-    parts += ["keep the stock as it is"] * bool(
-        (changes["commodity"] == "").all() and len(wording.held(result))
-    )
-    text = "; ".join(parts) or "move stock between sites"
-    return (
-        f"Against today, this plan would {text}." if result.method == "evaluate" else f"{capitalised(text)}."
-    )
+    opening: list[Block] = [advice_wording.the_advice(result), Figures(figures), *map(Notice, notes)]
+    return Section(title, [*opening, table, wording.full_tanks(result), Aside(_WORTH * compared)])
 
 
 def _worth(row: pd.Series) -> str:
@@ -117,18 +89,14 @@ def _worth(row: pd.Series) -> str:
 
 
 def _stock_rows(result: Result) -> list[dict[str, str]]:
-    rows, table = [], result.commodities.set_index("commodity")
-    if not result.today:
-        return []
+    rows = []
     for _, row in result.changes[result.changes["commodity"] != ""].iterrows():
-        name, unit, built = row["commodity"], result.units.get(row["commodity"], ""), row.get("built", 0)
-        days = [table[column][name] for column in ("days_of_cover_today", "days_of_cover")]
-        volume = [f"{quantity(row['quantity'], unit)}" + " less" * (row["action"] == "cut stock")] * (
-            row["quantity"] > 0
-        )
-        volume += [f"from {amount(days[0])} to {amount(days[1])} days"] * bool(volume and days[1] == days[1])
-        volume += [f"with {quantity(built, unit)} of new storage"] * bool(built > 0)
-        cells = {"what": f"Stock of {name}", "volume": ", ".join(volume), "lead time": ""}
+        name, unit, volume = row["commodity"], result.units.get(row["commodity"], ""), []
+        if row["quantity"] > 0:
+            volume.append(quantity(row["quantity"], unit) + " less" * (row["action"] == "cut stock"))
+        if row.get("built", 0) > 0:
+            volume.append(f"{quantity(row['built'], unit)} of new storage")
+        cells = {"what": f"Stock of {name}", "volume": ", and ".join(volume), "lead time": ""}
         rows.append(cells | {"cost": amount(row["cost"]), "worth": _worth(row)})
     return rows
 
@@ -157,29 +125,12 @@ def _contract_rows(result: Result) -> list[dict[str, str]]:
 
 
 def _what_it_buys(result: Result, findings: OtherFindings) -> Section:
-    gains, cover = advice_wording.gain_table(result), _cover(result, findings)
+    gains, cover, iea = advice_wording.gain_table(result), _cover(result, findings), iea_cover(result)
+    blocks: list[Block] = [_TODAY_FAILS * (result.today.get("status") == "infeasible"), cover]
     if len(gains):
-        blocks: list[Block] = [[replace(table_of(gains), total=True), cover], Aside(advice_wording.GAINS)]
-    elif result.today.get("status") == "infeasible":
-        blocks = [
-            "Today's position cannot keep shortage within the limits that were set. This plan can.",
-            cover,
-        ]
-    elif result.today:
-        blocks = [cover]
-    else:
-        blocks = [
-            cover,
-            Aside("The input does not state today's contracts or stock, so no gain over today is given."),
-        ]
-    if iea := iea_cover(result):
-        blocks.append(
-            Aside(
-                f"The IEA's way counts {listed(iea[1])} against net imports, and takes a tenth of the stock as "
-                "unavailable. Its members must hold 90 days. Only the stock in this plan is counted."
-            )
-        )
-    return Section("What it buys", blocks)
+        blocks = [[replace(table_of(gains), total=True), cover], Aside(advice_wording.GAINS)]
+    notes = Aside(_NO_TODAY * (not result.today)), Aside(_IEA.format(listed(iea[1])) if iea else "")
+    return Section("What it buys", [*blocks, *notes])
 
 
 def _cover(result: Result, findings: OtherFindings) -> Table:
@@ -191,11 +142,12 @@ def _cover(result: Result, findings: OtherFindings) -> Table:
     if iea := iea_cover(result):
         before = iea_cover(result, "stock_today")
         rows.append(["Days of oil, the IEA's way", amount(before[0] if before else None), amount(iea[0])])
-    tested = dict(zip(wording.chances(result), chance_figures(result, findings), strict=True))
     for key, (name, chance) in wording.chances(result).items():
         rows.append([f"Chance of {name}", share(today[key]) if key in today else "-", share(chance)])
         if key in findings.chances:
-            rows.append([f"On new draws ({findings.interval(key)})", "-", tested[key][0]])
+            rows.append(
+                [f"On new draws ({findings.interval(key)})", "-", share(findings.chances[key]["estimate"])]
+            )
     header = ["", "today", "this plan" if result.method == "evaluate" else "advice"]
     kept = [0, 1, 2] if len(result.changes) else [0, 2]
     return Table([header[i] for i in kept], [[row[i] for i in kept] for row in rows], [i > 0 for i in kept])
@@ -212,101 +164,44 @@ def _worst_crisis(result: Result) -> Section:
         return Section(f"In the worst crisis: {crises[0]}", blocks)
     shown = result.scenarios[result.scenarios["detailed"]]
     worst = (shown if len(shown) else result.scenarios).sort_values("cost").iloc[-1]
-    lasts = f" It lasts {amount(worst['days'])} days." if worst.get("days") else ""
-    cost = wording.money(result, worst.get("over_calm", worst["cost"])) + " over calm" * (
-        "over_calm" in worst
-    )
-    short = (
-        result.shortages[result.shortages["scenario"] == worst["scenario"]]
-        .groupby("commodity")["quantity"]
-        .sum()
-    )
-    gaps = listed([wording.of(result, size, str(name)) for name, size in short.items()])
-    days = result.shortage_days["first_day"][result.shortage_days["scenario"] == worst["scenario"]].dropna()
-    unmet = (
-        f"Supply falls short by {gaps}" + f", from day {amount(days.min())}" * len(days[:1])
-        if gaps
-        else "All demand is met"
-    )
-    blocks = [f"Its chance is {share(worst['probability'])}.{lasts} It costs {cost}. {unmet}."]
+    blocks = [wording.of_scenario(result, worst)]
     lines = result.stock_by_day[result.stock_by_day["scenario"] == worst["scenario"]]
     if len(lines := lines[lines["commodity"].isin(lines["commodity"][lines["stock"] > 0].unique()[:3])]):
         figure = charts.stock_by_day(lines, result.shortage_days, result.units, FULL_WIDTH)
         figure.set_figheight(_CHART_INCHES)
         figure.legends.clear()
-        blocks += [
-            [in_memory(figure)],
-            Aside("The stock that is left, if it is drawn only to prevent shortage."),
-        ]
+        blocks += [[in_memory(figure)], Aside("The stock left, if it is drawn only to prevent shortage.")]
     else:
         dearest = result.scenarios.nlargest(5, "cost")[["scenario", "probability", "cost"]]
         blocks.append(table_of(dearest.rename(columns={"probability": "chance"}), formats={"chance": share}))
-    no_schedule = (
-        "There is no day-by-day schedule, because the input names no crisis of unknown length. Each disruption is "
-        "planned as if its last day were known on its first."
-    )
-    return Section(f"In the worst case: {worst['scenario']}", [*blocks, Aside(no_schedule)])
+    return Section(f"In the worst case: {worst['scenario']}", [*blocks, Aside(_NO_SCHEDULE)])
 
 
 def _insurance(result: Result, insurance: list[str]) -> Section:
-    blocks: list[Block] = []
-    if (
-        len(result.changes)
-        and result.today["status"] == "evaluated"
-        and (cost := result.changes["cost"].sum()) > 0
-    ):
-        saved = advice_wording.gains(result)[0] + cost
-        if saved > cost:
-            blocks.append(
-                f"On average the changes save {saved / cost:,.1f} times their cost, which leaves a margin."
-            )
-        else:
-            blocks.append(
-                f"On average the changes save {share(max(saved / cost, 0))} of their cost. They pay in a crisis."
-            )
-    if insurance:
-        blocks += [
-            "These are not advised at the stated odds, but protect much for little:",
-            Points(insurance[:3]),
-        ]
-    elif len(result.insurance):
-        blocks.append(
-            "No further contract or stock that was tried would pay, even if the odds were far worse."
+    margin, cost = "", result.changes["cost"].sum()
+    if cost > 0 and result.today["status"] == "evaluated":
+        times = max(advice_wording.gains(result)[0] / cost + 1, 0)
+        margin = (
+            f"{times:,.1f} times their cost, which leaves a margin"
+            if times > 1
+            else f"{share(times)} of their cost"
         )
+        margin = f"On average the changes save {margin}." + " They pay in a crisis." * bool(times <= 1)
+    if insurance:
+        text = "These are not advised at the stated odds, but protect much for little:"
+    elif len(result.insurance):
+        text = "No further contract or stock that was tried would pay, even if the odds were far worse."
     else:
-        blocks.append("No further contract or stock was tried. The command “study odds” looks for some.")
-    return Section("Cheap insurance against wrong odds", blocks)
+        text = "No further contract or stock was tried. The command “study odds” looks for some."
+    return Section("Cheap insurance against wrong odds", [margin, text, Points(insurance[:3])])
 
 
 def _assumptions(result: Result) -> Section:
-    weight, tail = result.settings["risk_weight"], share(1 - result.settings["alpha"])
-    judged = (
-        f"{share(1 - weight)} on the average and {share(weight)} on the worst {tail}"
-        if weight
-        else "on the average"
-    )
-    proof = (
-        "It was given, not optimised." if result.method == "evaluate" else "It is not proven to be the best."
-    )
-    if result.lower_bound is not None and result.objective is not None:
-        slack = result.objective - result.lower_bound
-        proof = (
-            "On these terms no plan is better"
-            + f" by more than {rounded_up(max(slack, 1e-9))}" * (slack > 1e-6)
-            + "."
-        )
-    points = [
-        *_sentences(result.basis),
-        _odds(result),
-        _penalties(result),
-        f"A plan is judged {judged}. {proof}",
-    ]
+    points = [*_sentences(result.basis), _odds(result), _penalties(result), proof_of(result)]
     if (result.limits["binds"] == "yes").any():
         points.append(advice_wording.limits(result))
     if (idle := int(result.routes["idle"].sum())) and result.shifts_probabilities:
-        points.append(
-            f"{counted(idle, 'route')} would carry nothing, and pay only by making disruptions less likely."
-        )
+        points.append(f"{counted(idle, 'route')} would carry nothing, and pay only by lowering the odds.")
     return Section("What the advice rests on", [Points([point for point in points if point])])
 
 

@@ -58,14 +58,11 @@ def decision_blocks(result: Result, findings: OtherFindings) -> list[Block]:
         *changes_blocks(result),
         Findings([(heading, text) for heading, text in texts.items() if text]),
         *today_blocks(result),
-        *map(Notice, filter(None, [wording.idle_routes(result)])),
+        Notice(wording.idle_routes(result)),
     ]
 
 
 def _advice(result: Result, findings: OtherFindings) -> str:
-    if not result.today:
-        sentences = wording.action(result), advice_wording.one_off(result), wording.full_tanks(result)
-        return " ".join(filter(None, sentences))
     text = advice_wording.what_to_change(result)
     return text + findings.on_new_draws(result) * ("the chance of" in text)
 
@@ -101,15 +98,19 @@ def _figures(result: Result, findings: OtherFindings) -> list[tuple[str, str]]:
             *chances,
             *stock * (len(chances) + len(stock) <= 4),
         ]
+    contracted = (f"{routes['active'].sum():,} of {len(routes):,}", "routes contracted")
+    costs = [(value, meaning + currency) for value, meaning in cost_figures(result)]
+    return [contracted, *stock, *costs, *chances][-7:]
+
+
+def cost_figures(result: Result) -> list[tuple[str, str]]:
+    """The plan's own cost, on average and in the worst outcomes."""
     paid, tail = (result.first_stage_cost or 0) - (result.calm_cost or 0), share(1 - result.settings["alpha"])
     cost = "cost over calm" if result.calm_cost else "total cost"
     return [
-        (f"{routes['active'].sum():,} of {len(routes):,}", "routes contracted"),
-        *stock,
-        (amount(paid + (result.expected_recourse or 0)), f"{cost} on average{currency}"),
-        (amount(paid + (result.cvar or 0)), f"{cost} in the worst {tail} of outcomes{currency}"),
-        *chances,
-    ][-7:]
+        (amount(paid + (result.expected_recourse or 0)), f"{cost} on average"),
+        (amount(paid + (result.cvar or 0)), f"{cost} in the worst {tail} of outcomes"),
+    ]
 
 
 def _cost(result: Result) -> str:

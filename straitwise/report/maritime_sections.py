@@ -109,12 +109,12 @@ def _commodities(result: Result, gallery: Gallery) -> Section:
         pictures.append(gallery.add("shortages", charts.shortages(drawn, measure), caption))
     if not result.period_days:
         table = table.rename(columns={"days_of_cover": "days of cover, if demand is for 365"})
-    blocks: list[Block] = [text.strip(), pictures, table_of(table, "By commodity", "commodity_outcomes.csv")]
-    if len(stock := wording.stock_by_site(result)):
-        blocks.append(table_of(stock, "Stock by site", "stock.csv", most=2000))
-    if len(new := wording.built(result)):
-        blocks.append(table_of(wording.with_units(result, new), "Storage to build", "built.csv", most=2000))
-    if len(result.extension_values):
-        title = "The extension's variables; those of the second stage on average"
-        blocks.append(table_of(result.extension_values, title, "extension_values.csv"))
-    return Section("Stock and shortages", blocks)
+    tables = [
+        table_of(table, "By commodity", "commodity_outcomes.csv"),
+        table_of(wording.stock_by_site(result), "Stock by site", "stock.csv", most=2000),
+        table_of(
+            wording.with_units(result, wording.built(result)), "Storage to build", "built.csv", most=2000
+        ),
+        table_of(result.extension_values, wording.EXTENSION_VALUES, "extension_values.csv"),
+    ]
+    return Section("Stock and shortages", [text.strip(), pictures, *tables])

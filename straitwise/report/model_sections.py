@@ -28,8 +28,6 @@ def model_parts(result: ModelResult, calm: str | None, disruption: str | None) -
         f"other than 0, for an objective of {precise(float(result.objective))}."
     )
     numbers = [(precise(float(getattr(result, key))), meaning) for key, meaning in _AMOUNTS.items()]
-    table = table_of(
-        used, "First-stage variables that are not 0", "first_stage.csv", number=precise, most=2000
-    )
-    table.open = len(used) <= _MOST_OPEN_ROWS
+    title, short = "First-stage variables that are not 0", len(used) <= _MOST_OPEN_ROWS
+    table = table_of(used, title, "first_stage.csv", number=precise, most=2000, open=short)
     return OwnParts(*heading, [text, Figures(numbers), table])

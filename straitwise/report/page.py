@@ -93,10 +93,19 @@ Block = str | Sequence[Picture | Table] | Table | Figures | Findings | Notice | 
 
 @dataclass
 class Section:
-    """Blocks under a heading."""
+    """Blocks under a heading. Those with nothing in them are left out."""
 
     title: str
     blocks: list[Block]
+
+    def __post_init__(self) -> None:
+        self.blocks = [block for block in self.blocks if _has_content(block)]
+
+
+def _has_content(block: Block) -> bool:
+    if isinstance(block, Table):
+        return bool(block.rows)
+    return bool(getattr(block, "text", getattr(block, "items", block)))
 
 
 @dataclass
@@ -129,6 +138,7 @@ def table_of(
     formats: Mapping[str, Callable[[Any], str]] | None = None,
     number: Callable[[float], str] = in_digits,
     most: int = 200,
+    open: bool = False,
 ) -> Table:
     """The first `most` rows as text. `formats` has a function for some columns, and `number` serves the rest."""
 
@@ -146,7 +156,9 @@ def table_of(
     columns = [str(name) for name in frame.columns]
     rows = [list(map(cell, columns, row)) for row in frame.head(most).itertuples(index=False)]
     numeric = [column.dtype.kind in "fiu" for _, column in frame.items()]
-    return Table([name.replace("_", " ") for name in columns], rows, numeric, title, file, len(frame))
+    return Table(
+        [name.replace("_", " ") for name in columns], rows, numeric, title, file, len(frame), open=open
+    )
 
 
 def settings_table(title: str, settings: Mapping[str, Any]) -> Table:
@@ -184,7 +196,7 @@ def fill(template: str, **values: Any) -> str:
 
 def blocks_html(blocks: Sequence[Block]) -> str:
     """The inside of a section."""
-    return fill("blocks", blocks=blocks)
+    return fill("blocks", blocks=Section("", list(blocks)).blocks)
 
 
 def render(page: Page) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from mpisppy_models.maritime.routes.chokepoints import chokepoint_title
-from straitwise.presentation.formatting import listed, short_name
+from straitwise.presentation.formatting import capitalised, listed, short_name
 from straitwise.results.plan import Plan
 from straitwise.results.result import Result
 
@@ -32,10 +32,6 @@ def _in_words(name: str, proper: bool | set[str] = True) -> str:
         capital = word not in _SMALL_WORDS and (proper if isinstance(proper, bool) else word in proper)
         words.append(word.upper() if _ACRONYM.fullmatch(word) else capitalised(word) if capital else word)
     return " ".join(words)
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _distinct(labels: Iterable[tuple[str, str]], otherwise: Any = str) -> dict[str, str]:

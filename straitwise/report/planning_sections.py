@@ -1,7 +1,5 @@
 """The parts of the result page that need planning columns: today's position, policy limits and days."""
 
-from dataclasses import replace
-
 from mpisppy_models.maritime.routes.chokepoints import chokepoint_title
 from straitwise.presentation.formatting import counted, listed, share
 from straitwise.report import charts
@@ -29,9 +27,7 @@ def changes_blocks(result: Result) -> list[Block]:
         rows.insert(
             1, "route", result.changes["arc"].map(routes["from"] + " to " + routes["to"] + by).fillna("")
         )
-    changes = table_of(rows, title, "changes.csv", most=40)
-    changes.open = True
-    return [*notes, changes, Aside(advice_wording.WORTH)]
+    return [*notes, table_of(rows, title, "changes.csv", most=40, open=True), Aside(advice_wording.WORTH)]
 
 
 def today_blocks(result: Result) -> list[Block]:
@@ -40,13 +36,8 @@ def today_blocks(result: Result) -> list[Block]:
         return []
     table = table_of(advice_wording.today_table(result), "Today against the plan")
     table.open, table.numeric = True, [False, True, True]
-    if (gains := advice_wording.gain_table(result)).empty:
-        return [table]
-    return [
-        table,
-        replace(table_of(gains, "Where the gain comes from"), open=True),
-        Aside(advice_wording.GAINS),
-    ]
+    gains = table_of(advice_wording.gain_table(result), "Where the gain comes from", open=True)
+    return [table, gains, Aside(advice_wording.GAINS * bool(gains.rows))]
 
 
 def limits_section(result: Result) -> list[Section]:

@@ -1,6 +1,6 @@
 """The page for `respond`: what to do from today in a crisis that is under way."""
 
-from straitwise.presentation.formatting import amount, short_name
+from straitwise.presentation.formatting import short_name
 from straitwise.report.gallery import Gallery
 from straitwise.report.page import Aside, Block, Notice, Page, Section, table_of
 from straitwise.report.schedule import AddWide, charted, schedule_blocks
@@ -11,8 +11,7 @@ from straitwise.results.schedule_wording import HOW_TO_READ
 
 def response_blocks(response: Response, add_wide: AddWide) -> list[Block]:
     """The warnings, the first step, the schedule with its chart, and the endings that are left."""
-    title = f"The endings that are still possible, and their costs from day {amount(response.day)} on"
-    endings = table_of(words.endings_table(response), title, "endings.csv")
+    endings = table_of(words.endings_table(response), words.ENDINGS, "endings.csv")
     endings.open, endings.numeric = True, [False, True, True, True]
     return [
         *map(Notice, response.warnings),

@@ -39,7 +39,7 @@ def result_page(
     notices = [Notice(str(notice)) for notice in result.notices if notice not in warnings]
     given, stop = result.method == "evaluate", _STOPS.get(result.status, "stopped early")
     if result.objective is not None:
-        proof = _proof(result)
+        proof = proof_of(result)
         verdict = proof if given or result.status == "optimal" else Notice(f"The search {stop}. {proof}")
         sections = [
             Section("The plan" if given else "The decision", [*own.decision, verdict, *notices]),
@@ -66,7 +66,8 @@ def _noun(result: Result | ModelResult) -> str:
     return "value" if _bound(result) == "upper_bound" else "cost"
 
 
-def _proof(result: Result | ModelResult) -> str:
+def proof_of(result: Result | ModelResult) -> str:
+    """How the plan is judged, and what is proven about it."""
     assert result.objective is not None
     weight, noun = result.settings["risk_weight"], _noun(result)
     measure = f"its average total {noun}"

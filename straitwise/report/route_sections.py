@@ -141,7 +141,6 @@ def _route_tables(result: Result) -> list[Block]:
     return [
         table_of(part, f"{title} ({len(part):,})", "routes.csv", most=_MOST_ROUTES)
         for title, part in parts.items()
-        if len(part)
     ]
 
 
@@ -159,7 +158,7 @@ def flows_section(
         figure = drawing.figure(
             HALF_WIDTH, cargo, network.totals(short, "node"), f"{heading}: {label(row['scenario'])}"
         )
-        pictures.append(gallery.add(name, figure, _caption(result, row, short) + drawing.simplification))
+        pictures.append(gallery.add(name, figure, wording.of_scenario(result, row) + drawing.simplification))
     if len(chosen) == 1:
         return Section("Cargo", [pictures])
     calm, disruption = (table.groupby(["arc", "commodity"])["quantity"].sum() for table in flows)
@@ -168,16 +167,15 @@ def flows_section(
     both = both.assign(change=both["disruption"] - both["calm"]).sort_values(
         ["commodity", "change"], kind="stable"
     )
-    blocks: list[Block] = [_contrast(result, chosen[0][1], chosen[1][1], both), pictures]
-    if len(both):
-        table = wording.with_units(result, both.rename(columns={"arc": "route"}))
-        blocks.append(table_of(table, "Cargo by route", "flows.csv", most=_MOST_ROUTES))
     short = result.shortages[result.shortages["scenario"].isin([row["scenario"] for _, row in chosen])]
-    if len(short):
-        blocks.append(
-            table_of(wording.with_units(result, short.iloc[:, :5]), "Shortages by site", "shortages.csv")
-        )
-    return Section("Calm and disruption", blocks)
+    by_route = wording.with_units(result, both.rename(columns={"arc": "route"}))
+    tables = [
+        table_of(by_route, "Cargo by route", "flows.csv", most=_MOST_ROUTES),
+        table_of(wording.with_units(result, short.iloc[:, :5]), "Shortages by site", "shortages.csv"),
+    ]
+    return Section(
+        "Calm and disruption", [_contrast(result, chosen[0][1], chosen[1][1], both), pictures, *tables]
+    )
 
 
 def _rates(result: Result, scenario: pd.Series) -> pd.DataFrame:
@@ -186,20 +184,6 @@ def _rates(result: Result, scenario: pd.Series) -> pd.DataFrame:
     if not scenario.get("days") or "in_disruption" not in flows:
         return flows
     return flows.assign(quantity=flows["in_disruption"] * result.period_days / scenario["days"])
-
-
-def _caption(result: Result, row: pd.Series, short: pd.DataFrame) -> str:
-    family = "" if row["family"] == row["scenario"] else f", of the family “{row['family']}”,"
-    lasts = f" lasts {amount(row['days'])} days," if row.get("days") else ""
-    gaps = [
-        wording.of(result, q, str(name)) for name, q in short.groupby("commodity")["quantity"].sum().items()
-    ]
-    unmet = f"Supply falls short by {listed(gaps)}" if gaps else "All demand is met"
-    cost = wording.money(result, row.get("over_calm") or row["cost"]) + " over calm" * bool(
-        row.get("over_calm")
-    )
-    odds = f"its chance is {share(row['probability'])}"
-    return f"“{row['scenario']}”{family}{lasts} costs {cost}, and {odds}. {unmet}."
 
 
 def _contrast(result: Result, calm: pd.Series, disruption: pd.Series, both: pd.DataFrame) -> str:

@@ -1,7 +1,6 @@
 """The schedule of a crisis as a chart and a table, for a report, a brief or a response."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -68,11 +67,10 @@ def schedule_chart(result: Scheduled, crisis: str, width: float, height: float =
 
 def schedule_blocks(result: Scheduled, crisis: str, title: str = "", folded: bool = False) -> list[Block]:
     """The table, and a sentence on the commodities that it leaves out."""
-    rows = schedule_wording.schedule_table(result, crisis)
-    table = replace(table_of(rows, title, "drawdown.csv"), open=not folded)
+    rows, rest = schedule_wording.schedule_parts(result, crisis)
+    table = table_of(rows, title, "drawdown.csv", open=not folded)
     table.numeric[2:] = [True] * len(table.numeric[2:])
-    rest = schedule_wording.unaffected(result, crisis)
-    return [*[table] * bool(len(rows)), *[rest] * bool(rest)]
+    return [table, rest]
 
 
 def charted(result: Scheduled, crisis: str, name: str, add_wide: AddWide) -> list[Picture]:

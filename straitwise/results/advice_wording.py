@@ -5,9 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from straitwise.presentation.formatting import amount, counted, listed, quantity, rounded_up, share
+from straitwise.presentation.formatting import (
+    amount,
+    capitalised,
+    counted,
+    joined,
+    listed,
+    quantity,
+    rounded_up,
+    share,
+)
 from straitwise.results.fields import ResultFields
-from straitwise.results.wording import chances, full_tanks, held, money, of, outlay, period
+from straitwise.results.wording import action, chances, full_tanks, held, money, of, outlay, period
 
 _LIMITS = {
     "budget": "the budget of {level}",
@@ -40,11 +49,8 @@ def change(result: ResultFields, row: Any, where: str = "") -> str:
         return f"{row.action} {row.arc}"
     tanks = quantity(row.built, result.units.get(row.commodity, "")) if getattr(row, "built", 0) > 0 else ""
     if not row.quantity:
-        return (
-            f"build {tanks} of storage for {row.commodity}{where}"
-            if tanks
-            else f"move {row.commodity} stock{where}"
-        )
+        text = f"build {tanks} of storage for {row.commodity}" if tanks else f"move {row.commodity} stock"
+        return text + where
     before = result.commodities.set_index("commodity")["days_of_cover_today"].get(row.commodity)
     after = result.days_of_cover.get(row.commodity)
     cover = "" if after is None else f" (from {amount(before)} to {amount(after)} days)"
@@ -53,25 +59,31 @@ def change(result: ResultFields, row: Any, where: str = "") -> str:
     return text + f", and build {tanks} of storage for it" * bool(tanks)
 
 
-def one_off(result: ResultFields) -> str:
-    """The money that goes into the stock itself, which no yearly figure holds."""
-    if not (cost := outlay(result)):
-        return ""
-    if cost < 0:
-        return f"Selling the stock brings in about {money(result, -cost)} once."
-    stock = "added stock" if result.today else "stock"
-    return f"Buying the {stock} takes about {money(result, cost)} once, beside the cost of holding it."
+def about_the_stock(result: ResultFields) -> str:
+    """The money that goes into the stock itself, which no yearly figure holds; and whether the tanks are full."""
+    cost, stock = outlay(result) or 0.0, "added stock" if result.today else "stock"
+    once = f"Buying the {stock} takes about {money(result, cost)} once, beside the cost of holding it."
+    once = (
+        once
+        if cost > 0
+        else f"Selling the stock brings in about {money(result, -cost)} once."
+        if cost
+        else ""
+    )
+    return joined(once, full_tanks(result))
 
 
-def what_to_change(result: ResultFields) -> str:
-    """Today against the plan: what to change, what that costs, and what it buys."""
-    today, changes = result.today, result.changes
+def the_advice(result: ResultFields) -> str:
+    """In one sentence: the changes from today, or without a today the whole plan."""
+    changes, given = result.changes, result.method == "evaluate"
+    if not result.today:
+        return action(result)
     if changes.empty:
-        kept = "routes and stock" if today["routes_stated"] else "stock"
-        if result.method == "evaluate":
-            return f"This plan keeps today's {kept}."
+        kept = "today's routes and stock" if result.today["routes_stated"] else "today's stock"
         return (
-            f"Keep today's {kept}: no addition was found that is worth its cost. {full_tanks(result)}".strip()
+            f"This plan keeps {kept}."
+            if given
+            else f"Keep {kept}: no addition was found that is worth its cost."
         )
     parts = []
     for verb, more in (("contract", "more route"), ("drop", "route")):
@@ -82,22 +94,25 @@ def what_to_change(result: ResultFields) -> str:
     if (changes["commodity"] == "").all() and len(held(result)):
         parts.append("keep the stock as it is")
     text = "; ".join(parts[:6]) + f"; and {len(parts) - 6} more" * (len(parts) > 6)
-    text = (
-        f"Against today, this plan would {text}."
-        if result.method == "evaluate"
-        else f"{text[0].upper()}{text[1:]}."
-    )
+    return f"Against today, this plan would {text}." if given else f"{capitalised(text)}."
+
+
+def what_to_change(result: ResultFields) -> str:
+    """The advice, what it costs, and what it buys."""
+    today, changes, stock = result.today, result.changes, about_the_stock(result)
+    if changes.empty:
+        return joined(the_advice(result), stock)
     assert result.first_stage_cost is not None and result.objective is not None
     cost = result.first_stage_cost - today["first_stage_cost"]
-    text += f" That costs {money(result, abs(cost))} {period(result)} {'more' if cost >= 0 else 'less'} than today."
-    text = " ".join(filter(None, [text, one_off(result), full_tanks(result)]))
+    text = f"That costs {money(result, abs(cost))} {period(result)} {'more' if cost >= 0 else 'less'} than today."
+    text = joined(the_advice(result), text, stock)
     if today["status"] == "infeasible":
         where = listed([f"“{name}”" for name in today["infeasible_in"]])
         return f"{text} Today's position is infeasible: it cannot keep shortage within max_shortage_share in {where}."
     if today["status"] != "evaluated":
         return f"{text} There was no time left to evaluate today's position."
     gain = today["objective"] - result.objective
-    saving, subject = gain + cost, "The plan" if one_off(result) or full_tanks(result) else "It"
+    saving, subject = gain + cost, "The plan" if stock else "It"
     text += f" {subject} {'cuts' if saving >= 0 else 'raises'} the risk-weighted cost of supply by "
     text += f"{amount(abs(saving))}, a net {'gain' if gain >= 0 else 'loss'} of {amount(abs(gain))}"
     moves = [
@@ -150,16 +165,10 @@ def gain_table(result: ResultFields) -> pd.DataFrame:
 def insurance(result: ResultFields, most: int = 3) -> list[str]:
     """A sentence for each addition that the stated odds do not justify, but that would save much for little."""
     table, sentences = result.insurance, []
-    for row in (
-        table[(table["saving"] > table["cost"]) & (table["odds_factor"] <= _WILDEST_ODDS)]
-        .head(most)
-        .itertuples()
-    ):
-        what = (
-            f"Contracting {row.arc}"
-            if row.arc
-            else f"Holding another {of(result, row.quantity, row.commodity)}"
-        )
+    cheap = table[(table["saving"] > table["cost"]) & (table["odds_factor"] <= _WILDEST_ODDS)]
+    for row in cheap.head(most).itertuples():
+        more = f"Holding another {of(result, row.quantity, row.commodity)}"
+        what = f"Contracting {row.arc}" if row.arc else more
         what += " in new storage" * row.action.startswith("build")
         text = (
             f"{what} costs {money(result, row.cost)} {period(result)}, and saves up to {amount(row.saving)}, in "

@@ -94,9 +94,9 @@ def read_table(
     path: Path, columns: Iterable[str], text: Iterable[str] = TEXT_COLUMNS, remedy: str = _SOLVE_AGAIN
 ) -> pd.DataFrame:
     try:
-        table = read_csv(path, text)
+        table = read_csv(path, text := tuple(text))
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {error}. {remedy}") from None
     if missing := [column for column in columns if column not in table.columns]:
         raise InputError(f"{path}, row 1: the column {missing[0]} is missing. {remedy}")
-    return table
+    return table.astype({name: float for name in table if name not in text}) if table.empty else table

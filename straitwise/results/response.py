@@ -12,7 +12,9 @@ from straitwise.results.base import BaseResult, table_field
 from straitwise.results.fields import DRAWDOWN_COLUMNS
 from straitwise.results.plan import Plan
 from straitwise.results.result import plan_keys
-from straitwise.results.text import frame_lines, paragraphs, schedule_lines, wrapped
+from straitwise.results.text import paragraphs, section
+
+ENDINGS = "The endings that are still possible, and their costs from today on"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,14 +71,10 @@ class Response(BaseResult):
         return {}, ""
 
     def __str__(self) -> str:
-        schedule = [
-            "While it lasts",
-            *wrapped(schedule_wording.HOW_TO_READ),
-            *schedule_lines(self, self.crisis),
-        ]
-        endings = [f"The endings that are still possible, and their costs from day {amount(self.day)} on"]
-        sections = [[title_of(self), *wrapped(what_to_do_now(self)), *wrapped(stock_assumed(self))], schedule]
-        return paragraphs(self.warnings, [*sections, endings + frame_lines(endings_table(self), 30)])
+        parts = schedule_wording.schedule_parts(self, self.crisis)
+        now = section(title_of(self), what_to_do_now(self), stock_assumed(self))
+        schedule = section("While it lasts", schedule_wording.HOW_TO_READ, *parts)
+        return paragraphs(self.warnings, [now, schedule, section(ENDINGS, endings_table(self), most=30)])
 
 
 def title_of(response: Response) -> str:

@@ -84,13 +84,13 @@ def schedule_table(result: Scheduled, crisis: str) -> pd.DataFrame:
     return pd.DataFrame(table | {"stock left": list(map(amount, rows["stock_at_end"]))})
 
 
-def unaffected(result: Scheduled, crisis: str) -> str:
-    """A sentence on the commodities that `schedule_table` leaves out."""
+def schedule_parts(result: Scheduled, crisis: str) -> tuple[pd.DataFrame, str]:
+    """The table, and a sentence on the commodities that it leaves out."""
     rows = steps(result, crisis)
-    names = rows["commodity"].drop(affected(rows).index).unique().tolist()
-    return (
-        f"Buy all the {listed(names, most=8)} that is needed, and neither draw nor cut any." if names else ""
-    )
+    names = listed(rows["commodity"].drop(affected(rows).index).unique().tolist(), most=8)
+    return schedule_table(
+        result, crisis
+    ), names and f"Buy all the {names} that is needed, and neither draw nor cut any."
 
 
 def odds_of(result: ResultFields, crisis: str) -> str:

@@ -11,6 +11,7 @@ from straitwise.results.plan import without_dust
 from straitwise.results.reliance import corridor_shares
 
 _MOST_CORRIDORS = 4
+EXTENSION_VALUES = "The extension's variables; those of the second stage on average"
 TIMING = (
     "In a crisis, or where demand can be rationed, a cut begins on the day that the schedule gives. Elsewhere it "
     "begins on the last day on which the disruption could end without any: stock is drawn first, as fast as it is "
@@ -161,11 +162,10 @@ def action(result: ResultFields) -> str:
         routes = f"{contract} both routes on offer"
     elif count <= 1:
         routes = f"{contract} {'the one route on offer' if active else 'no route'}"
-    build = (
-        f" {'It builds' if result.method == 'evaluate' else 'Build'} {new}."
-        if (new := new_storage(result))
-        else ""
+    new = listed(
+        [f"{of(result, size, name)} at {node}" for node, name, size in built(result).to_numpy()], most=4
     )
+    build = new and f" {'It builds' if result.method == 'evaluate' else 'Build'} storage for {new}."
     if stock.empty:
         return f"{routes}, and {hold} no stock.{build}"
     cover = result.days_of_cover if result.period_days else {}
@@ -181,12 +181,6 @@ def built(result: ResultFields) -> pd.DataFrame:
     """The plan's new storage, without what is only rounding."""
     assert result.plan is not None
     return without_dust(result.plan.built, result.commodities.set_index("commodity")["stock"])
-
-
-def new_storage(result: ResultFields) -> str:
-    """Such as "storage for 5 Mt of crude at Chiba", or nothing."""
-    sites = [f"{of(result, size, name)} at {node}" for node, name, size in built(result).to_numpy()]
-    return f"storage for {listed(sites, most=4)}" if sites else ""
 
 
 def full_tanks(result: ResultFields) -> str:
@@ -288,6 +282,18 @@ def infeasibility(result: ResultFields) -> list[str | pd.DataFrame]:
         parts[:0] = [opening, with_units(result, pd.DataFrame(result.unmet_demand))]
     remedy = "Contract more arcs or hold more stock" if given else "Add capacity, supply or storage"
     return [*parts, f"{remedy}, or raise max_shortage_share in node_commodities."]
+
+
+def of_scenario(result: ResultFields, row: pd.Series) -> str:
+    """A row of `scenarios`: its length, cost, chance and shortage."""
+    name, over_calm = row["scenario"], row.get("over_calm")
+    short = result.shortages[result.shortages["scenario"] == name].groupby("commodity")["quantity"].sum()
+    gaps = listed([of(result, size, str(commodity)) for commodity, size in short.items()])
+    family = "" if row["family"] == name else f", of the family “{row['family']}”,"
+    lasts = f" lasts {amount(row['days'])} days," if row.get("days") else ""
+    cost = f"{money(result, over_calm)} over calm" if over_calm else money(result, row["cost"])
+    unmet = f"Supply falls short by {gaps}" if gaps else "All demand is met"
+    return f"“{name}”{family}{lasts} costs {cost}, and its chance is {share(row['probability'])}. {unmet}."
 
 
 def idle_routes(result: ResultFields) -> str:

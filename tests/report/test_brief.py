@@ -48,7 +48,7 @@ def test_the_brief_has_every_item_in_plain_labels(advice, tmp_path):
     page = brief_of(advice, tmp_path)
     mean, tail = (advice.today[key] - getattr(advice, key) - 140 for key in ("expected_recourse", "cvar"))
     for item in (
-        "Contract 1 more route; add 20 Mt of crude to the stock.",
+        "Contract Ras Tanura to Chiba Port; add 20 Mt of crude to stock (from 10 to 30 days).",
         "M$ more to pay a year 140",
         "M$ to pay once, for the stock 1,400",
         f"Net gain {mean:,.0f} {tail:,.0f}",
