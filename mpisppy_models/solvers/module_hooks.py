@@ -5,7 +5,6 @@ since it was most likely written for mpi-sppy's own hubs.
 """
 
 import contextlib
-import copy
 from collections.abc import Collection, Iterator
 from types import SimpleNamespace
 from typing import Any
@@ -34,17 +33,25 @@ _REMEDY = "Use --method stock-ph for all of mpi-sppy's hooks."
 
 def extension_arguments(run: Run) -> dict[str, Any]:
     """Calls the module's callback. Returns the `extensions` and `extension_kwargs` that it gives the hub."""
-    optimiser: dict[str, Any] = {"options": {}, "extensions": None, "extension_kwargs": None}
-    hub, spokes = {"hub_kwargs": {"options": {}}, "opt_kwargs": optimiser}, list[Any]()
-    untouched = copy.deepcopy(hub)
+    if run.problem.hooks is None:
+        return {"extensions": None, "extension_kwargs": None}
+    options = {"solver_options_layers": [], "iter0_solver_options": {}, "iterk_solver_options": {}}
+    optimiser: dict[str, Any] = {
+        "options": options,
+        "all_scenario_names": run.problem.names,
+        "scenario_creator": lambda name, **_: run.problem.create_scenario(run.problem.names.index(name)),
+        "scenario_creator_kwargs": {},
+        **dict.fromkeys(("extensions", "extension_kwargs", "rho_setter", "ph_converger")),
+    }
+    hub = {"hub_class": None, "hub_kwargs": {"options": {}}, "opt_class": None, "opt_kwargs": optimiser}
+    spokes, untouched = list[Any](), repr(hub)
     try:
-        if run.problem.hooks is not None:
-            run.problem.hooks(hub, spokes)
+        run.problem.hooks(hub, spokes)
     except InputError as error:
         _note(run, f"{error} This method has other cylinders than mpi-sppy's. {_REMEDY}")
     taken = {name: optimiser.get(name) for name in ("extensions", "extension_kwargs")}
     optimiser |= dict.fromkeys(taken)
-    if hub != untouched or spokes:
+    if repr(hub) != untouched or spokes:
         _note(
             run,
             f"This method takes only the extensions of hub_and_spoke_dict_callback, and nothing else. {_REMEDY}",

@@ -57,6 +57,8 @@ class ExtendedCreator:
                 "for it. Extend all of them together."
             )
         model = own_scenario(self._module, self.scenarios.problem.first, scenario_name)
+        if hasattr(model, "straitwise"):
+            raise InputError(f"{self._module.name} is extended already. Extend the plain model.")
         return self.scenarios.extend(model, self._number[scenario_name])
 
     def rho_setter(self, model: pyo.ConcreteModel, var_only: bool = False) -> list[tuple[int, float]]:

@@ -4,7 +4,6 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from mpisppy_models.base.errors import InputError
 from mpisppy_models.extensions.objective import finite_bounds
 from mpisppy_models.problem.stages import FirstStage
 from mpisppy_models.user_model.module import ModelModule
@@ -14,8 +13,6 @@ from mpisppy_models.user_model.scenario import matched_first_stage
 def own_scenario(module: ModelModule, first: FirstStage, name: str) -> pyo.ConcreteModel:
     """The scenario as the module builds it, with its first stage in the compiled problem's order and limits."""
     model = module.create(name)
-    if hasattr(model, "straitwise"):
-        raise InputError(f"{module.name} is extended already. Extend the plain model.")
     root = model._mpisppy_node_list[0]
     variables = matched_first_stage(model, name, first.keys, module.scenario_names[0])
     surrogates = [variable for variable in root.nonant_vardata_list if variable in root.surrogate_vardatas]

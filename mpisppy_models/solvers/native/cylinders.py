@@ -83,6 +83,7 @@ def _spin(run: Run, scenarios: ExtendedScenarios) -> bool:
     with contextlib.nullcontext() if hedges else following(run, extension_arguments(run)):
         if hedges and problem.hooks is not None:
             comm.agreed(lambda: problem.hooks(hub, spokes))
+            _take_older_options(hub, *spokes)
         if len(spokes) >= comm.size:
             raise InputError(
                 f"hub_and_spoke_dict_callback leaves {len(spokes)} spokes. Run at least {len(spokes) + 1} ranks."
@@ -133,6 +134,14 @@ def _dictionaries(
     return found
 
 
+def _take_older_options(*cylinders: dict[str, Any]) -> None:
+    """Many callbacks set the solver's options in these two, which mpi-sppy ignores once there are layers."""
+    for options in (cylinder["opt_kwargs"]["options"] for cylinder in cylinders):
+        for when in ("iter0", "iterk"):
+            if (given := options.get(f"{when}_solver_options")) and options.get("solver_options_layers"):
+                options["solver_options_layers"].append(sputils.solver_options_layer(when, given))
+
+
 def _cylinder(
     given: dict[str, Any], role: str, watching: type, ranks: int, fixed: dict[str, Any]
 ) -> Cylinder:
@@ -168,6 +177,8 @@ def _options(tracker: Tracker, solver: ExternalSolver) -> dict[str, Any]:
         "root_solver_options": solver.options(gap),
         "sp_solver_options": for_cuts.options(gap),
         "solver_options_layers": [sputils.solver_options_layer("default", solver.options(gap))],
+        "iter0_solver_options": {},
+        "iterk_solver_options": {},
         "xhat_looper_options": {"xhat_solver_options": solver.options(gap)},
         **dict.fromkeys(("PHIterLimit", "max_iter"), sys.maxsize - 1),  # the watcher decides when to stop
         "convthresh": -1.0,

@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mpisppy_models.base.arrays import Floats
-from mpisppy_models.base.errors import Stopped
+from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.extensions.cvar import add_cvar
 from mpisppy_models.extensions.objective import parts_of, restate
 from mpisppy_models.extensions.probabilities import add_exposure
@@ -51,7 +51,13 @@ class ExtendedScenarios:
         return bool(smallest > _SMALLEST_ENTRY and largest < _LARGEST_NUMBER)
 
     def create(self, scenario: int) -> pyo.ConcreteModel:
-        return self.extend(self.problem.create_scenario(scenario), scenario)
+        """The scenario's model with the full objective."""
+        model = self.problem.create_scenario(scenario)
+        if hasattr(model, "straitwise"):
+            raise InputError(
+                "The model has CVaR or exposure of its own already. Set its options for both to 0."
+            )
+        return self.extend(model, scenario)
 
     def extend(self, model: pyo.ConcreteModel, scenario: int) -> pyo.ConcreteModel:
         """Gives a scenario's model the full objective. Its first stage must be in the problem's order."""
