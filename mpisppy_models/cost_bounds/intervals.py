@@ -20,7 +20,7 @@ def cost_range(problem: Problem, parameters: Floats) -> Floats:
     for cost, limits in (
         (recourse.cost, (lower.min(axis=0), upper.max(axis=0))),
         (recourse.first_cost, (first.lower[:, None], first.upper[:, None])),
-        (recourse.offset, (1.0,)),
+        (recourse.offset, (np.ones(1), np.ones(1))),
     ):
         with np.errstate(invalid="ignore"):
             corners = [np.where(c == 0, 0.0, c * x) for c, x in itertools.product(map(cost.at, ends), limits)]

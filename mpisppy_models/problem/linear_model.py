@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def label(key: Key) -> str:
     return f"{name}[{','.join(map(str, index if isinstance(index, tuple) else [index]))}]"
 
 
-def slot_code(row: Ints | int, column: Ints | int, kind: Ints | int) -> Ints | int:
+def slot_code(row: Ints | int, column: Ints | int, kind: Ints | int) -> Any:
     """One integer for the place of a number. The row -1 is the objective, and the column -1 a row's sides."""
     return ((row + 1) << 34) + ((column + 1) << 2) + kind
 
@@ -87,7 +87,7 @@ class Shape:
         for i, row in enumerate(model.rows.values()):
             numbers += (row.lower, row.upper, *row.entries.values())
             slots = (-1, LOWER), (-1, UPPER), *((place[key], ENTRY) for key in row.entries)
-            codes += [int(slot_code(i, *slot)) for slot in slots]
+            codes += [slot_code(i, *slot) for slot in slots]
         shape = cls(
             n_first,
             model.maximises,
@@ -122,7 +122,7 @@ class Shape:
         return f"the {what} of {label(self.columns[column])}" + f" in {where}" * (kind == ENTRY)
 
     def require_finite(self, values: Floats) -> None:
-        for place in np.flatnonzero(~np.isfinite(values) & (values != self.unlimited)):
+        for place in np.flatnonzero(~np.isfinite(values) & (values != self.unlimited)).tolist():
             raise InputError(f"{self.describe(place)} is {values[place]}. Use a finite number.")
 
     def filled(self, numbers: Sequence[Number]) -> LinearModel:

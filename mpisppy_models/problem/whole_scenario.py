@@ -36,13 +36,13 @@ class WholeScenario:
         columns = add_first_stage(builder, problem, first.lower, first.upper)
         builder.add_costs(columns, -first.cost)
         add_scenarios(builder, problem, np.array([scenario]), columns, np.ones(1), None)
-        (lower, upper, units, cost, integer), (*sides, row_units), entries = builder.unscaled()
-        units, row_units, money = (unit**scaled for unit in (units, row_units, problem.scaling.cost))
+        (lower, upper, units, cost, integer), rows, entries = builder.unscaled()
+        units, row_units, money = units**scaled, rows[2] ** scaled, problem.scaling.cost**scaled
         (row, column), value = entries[:2, entries[2] != 0].astype(int), entries[2, entries[2] != 0]
         matrix = Triplets((len(row_units), len(units)), row, column, value * units[column] / row_units[row])
         prices = cost * units / money, builder.offset / money
         return cls(
-            len(columns), *prices, lower / units, upper / units, integer > 0, matrix, *sides / row_units
+            len(columns), *prices, lower / units, upper / units, integer > 0, matrix, *rows[:2] / row_units
         )
 
     def within(self, lower: Floats, upper: Floats) -> "WholeScenario":

@@ -69,7 +69,7 @@ class Union:
         )
         rows = np.array([*(self._rows.setdefault(key, len(self._rows)) for key in shape.rows), -1])
         row, column, kind = shape.slots
-        return np.asarray(slot_code(rows[row], columns[column], kind))
+        return slot_code(rows[row], columns[column], kind)
 
 
 def merge(scenarios: Sequence[Scenario]) -> tuple[LinearModel, Floats]:

@@ -284,7 +284,7 @@ def _mutable_params(model: Any, name: str) -> list[Any]:
 
 
 def _require_close(what: Callable[[int], str], built: Floats, stated: Floats, remedy: str) -> None:
-    for place in np.flatnonzero(~np.isclose(built, stated, _TOLERANCE, _TOLERANCE, equal_nan=True)):
+    for place in np.flatnonzero(~np.isclose(built, stated, _TOLERANCE, _TOLERANCE, equal_nan=True)).tolist():
         raise InputError(
             f"{what(place)} is {built[place]:.12g} when the scenario is built "
             f"on its own, but {stated[place]:.12g} in the template. {remedy}"

@@ -35,7 +35,7 @@ class NewScenarios:
     ) -> None:
         self._module, self._listed, self._progress = module, listed, progress
         problem, moves = listed.problem, listed.problem.exposure.row_delta.any()
-        self._by_family = list(listed.families) != list(problem.names) and (
+        self._by_family = list(listed.families) != list(problem.names) and bool(
             moves or np.ptp(problem.probability) > 1e-12
         )
         self._family, self.strata = pd.factorize(self._families_of(listed))
@@ -85,7 +85,9 @@ class NewScenarios:
         if draw.at is None and problem.exposure.row_delta.any():
             exposure = replace(problem.exposure, family=family, share=share)
         return replace(
-            model, problem=model.problem.subset(order, probability, exposure), families=self.strata[family]
+            model,
+            problem=model.problem.subset(order, probability, exposure),
+            families=self.strata[family].tolist(),
         )
 
     def _families_of(self, model: CompiledModel) -> np.ndarray:

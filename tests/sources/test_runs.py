@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 
 import pandas as pd
@@ -150,3 +151,24 @@ def test_replacing_another_result_is_announced(town, tmp_path, caplog):
         caplog.clear()
         straitwise.solve_model(town, **{"num_scens": 3, **more}, out=tmp_path / "out")
         assert words in caplog.text if words else "replace" not in caplog.text
+
+
+def test_ranks_in_different_places_build_each_large_scenario_once(town, tmp_path):
+    """Only the first is built in both places, to show that they read the same data."""
+    program = f"""
+        import os, straitwise
+        from mpi4py import MPI
+        from mpisppy_models.user_model import compiling
+        compiling._LARGE, rank, built = 0, MPI.COMM_WORLD.rank, []
+        os.mkdir(str(rank)), os.chdir(str(rank))
+        options = {{"on_build": built.append, "price": 0.5}}
+        result = straitwise.solve_model({str(town)!r}, num_scens=4, options=options, method="lshaped")
+        built = MPI.COMM_WORLD.gather(built)
+        try:
+            straitwise.solve_model({str(town)!r}, num_scens=4, options={{"price": 1 + rank}})
+        except straitwise.InputError as error:
+            rank or print(built, round(result.objective), error)
+    """
+    run = commands.python("-c", textwrap.dedent(program), ranks=2, cwd=tmp_path)
+    expected = "[['scen0', 'scen2'], ['scen0', 'scen1', 'scen3']] 75 The ranks read different contents"
+    assert run.stdout.startswith(expected), run.stdout + run.stderr

@@ -126,8 +126,9 @@ def test_confidence_on_new_scenarios_covers_the_cost_on_a_large_library():
     assert found.low < truth < found.high and found.families["family"].tolist() == list(facilities.FAMILIES)
 
 
-def weighted(name):
+def weighted(name, family=None):
     model = depot(name)
+    model._straitwise_family = family or name
     model._mpisppy_probability = (0.5, 0.3, 0.2)[int(name[4:]) % 3]
     return model
 
@@ -139,6 +140,7 @@ def weighted(name):
         (lambda name: depot(name if int(name[4:]) < 3 else "scen0"), {}, "all the same"),
         (lambda name: depot({"scen0": name, "scen1": name, "scen2": name}[name]), {}, "KeyError"),
         (weighted, {}, "not equally likely"),
+        (lambda name: weighted(name, family="wet"), {}, "within each family"),
         (
             depot,
             {
