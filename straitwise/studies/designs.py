@@ -32,11 +32,17 @@ class Designs:
         count = len(self._names)
         return ~np.isclose(one[:count], other[:count], 1e-6, 1e-6 * self._size[:count])
 
+    def position(self, point: Floats, others: list[Floats]) -> int:
+        """Of the first of the `others` that is the same plan, or their number if none is."""
+        return next(
+            (at for at, other in enumerate(others) if not self.differ(point, other).any()), len(others)
+        )
+
     def distinct(self, points: list[Floats]) -> list[Floats]:
         """Without those that repeat an earlier one."""
         kept: list[Floats] = []
         for point in points:
-            if all(self.differ(point, other).any() for other in kept):
+            if self.position(point, kept) == len(kept):
                 kept.append(point)
         return kept
 
@@ -47,7 +53,8 @@ class Designs:
     def change(self, before: Floats, after: Floats) -> str:
         """In a few words."""
         moved = np.flatnonzero(self.differ(before, after))
-        return listed([f"{self._names[i]} from {amount(before[i])} to {amount(after[i])}" for i in moved], 3)
+        texts = [f"{self._names[i]} from {amount(before[i])} to {amount(after[i])}" for i in moved[:3]]
+        return listed(texts) if len(moved) <= 3 else f"{listed(texts)}, among {len(moved):,} changes"
 
     def differences(self, points: list[Floats]) -> pd.DataFrame:
         """A row for each plan, which says how it differs from the first."""

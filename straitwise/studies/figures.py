@@ -295,7 +295,9 @@ def draw_odds(figure: "Figure", tables: Tables) -> None:
     for axes in regrets[::2]:
         axes.set(xscale="log", xlim=(0.08, 12.5))
         axes.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10], ["0.1", "0.2", "0.5", "1", "2", "5", "10"])
-    best = pd.concat([plans.nsmallest(6, "worst_regret"), plans[:1]]).drop_duplicates("plan")
+    best = pd.concat(
+        [plans.dropna(subset="worst_regret").nsmallest(6, "worst_regret"), plans[:1]]
+    ).drop_duplicates("plan")
     names = [_against_the_advice(plan) for _, plan in best.iterrows()]
     _bars(worst, names, best.worst_regret.to_numpy(), np.where(best.least_worst_regret, INK, FAINT))
     worst.set(title="Worst regret")

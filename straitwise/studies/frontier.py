@@ -65,11 +65,9 @@ class _Plans:
         in_tail = (plan.costs > var[at] + 1e-9 * abs(var[at])) & (self._probability[at] > 0)
         figures = [risk.weight, risk.alpha, objective[at], first[at], mean[at], var[at], cvar[at]]
         figures += [first[at] + mean[at], first[at] + cvar[at], int(in_tail.sum())]
-        self.numbered = self.designs.distinct([*self.numbered, plan.point])
-        same = [not self.designs.differ(plan.point, known).any() for known in self.numbered]
-        return dict(
-            zip(COLUMNS, figures, strict=False), **self.designs.sizes(plan.point), design=same.index(True) + 1
-        )
+        if (place := self.designs.position(plan.point, self.numbered)) == len(self.numbered):
+            self.numbered.append(plan.point)
+        return dict(zip(COLUMNS, figures, strict=False), **self.designs.sizes(plan.point), design=place + 1)
 
     def changes(self, table: pd.DataFrame, setting: str) -> str:
         """Where along a table the design changes, and how."""

@@ -31,6 +31,7 @@ from straitwise.studies.designs import NetworkDesigns
 from straitwise.studies.doubts import Doubt, doubts_about
 from straitwise.studies.figures import draw_odds
 from straitwise.studies.insurance import additions, insurance_sentences, insurance_table
+from straitwise.studies.minimax import cost_in, plan_costs
 from straitwise.studies.request import Request
 from straitwise.studies.result import StudySolution
 from straitwise.studies.runner import StudyRunner
@@ -62,17 +63,21 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     def solve(doubt: Doubt) -> Evaluation | None:
         return runner.solve(doubt.case, start=doubt.case.evaluate(advice.point))
 
-    found = [advice, best, *runner.each("other odds", doubts[1:], solve)]
-    points = designs.distinct([plan.point for plan in found if plan])
-    costs = np.array(runner.each("each plan in each case", doubts, lambda d: _costs(d.case, points))).T
-    optimum = costs.min(axis=0)
-    feasible = np.isfinite(optimum)
+    found = [best, *runner.each("other odds", doubts[1:], solve)]
+    points = designs.distinct([plan.point for plan in [advice, *found] if plan])
+    optimum = np.array([math.inf if plan is None else plan.objective for plan in found])
+    costs, feasible = (
+        plan_costs(runner, [doubt.case for doubt in doubts], points, optimum),
+        np.isfinite(optimum),
+    )
+    optimum = np.fmin(optimum, np.nanmin(costs, axis=0))
     regret = np.where(feasible, costs - np.where(feasible, optimum, 0), np.nan)  # [plan, case]
     # A given plan was solved to a wider gap, and what that left over is no reason to change it.
     left_over = min(regret[0, 0], Settings.gap * abs(optimum[0]))
     regret[regret <= [runner.tolerance(cost) + left_over for cost in optimum]] = 0
-    worst = np.nanmax(regret, axis=1)
+    worst = regret[:, feasible].max(axis=1)  # NaN for a plan that was ruled out early
     safest = int(np.lexsort((regret[:, 0], worst))[0])
+    winners = [math.nan if plan is None else 1 + designs.position(plan.point, points) for plan in found]
 
     plans = pd.DataFrame(
         {
@@ -82,7 +87,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
             "least_worst_regret": np.arange(len(points)) == safest,
         }
     ).join(designs.differences(points))
-    cases = _cases(instance, list(by_family), doubts, optimum, regret, safest)
+    cases = _cases(instance, list(by_family), doubts, optimum, regret[[0, safest]], winners)
     summary = _by_family(cases)
     stock = pd.MultiIndex.from_product([instance.network.nodes, instance.network.commodities]).to_frame(
         index=False, name=["node", "commodity"]
@@ -92,7 +97,9 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
         stock[name], arcs[name] = designs.by_site(point).ravel(), designs.active(point)
 
     added, doubted = additions(designs, advice.point, points[1:]), [0, *np.flatnonzero(regret[0, 1:] > 0) + 1]
-    insured = runner.each("insurance", doubted, lambda c: _costs(doubts[c].case, list(added.values())))
+    insured = runner.each(
+        "insurance", doubted, lambda c: [cost_in(doubts[c].case, point) for point in added.values()]
+    )
     with np.errstate(invalid="ignore"):
         extra = np.transpose(insured).reshape(len(added), len(doubted)) - costs[0, doubted]
     conditions = [
@@ -141,10 +148,6 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     )
 
 
-def _costs(case: Case, points: list[Floats]) -> list[float]:
-    return [math.inf if plan is None else plan.objective for plan in map(case.evaluate, points)]
-
-
 def _describe(instance: Instance, doubt: Doubt, family: int | None) -> pd.Series:
     """The family in that case. Its `days` are its scenarios' mean, and `longest_share` counts its longest endings."""
     changed = doubt.case.instance
@@ -167,9 +170,9 @@ def _cases(
     doubts: list[Doubt],
     optimum: Floats,
     regret: Floats,
-    safest: int,
+    winners: list[float],
 ) -> pd.DataFrame:
-    """Each family also has a row for the stated odds."""
+    """Each family also has a row for the stated odds. `regret` is that of the advice, and of the safest plan."""
     rows = []
     for family in families:
         for c, doubt in ((c, doubt) for c, doubt in enumerate(doubts) if doubt.family in (None, family)):
@@ -178,11 +181,11 @@ def _cases(
                 {
                     **_describe(instance, doubt, family),
                     "objective": optimum[c],
-                    "plan": 1 + regret[:, c].argmin() if feasible else math.nan,
+                    "plan": 1 if regret[0, c] == 0 else winners[c],
                     "advice_changes": regret[0, c] != 0,  # NaN, where no plan is feasible, is a change too
                     "regret": regret[0, c],
                     "regret_percent": per_cent(regret[0, c], optimum[c]) if feasible else math.nan,
-                    "safest_regret": regret[safest, c],
+                    "safest_regret": regret[1, c],
                     "exposure_scale": doubt.case.exposure_scale,
                     "status": "feasible" if feasible else "infeasible",
                 }

@@ -9,6 +9,9 @@ import pytest
 import straitwise
 from mpisppy_models.maritime.instance.exposure import exposure_of
 from mpisppy_models.maritime.scenarios.counterfactual.odds import with_probability
+from straitwise.studies import minimax
+from tests.support.planning import reserve_tables
+from tests.support.random_instances import frame
 from tests.support.straits import straits
 
 ROUTES = (("west", 10, 100, 1), ("around", 1000, 100, 2))
@@ -95,3 +98,18 @@ def test_the_advice_is_that_of_the_result_beside_it_and_has_its_insurance(tmp_pa
     assert row.most_saved == pytest.approx(4800 * 10 / 19 - 1000)
     assert saved["insurance"][0].startswith("Contracting around costs 520 more")
     assert "the advice is to" in str(straitwise.study("odds", tables, risk_weight=1, out=tmp_path))
+
+
+def test_ruling_plans_out_early_finds_the_same_safest_plan(monkeypatch):
+    tables = reserve_tables()
+    tables["scenarios"] = frame(
+        "scenario probability days", [("calm", 0.9, 0), ("closed", 0.07, 45), ("long", 0.03, 80)]
+    )
+    tables["disruptions"].loc[1] = "long", "strait", 0.3
+    found = []
+    for fewest in (1, 100):
+        monkeypatch.setattr(minimax, "_FEWEST_PLANS", fewest)
+        found.append(straitwise.study("odds", tables).tables["odds_plans"])
+    early, whole = found
+    assert early.worst_regret.isna().any() and whole.worst_regret.notna().all()
+    assert early.worst_regret.min() == pytest.approx(whole.worst_regret.min())

@@ -105,7 +105,7 @@ def confidence(
         warnings = [source.resampled] if source.resampled else []
         if isinstance(source, MaritimeSource):
             warnings += [*extension_notice(saved.settings, source.instance), *source.instance.warnings]
-        run.note(warnings)
+        run.note(filter(None, [source.resampled]))  # before the work, which may be in vain
         run.require_writable()
         if plan is None:
             say("Solving for the plan")
