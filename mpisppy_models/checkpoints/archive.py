@@ -25,17 +25,18 @@ Arrays = dict[str, NDArray[Any]]
 
 def write_archive(path: Path, header: Mapping[str, Any], arrays: Arrays, keep_old_as: Path | None) -> None:
     """Touches no existing file until the new one is safely on the disk."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        archive.comment = bytes(_DIGEST_LENGTH)
-        archive.writestr(_HEADER, json.dumps({"format_version": FORMAT_VERSION, **header}, allow_nan=False))
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
-    content = buffer.getbuffer()[:-_DIGEST_LENGTH]
-    with atomic_write(path, "wb") as file:
-        file.write(content)
-        file.write(_digest(content))
+    with atomic_write(path, "w+b") as file:
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.comment = bytes(_DIGEST_LENGTH)
+            archive.writestr(
+                _HEADER, json.dumps({"format_version": FORMAT_VERSION, **header}, allow_nan=False)
+            )
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+        file.truncate(file.seek(-_DIGEST_LENGTH, os.SEEK_END))
+        file.seek(0)
+        file.write(hashlib.file_digest(file, "sha256").hexdigest().encode())  # type: ignore[arg-type]
         file.flush()
         os.fsync(file.fileno())  # or a node that loses power could leave the name without the content
         if keep_old_as is not None and path.exists():

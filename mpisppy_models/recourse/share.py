@@ -11,8 +11,8 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.likeness import by_likeness
 from mpisppy_models.recourse.strategy import RecourseStrategy
 
-_LONGEST_RUN = 1024  # of consecutive scenarios
-_RUNS_PER_RANK = 32
+_LONGEST_RUN = 1024  # of consecutive scenarios, which a library gives fastest
+_RUNS_PER_RANK = 32  # at least, so that each rank gets some of every kind
 _CHUNK_NUMBERS = 5_000_000  # in the parameters that are ordered together
 _ROUNDING = 1e-15
 

@@ -39,7 +39,8 @@ def choose_scenarios(instance: Instance, costs: Floats, everything: bool) -> Int
     order, library = np.argsort(costs), instance.library
     chosen = [order[round(rank * (len(order) - 1))] for rank in _RANKS_OF_COST]
     if len(library.families) <= _MOST_FAMILIES:
-        by_family = (order[library.family[order] == family] for family in range(len(library.families)))
+        family_of = library.family.astype(np.min_scalar_type(_MOST_FAMILIES))[order]
+        by_family = (order[family_of == family] for family in range(len(library.families)))
         chosen += [members[len(members) // 2] for members in by_family]
     return np.unique(chosen)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from straitwise.presentation.formatting import listed
 from straitwise.results.fields import result_table
 from straitwise.results.reliance import corridor_shares
 
+_NAMES_AT_A_TIME = 65_536
 _FULL = 1 - 1e-6
 _BLOCK = re.compile(r"^(part_\d+|calm)\.")
 
@@ -39,6 +41,14 @@ def beyond_tiers(cuts: Cuts) -> Floats:
         return cuts.total
     rest = cuts.total - cuts.rationed
     return np.where(rest > 1e-9 * cuts.total, rest, 0.0)
+
+
+def _text_column(names: Sequence[str]) -> Any:
+    """In pieces, since pandas may hold a million names in far less memory than Python does."""
+    pieces = (
+        list(names[start : start + _NAMES_AT_A_TIME]) for start in range(0, len(names), _NAMES_AT_A_TIME)
+    )
+    return pd.concat(map(pd.Series, pieces), ignore_index=True).array
 
 
 class PlanOutcome:
@@ -95,14 +105,14 @@ class PlanOutcome:
         """Those of `Result` that every instance has."""
         network, library, shortage = self.network, self.instance.library, self.shortage
         scenarios = {
-            "scenario": library.names,
-            "family": np.array(library.families, dtype=object)[library.family],
+            "scenario": _text_column(library.names),
+            "family": _text_column(library.families).take(library.family),
             "baseline_probability": self.problem.outcomes.probability.copy(),
             "probability": self.probability.copy(),
             "cost": self.evaluation.costs.copy(),
             "shortage_quantity": self._total(shortage),
-            "shortage_cost": self.cuts.cost.sum(axis=1),
-            "detailed": np.isin(np.arange(len(shortage)), self.detailed),
+            "shortage_cost": self.cuts.cost @ np.ones(shortage.shape[1]),
+            "detailed": np.bincount(self.detailed, minlength=len(shortage)) > 0,
         }
         full, unbuilt = self.held >= self.storage * _FULL, network.max_build - self.built
         commodities = {
@@ -149,8 +159,10 @@ class PlanOutcome:
     def _total(self, quantities: Floats) -> Floats:
         """Each row's sum over commodities, or NaN where that would add up unlike units."""
         units = np.array(self.network.units)
-        kinds = sum((quantities[:, units == unit] > 0).any(axis=1) for unit in set(units))
-        return np.where(kinds > 1, np.nan, quantities.sum(axis=1))
+        total = quantities @ np.ones(len(units))
+        if len(set(units)) > 1:
+            total[sum((quantities > 0) @ (units == unit) * np.uint8(1) for unit in set(units)) > 1] = np.nan
+        return total
 
     @property
     def supply_item(self) -> str:

@@ -192,7 +192,8 @@ def widest_network(instance: Instance, dearest: bool = False) -> Network:
     def by_corridor(pick: np.ufunc, factor: Floats) -> Floats:
         beyond = np.flatnonzero(pick(factor, 1.0) != 1)
         products = np.ones((len(network.corridors), library.count if len(beyond) else 0))
-        np.multiply.at(products, (hits.corridor[beyond], hits.scenario[beyond]), factor[beyond])
+        place = hits.corridor[beyond] * np.intp(library.count) + hits.scenario[beyond]
+        np.multiply.at(products.ravel(), place, factor[beyond])
         return pick.reduce(products, axis=1, initial=1.0)
 
     def over_factors(pick: np.ufunc, column: str) -> Floats:

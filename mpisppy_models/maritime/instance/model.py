@@ -291,7 +291,8 @@ class Instance:
     @property
     def days(self) -> Floats:
         """[scenario]: the length of its disruption."""
-        return np.fmin(self.library.days, self.network.period_days)
+        days, period = self.library.days, self.network.period_days
+        return np.broadcast_to(float(period), len(days)) if np.isnan(days).all() else np.fmin(days, period)
 
     def planning_values(self) -> dict[str, np.ndarray]:
         """The planning columns and settings that depart from the paper's model, by name."""
