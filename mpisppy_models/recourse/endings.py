@@ -14,7 +14,7 @@ A scenario is solved with only the parts that it has, and the calm block once fo
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -48,15 +48,15 @@ class _Trial:
     cut: Floats  # slopes, and then the constant
 
     def __getitem__(self, rows: Ints | Bools) -> "_Trial":
-        return _Trial(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return _Trial(*(values[rows] for values in vars(self).values()))
 
     def __setitem__(self, rows: Ints, other: "_Trial") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
+        for own, others in zip(vars(self).values(), vars(other).values(), strict=True):
+            own[rows] = others
 
     def mixed(self, other: "_Trial", share: Floats) -> "_Trial":
         """With this `share` of the other. A mixture of solutions is a solution, and one of cuts a cut."""
-        pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return _Trial(*(own + share[:, None] * (others - own) for own, others in pairs))
 
 

@@ -7,6 +7,7 @@ takes a pass. A pass solves again only the scenarios with an ending whose cost V
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,11 +21,14 @@ from mpisppy_models.problem.risk_inside import with_risk_inside
 from mpisppy_models.recourse.chain_blocks import accounts_of
 from mpisppy_models.recourse.evaluation import Evaluation, Evaluator, Pass
 from mpisppy_models.recourse.share import Share
-from mpisppy_models.recourse.solved import FeasibilityCut
+from mpisppy_models.recourse.solved import FeasibilityCut, Solved
 from mpisppy_models.recourse.solver import RecourseSolver
 from mpisppy_models.recourse.strategy import RecourseStrategy
 
+T = TypeVar("T")
+
 _GAP = 1e-9
+_MOST_KEPT = 30_000_000  # numbers of a rank's solutions; more are found again once VaR is settled
 _MOST_STEPS = 200
 _QUANTILE_STEPS = 3  # The quantile of the costs found is nearly right at once, but may then stall.
 
@@ -46,106 +50,113 @@ class EndingsEvaluator(Evaluator):
 
     def run(self, point: Floats, *_: object, **__: object) -> Pass:
         """The last entry of `point` is only a first guess of VaR."""
-        search = _Search(self, self._endings, point)
-        if search.failed is not None:
-            return search.failed
-        return Pass(np.empty(0), self.by_ending(search.best_point()), [], [])
-
-    def at_best_var(self, point: Floats) -> Floats:
-        """Collective. The same feasible plan, with the VaR at which it costs least."""
-        return _Search(self, self._endings, point).best_point() if self.risk.has_tail else point
+        if (violated := self.start(point)) is not None:
+            return Pass(np.empty(0), None, violated, [])
+        self.search()
+        return Pass(np.empty(0), self.evaluation(), [], [])
 
     def by_ending(self, point: Floats) -> Evaluation:
         """Collective. The costs of the decisions that are best for the VaR in `point`, which must be feasible."""
-        problem, endings, outcomes = self.problem, self._endings, self._given.outcomes
-        probability, width = outcomes.probability_at(point), len(problem.recourse.keys)
-        counted = np.empty((0, width)) if problem.tallies is None else problem.tallies
-        found, mean, peak = np.zeros((len(probability), 1 + len(counted))), np.zeros(width), np.zeros(width)
-
-        def solve_share() -> bool:
-            for group, parameters in self.batches():
-                solved = self.solver.solve(group, parameters, point)
-                if not solved.exact.all():
-                    return False
-                own, owner = endings.of(group)
-                found[own, 0] = solved.solutions[owner, endings.chain.ending_cost[endings.part[own]]]
-                for some, solutions in _as_seen(endings, own, owner, parameters, solved.solutions):
-                    found[some, 1:] = solutions @ counted.T
-                    mean[:] += probability[some] @ solutions
-                    np.maximum(peak, solutions.max(axis=0), out=peak)
-            return True
-
-        if not all(_on_every_rank(solve_share, self.comm)):
+        if self.start(point) is not None:
             raise SolverError("A plan that was feasible in every scenario is no longer found to be.")
-        founds, means, peaks = zip(*self.comm.allgather((found, mean, peak)), strict=True)
-        found = np.sum(founds, axis=0)
-        objective = self._given.first.cost_of(point) + self.risk.measure(found[:, 0], probability)
-        return Evaluation(point, objective, found[:, 0], found[:, 1:], np.sum(means, 0), np.max(peaks, 0))
+        return self.evaluation()
 
+    def start(self, point: Floats) -> list[FeasibilityCut] | None:
+        """Collective. Solves every scenario. Returns the feasibility cuts if one is infeasible."""
+        problem, first, own = self.problem, self.problem.first, self.share.scenarios
+        self._point = np.append(point[:-1], np.clip(point[-1], first.lower[-1], first.upper[-1]))
+        self._costs, self._slopes = np.zeros(len(self._endings.scenario)), np.zeros(problem.n_scenarios)
+        self._row = np.zeros(problem.n_scenarios, dtype=int)
+        self._row[own] = np.arange(len(own))  # It holds though the first pass puts the share in order.
+        shape = len(own), len(problem.recourse.keys)
+        self._kept = np.empty(shape) if shape[0] * shape[1] <= _MOST_KEPT else None
+        self._calm_shares = np.empty((len(own), len(self._endings.chain.calm_share)))
 
-class _Search:
-    """Holds this rank's solutions at the latest VaR: each ending's cost, and each scenario's slope in VaR."""
+        def solve_share() -> list[Solved]:
+            return [solved for batch in self.batches() if not (solved := self._solve(*batch)).exact.all()]
 
-    def __init__(self, evaluator: Evaluator, endings: Endings, point: Floats) -> None:
-        problem, self._evaluator, self._endings = evaluator.problem, evaluator, endings
-        assert evaluator.solver.endings is not None
-        self._solver = evaluator.solver.endings.solve_with_ties
-        self._range, self._plan = (problem.first.lower[-1], problem.first.upper[-1]), point[:-1]
-        self._var = float(np.clip(point[-1], *self._range))
-        self._probability = problem.probability_at(point)
-        self._costs, self._slopes = np.zeros(len(endings.scenario)), np.zeros(problem.n_scenarios)
-        self._cuts: list[FeasibilityCut] = []
-        self.failed: Pass | None = None
-        if not all(_on_every_rank(lambda: self._move(self._var, everything=True), evaluator.comm)):
-            cuts = [cut for some in evaluator.comm.allgather(self._cuts) for cut in some]
-            self.failed = Pass(np.empty(0), None, sorted(cuts, key=lambda c: (-c.violation, c.scenario)), [])
+        failed = _on_every_rank(lambda: [solved.feasibility_cuts for solved in solve_share()], self.comm)
+        cuts = [cut for of_rank in failed for of_batch in of_rank for cut in of_batch]
+        return sorted(cuts, key=lambda cut: (-cut.violation, cut.scenario)) if any(failed) else None
 
-    def _move(self, var: float, everything: bool = False) -> bool:
-        endings, margin, feasible = self._endings, 1e-7 * max(abs(var), abs(self._var)), True
-        crossed = (self._costs >= min(var, self._var) - margin) & (
-            self._costs <= max(var, self._var) + margin
+    def _solve(self, group: Ints, parameters: Floats) -> Solved:
+        endings, solved = self._endings, self.solver.solve(group, parameters, self._point)
+        own, owner = endings.of(group)
+        self._costs[own] = solved.solutions[owner, endings.chain.ending_cost[endings.part[own]]]
+        self._slopes[group] = solved.slope[:, -1]
+        self._calm_shares[self._row[group]] = parameters[endings.chain.calm_share].T
+        if self._kept is not None:
+            self._kept[self._row[group]] = solved.solutions
+        return solved
+
+    def _move_to(self, var: float) -> None:
+        low, high = sorted((var, self._point[-1]))
+        margin = 1e-7 * max(abs(low), abs(high))
+        crossed = self._endings.scenario[(self._costs >= low - margin) & (self._costs <= high + margin)]
+        own, self._point = self.share.scenarios, np.append(self._point[:-1], var)
+        for stale in _in_pieces(own[np.isin(own, crossed)], self.strategy.batch):
+            self._solve(stale, self.problem.parameters(stale))
+
+    def search(self) -> None:
+        """Collective. Brackets the best VaR, and then goes to where the tangents at the two ends cross."""
+        risk, comm, limits = (
+            self.risk,
+            self.comm,
+            (self.problem.first.lower[-1], self.problem.first.upper[-1]),
         )
-        stale = (np.bincount(endings.scenario, crossed) > 0) | everything
-        self._var = var
-        for group, parameters in self._evaluator.batches():
-            if not len(rows := np.flatnonzero(stale[group])):
-                continue
-            solved = self._solver(group[rows], parameters[:, rows], np.append(self._plan, var), True, 1)
-            own, owner = endings.of(group[rows])
-            self._costs[own] = solved.solutions[owner, endings.chain.ending_cost[endings.part[own]]]
-            self._slopes[group[rows]] = solved.slope[:, -1]
-            feasible &= bool(solved.exact.all())
-            self._cuts += solved.feasibility_cuts
-        return feasible
-
-    def best_point(self) -> Floats:
-        """Brackets the minimum, and then goes to where the tangents at the two ends cross."""
-        risk, comm, var = self._evaluator.risk, self._evaluator.comm, self._var
-        probability = self._probability[self._endings.scenario] * self._endings.chance
+        of_scenarios, probability = (
+            p.probability_at(self._point) for p in (self.problem, self._given.outcomes)
+        )
         ends: dict[bool, tuple[float, float, float]] = {}  # VaR, value and slope, by whether the slope is up
-        least, best, stride = np.inf, var, 1e-6
+        stride = 1e-6
         for step in range(_MOST_STEPS if risk.has_tail else 0):
-            costs, slopes = np.sum(comm.allgather(self._costs), axis=0), self._probability @ self._slopes
-            slope = risk.threshold_weight + sum(comm.allgather(float(slopes)))
+            var, costs = float(self._point[-1]), comm.sum(self._costs)
+            slope = risk.threshold_weight + float(of_scenarios @ comm.sum(self._slopes))
             value = risk.threshold_weight * var + probability @ risk.term(costs, np.maximum(costs - var, 0))
-            if value < least:
-                least, best = value, var
-            ends[slope > 0] = var, value, slope
-            if abs(slope) <= 1e-12 or var == self._range[int(slope < 0)]:
+            ends[slope > 0], quantile = (var, value, slope), risk.threshold(costs, probability)
+            if abs(slope) <= 1e-12 or var == limits[int(slope < 0)]:
                 break
-            quantile = risk.threshold(costs, probability)
             if len(ends) == 2:
                 (low, at_low, down), (high, at_high, up) = ends[False], ends[True]
                 var = (at_low - at_high + up * high - down * low) / (up - down)
-                if least - at_low - down * (var - low) <= _GAP * abs(least) or not low < var < high:
+                if value - at_low - down * (var - low) <= _GAP * abs(value):
                     break
-                var = quantile if step < _QUANTILE_STEPS and low < quantile < high else var
+                var = (
+                    quantile if step < _QUANTILE_STEPS and low < quantile < high else np.clip(var, low, high)
+                )
             else:
                 reach = stride * (max(abs(var), abs(quantile)) or 1.0)
                 var, stride = var - np.sign(slope) * max(abs(quantile - var), reach), 10 * stride
-            var = float(np.clip(var, *self._range))
-            _on_every_rank(partial(self._move, var), comm)
-        return np.append(self._plan, best)
+            _on_every_rank(partial(self._move_to, float(np.clip(var, *limits))), comm)
+
+    def evaluation(self) -> Evaluation:
+        """Collective. Of the solutions that have been found."""
+        problem, endings, point = self.problem, self._endings, self._point
+        probability, width = self._given.outcomes.probability_at(point), len(problem.recourse.keys)
+        counted = np.empty((0, width)) if problem.tallies is None else problem.tallies
+        tallies, mean, peak = np.zeros((len(probability), len(counted))), np.zeros(width), np.zeros(width)
+
+        def add_up() -> None:
+            for group in _in_pieces(self.share.scenarios, self.strategy.batch):
+                rows = self._row[group]
+                found = (
+                    self._solve(group, problem.parameters(group)).solutions
+                    if self._kept is None
+                    else self._kept[rows]
+                )
+                for some, seen in _as_seen(endings, *endings.of(group), self._calm_shares[rows], found):
+                    tallies[some] = seen @ counted.T
+                    mean[:] += probability[some] @ seen
+                    np.maximum(peak, seen.max(axis=0), out=peak)
+
+        _on_every_rank(add_up, self.comm)
+        costs, tallies, mean = map(self.comm.sum, (self._costs, tallies, mean))
+        objective = self._given.first.cost_of(point) + self.risk.measure(costs, probability)
+        return Evaluation(point, objective, costs, tallies, mean, np.max(self.comm.allgather(peak), axis=0))
+
+
+def _in_pieces(scenarios: Ints, size: int) -> list[Ints]:
+    return [scenarios[start : start + size] for start in range(0, len(scenarios), size)]
 
 
 def ending_solutions(
@@ -161,7 +172,7 @@ def ending_solutions(
         own, owner = endings.of(group)
         own, owner, costs = own[wanted[own]], owner[wanted[own]], accounts.unit_costs(parameters)
         start = 0
-        for some, seen in _as_seen(endings, own, owner, parameters, solutions):
+        for some, seen in _as_seen(endings, own, owner, parameters[endings.chain.calm_share].T, solutions):
             yield some, seen, costs[owner[start : start + len(some)]]
             start += len(some)
 
@@ -184,7 +195,7 @@ def _tie_breaking(problem: Problem, risk: RiskMeasure) -> tuple[Endings, Problem
 
 
 def _as_seen(
-    endings: Endings, own: Ints, owner: Ints, parameters: Floats, solutions: Floats
+    endings: Endings, own: Ints, owner: Ints, calm_shares: Floats, solutions: Floats
 ) -> Iterator[tuple[Ints, Floats]]:
     """What happens in each ending: the parts that it lasts through, its own closing and its share of calm."""
     chain, size = endings.chain, len(solutions)  # in pieces no larger than the batch
@@ -193,17 +204,17 @@ def _as_seen(
     for start in range(0, len(own), size):
         some, rows = own[start : start + size], owner[start : start + size]
         seen = solutions[rows] * counts[endings.part[some]]
-        seen[:, chain.part == CALM] *= parameters[chain.calm_share[endings.part[some]], rows][:, None]
+        seen[:, chain.part == CALM] *= calm_shares[rows, endings.part[some], None]
         yield some, seen
 
 
-def _on_every_rank(work: Callable[[], bool], comm: Communicator) -> list[bool]:
+def _on_every_rank(work: Callable[[], T], comm: Communicator) -> list[T]:
     """Every rank's answer. A stop on one rank stops all."""
     try:
-        answer: bool | None = work()
+        answer = [work()]
     except Stopped:
-        answer = None
+        answer = []
     answers = comm.allgather(answer)
-    if None in answers:
+    if not all(answers):
         raise Stopped
-    return [bool(each) for each in answers]
+    return [each for (each,) in answers]

@@ -6,7 +6,7 @@ Before the solve the risk measure moves into the problem, and afterwards the bes
 import time
 from dataclasses import fields, replace
 
-from mpisppy_models.base.errors import Stopped
+from mpisppy_models.base.errors import SolverError, Stopped
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
@@ -68,13 +68,16 @@ def by_ending(solution: Solution, problem: Problem, tracker: Tracker, comm: Comm
             and tracker.should_stop()
         )
 
-    searching, evaluator = True, EndingsEvaluator(problem, settings.risk, comm, should_stop)
+    searching, evaluator = False, EndingsEvaluator(problem, settings.risk, comm, should_stop)
+    if evaluator.start(solution.best.point) is not None:
+        raise SolverError("A plan that was feasible in every scenario is no longer found to be.")
     try:
-        point = evaluator.at_best_var(solution.best.point)
-    except Stopped:
-        point, notices = solution.best.point, (*notices, _UNSETTLED)
+        searching = True
+        evaluator.search()
+    except Stopped:  # Every scenario still has a feasible solution.
+        notices = (*notices, _UNSETTLED)
     searching = False
-    best, bound = evaluator.by_ending(point), solution.lower_bound
+    best, bound = evaluator.evaluation(), solution.lower_bound
     bound = None if bound is None else min(bound, best.objective)
     closed = bound is not None and relative_gap(best.objective, bound) <= tracker.target_gap(best.objective)
     status = "optimal" if comm.broadcast(closed) else solution.status

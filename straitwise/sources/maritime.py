@@ -75,6 +75,10 @@ class MaritimeSource(Source):
     def problem(self) -> Problem:
         return compile_problem(self.instance, self._exposure_scale, check=self.instance.extension is not None)
 
+    @property
+    def problem_as_stated(self) -> Problem:
+        return compile_problem(replace(self.instance, limits_as_stated=True), self._exposure_scale)
+
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint(self.instance)

@@ -53,6 +53,8 @@ def proof_for(instance: Instance, of_extension: Proof | None) -> Proof:
         proof = of_extension or Proof()
     if instance.under_way is not None:  # Stock may need refilling for days that are not in the model.
         proof = replace(proof, paths=False, stock=False, cost=False)
+    if instance.limits_as_stated:
+        proof = replace(proof, balance=False, paths=False, stock=False, cost=False)
     return proof
 
 

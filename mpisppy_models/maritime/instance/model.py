@@ -279,6 +279,9 @@ class Instance:
     warnings: tuple[str, ...] = ()  # what every result must say first
     extension: Extension | None = None
     under_way: UnderWay | None = None
+    limits_as_stated: bool = (
+        False  # for duals: a limit that was cut to what is useful could take a row's price
+    )
 
     def with_foresight(self) -> "Instance":
         """The same scenarios, each planned as if its length were known."""

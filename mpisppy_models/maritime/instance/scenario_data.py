@@ -192,7 +192,8 @@ class ScenarioData:
     def calm_vector(self) -> Floats:
         """[number], for a whole period of calm."""
         values, useful = self._base[:, None].copy(), self._calm_limits()
-        self._cut(values, useful.with_headroom(), useful.flow[:, None])
+        roomy = useful.with_headroom()
+        self._cut(values, roomy, (useful if self.proof.balance else roomy).flow[:, None])
         return values[:, 0]
 
     def varying_values(

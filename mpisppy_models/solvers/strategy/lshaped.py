@@ -112,7 +112,7 @@ class LShapedStrategy:
         if settings.textbook:
             return textbook
         if integers:
-            aggregates = _AGGREGATES_WITH_A_BLOCK if problem.common else _USUAL_AGGREGATES
+            aggregates = _AGGREGATES_WITH_A_BLOCK if problem.common or problem.endings else _USUAL_AGGREGATES
         else:
             aggregates = count if count <= _MOST_SINGLES_WITHOUT_A_TREE else _AGGREGATES_WITHOUT_A_TREE
             aggregates = max(min(aggregates, _MOST_ENTRIES_OF_A_PASS // max(width, 1)), 1)
