@@ -11,6 +11,7 @@ ray for `pi`, it is the feasibility cut.
 """
 
 import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -48,14 +49,23 @@ class Structure:
         self.entries = template.matrix.filled(template.matrix.values.base / self.entry_units)
         self.n_rows, self.n_columns = template.matrix.shape
         self.fixed_matrix = not len(template.matrix.values.varying)
-        self.matrix = self.entries.operator()
         n_first = len(problem.first.cost)
         self.by_switch = _summing(template.switch, n_first)
         self.technology_by_row = _summing(template.technology.row, self.n_rows)
         self.technology_by_column = _summing(template.technology.column, n_first)
-        if not self.fixed_matrix:
-            self.matrix_by_column = _summing(template.matrix.column, self.n_columns)
-            self.matrix_by_row = _summing(template.matrix.row, self.n_rows)
+
+    # These may need SciPy, and a problem that is solved block by block never uses them.
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.entries.operator()
+
+    @cached_property
+    def matrix_by_column(self) -> Floats:
+        return _summing(self.template.matrix.column, self.n_columns)
+
+    @cached_property
+    def matrix_by_row(self) -> Floats:
+        return _summing(self.template.matrix.row, self.n_rows)
 
 
 class Batch:

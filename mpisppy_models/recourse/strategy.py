@@ -58,8 +58,10 @@ class RecourseStrategy:
         """`ranks` share whole passes. Without it the strategy is for solving only a few of the scenarios."""
         size = sum(problem.recourse.matrix.shape)
         one_pass = problem.n_scenarios * size
+        # A batch of scenarios with endings is solved in groups, and in several rounds, so it has to be larger.
+        numbers = _BATCH_NUMBERS * (1 if problem.endings is None else 4)
         return cls(
-            batch=max(_BATCH_NUMBERS // max(size + len(problem.first.cost), 1), 1),
+            batch=max(numbers // max(size + len(problem.first.cost), 1), 1),
             kernel_delay=0 if _USUAL_PASSES * one_pass >= _WORK_WORTH_LOADING else _WORK_WORTH_LOADING,
             waits_for_kernel=ranks is not None and one_pass >= _PASS_WORTH_WAITING * ranks,
             own_programs=ranks is not None
