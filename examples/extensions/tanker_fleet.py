@@ -12,7 +12,7 @@ ROUND_TRIP_DAYS = {
     "cape": 56,
 }  # by corridor; pipelines need no ships
 OWN_FLEET = 200  # the cargo that it holds at one time
-CHARTER_COST = 40  # for one more unit of that, for the whole period
+CHARTER_COST = 15  # for one more unit of that, for the whole period
 
 
 def extend_first_stage(model, tables):

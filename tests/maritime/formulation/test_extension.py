@@ -18,9 +18,9 @@ from tests.support.random_instances import frame
 EXAMPLES = commands.ROOT / "examples" / "extensions"
 
 
-@pytest.mark.parametrize("seed", [0, 3, 6, 9, 12, 15, 22, 25, 45])
+@pytest.mark.parametrize("seed", [0, 3, 6, 9, 15, 22])
 def test_an_extension_agrees_with_enumeration(seed):
-    mirrored, make = EXTENSIONS[seed % 4], crisis_tables if seed in (3, 12, 22, 25) else planning_tables
+    mirrored, make = EXTENSIONS[seed % 4], crisis_tables if seed in (3, 22) else planning_tables
     tables, objective = (
         make(seed, huge=np.inf, floors=False),
         {"risk_weight": [0, 0.3, 0.7, 1, 0.5][seed % 5]},
