@@ -4,6 +4,7 @@ import argparse
 import re
 import shlex
 import sys
+from typing import Any
 
 from mpisppy_models.base.errors import InputError
 from straitwise.api.instances import init
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--from", dest="source", metavar="INSTANCE", help="copy this instead of the starter")
     add = parser.add_argument_group("from a table of imports").add_argument
-    many = {"nargs": "+", "action": "extend"}
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--imports", metavar="FILE", help="a table of supplier, commodity and quantity, or trade statistics")
     add(
         "--terminals",

@@ -131,7 +131,7 @@ def _purchase(row: dict, supplier: str, importer: str, findings: Findings) -> Pu
 
 def _supplying_port(text: str, findings: Findings) -> Port:
     """A slip in a country's name must not be taken for some town."""
-    if re.search(r"[,=]|\d.*\d", text) or is_listed(text):
+    if re.search(r"[,=]|^\W*\d+\.\d", text) or is_listed(text):
         return find_port(text, findings)
     hint = country_hint(text)
     if "Did you mean" not in hint:

@@ -80,6 +80,11 @@ def find_country(text: str) -> str | None:
     return _english().get(key) or (None if key.isdecimal() or not key else _translated().get(key))
 
 
+def countries_of(region: str) -> set[str]:
+    """The countries that a name or code may stand for: `CA` is Canada, or California in the United States."""
+    return set(filter(None, [find_country(region)])) | _regions().get(_key(region), set())
+
+
 def country_name(code: str) -> str:
     return str(_countries()[code]["name"]).removeprefix("The ").strip() if code in _countries() else code
 
@@ -116,6 +121,18 @@ def _english() -> dict[str, str]:
         names += [(getattr(country, field, country.name), country.alpha_2) for field in fields]
     names += [(name, code) for code, others in _OTHER_NAMES.items() for name in others.split("|")]
     return {_key(str(name)): code for name, code in names}
+
+
+@functools.cache
+def _regions() -> dict[str, set[str]]:
+    import pycountry
+
+    found: dict[str, set[str]] = {}
+    for region in pycountry.subdivisions:
+        country, _, code = region.code.partition("-")
+        for name in (region.name, code) if country in ("US", "CA", "AU") else (region.name,):
+            found.setdefault(_key(name), set()).add(country)
+    return found
 
 
 @functools.cache

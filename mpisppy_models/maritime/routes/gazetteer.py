@@ -26,7 +26,8 @@ _GENERIC = frozenset(
     words_of(
         "port porto puerto pelabuhan of the de di do da del la le el al ad ar as ash az harbor harbors "
         "harbour terminal terminals oil lng lpg gas marine offshore refinery field fpso fso spm sbm bay "
-        "bahia baie baia rada rade ko gang hang island pulau jazirat mina city a b pt est ouest thanh pho"
+        "bahia baie baia rada rade ko gang hang island pulau jazirat mina city a b pt est ouest thanh pho "
+        "industrial commercial loading export"
     )
 )
 TOWN, VILLAGE = 15_000, 1_000  # inhabitants; the list of villages takes ten times as long to read
@@ -140,7 +141,7 @@ def ports_by_name() -> Index:
 
 @functools.cache
 def coastal_towns(least_population: int) -> tuple[Index, Index]:
-    """By the exact key of their name, and by those of their names in other languages."""
+    """By the exact key of their name, and, unless they are villages, by their names in other languages."""
     towns = _towns(least_population)
     by_name: Index = {}
     by_other_name: Index = {}
@@ -150,7 +151,7 @@ def coastal_towns(least_population: int) -> tuple[Index, Index]:
         port = _as_port(town)
         by_name.setdefault(exact_key(port.name), []).append(port)
         other_names = (name for name in town["alternatenames"] if not name.isupper())  # less airport codes
-        for key in set(map(exact_key, other_names)):
+        for key in set(map(exact_key, other_names)) if least_population >= TOWN else ():
             by_other_name.setdefault(key, []).append(port)
     return by_name, by_other_name
 

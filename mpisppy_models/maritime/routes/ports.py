@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.maritime.routes.countries import find_country
+from mpisppy_models.maritime.routes.countries import countries_of, find_country
 from mpisppy_models.maritime.routes.gazetteer import (
     TOWN,
     VILLAGE,
@@ -27,7 +27,8 @@ _COORDINATES = re.compile(rf"\(? *{_DEGREES}([NS]?) *[,; ] *{_DEGREES}([EW]?) *\
 _LOCODE = re.compile(r"([A-Za-z]{2}) ?([A-Za-z2-9]{3})")
 # Of namesakes, one is taken without asking only if its town is this many times as large as the next.
 _FAR_LARGER = 20
-_LISTED = 30  # A port by the sea counts as a town this many times as large.
+_LARGE_TOWN = 200_000  # inhabitants; a namesake as large is mentioned even if it is no listed port
+_LISTED = 100  # A port by the sea counts as a town this many times as large.
 
 
 def find_port(text: str, findings: Findings, likely_country: str = "") -> Port:
@@ -78,10 +79,10 @@ def port_at(name: str, latitude: float, longitude: float) -> Port:
 
 
 def _by_name(text: str, likely_country: str, findings: Findings) -> Port:
-    name, country = _name_and_country(text)
+    name, countries = _name_and_countries(text)
     for least_population in (TOWN, VILLAGE):
         for matches in _matches(name, least_population):
-            if inside := [port for port in matches if country in ("", port.country)]:
+            if inside := [port for port in matches if not countries or port.country in countries]:
                 likely = [port for port in inside if port.country == likely_country]
                 return _choose(text, name, likely or inside, findings)
     raise InputError(
@@ -89,17 +90,19 @@ def _by_name(text: str, likely_country: str, findings: Findings) -> Port:
     )
 
 
-def _name_and_country(text: str) -> tuple[str, str]:
-    """Splits `Kochi, India`, `Korea, Ulsan`, `Kochi (India)` and `Kochi India`."""
+def _name_and_countries(text: str) -> tuple[str, set[str]]:
+    """Splits `Kochi, India`, `Korea, Ulsan`, `Kochi (India)`, `Kochi India` and `Freeport, TX`."""
     if exact_key(text) not in ports_by_name():
         for gap in [*re.finditer(r" *[,(] *", text), *re.finditer(" ", text)][:20]:
             before, after = text[: gap.start()], text[gap.end() :]
             if (gap[0] != " " or len(after) > 3 or after.isupper()) and (country := find_country(after)):
-                return before, country
+                return before, countries_of(after) if len(after) == 2 else {country}
         before, comma, after = text.partition(",")
         if comma and exact_key(after) in ports_by_name() and (country := find_country(before)):
-            return after.strip(), country
-    return text, ""
+            return after.strip(), {country}
+        if comma and (countries := countries_of(after)):
+            return before, countries
+    return text, set()
 
 
 def _matches(name: str, least_population: int) -> Iterator[list[Port]]:
@@ -132,9 +135,11 @@ def _choose(text: str, name: str, matches: list[Port], findings: Findings) -> Po
             f"{quoted(text)} is ambiguous. Which do you mean: {choices}? "
             "Add the country, use its code, or give it as NAME=LATITUDE,LONGITUDE."
         )
-    if others := [port for port in distinct if port != best and not port.population]:
+    if others := [
+        port for port in distinct if port != best and (not port.population or port.population > _LARGE_TOWN)
+    ]:
         findings.notices.append(
-            f"{quoted(text)} is taken as {_described(best)}, not the far smaller {_described(others[0])}."
+            f"{quoted(text)} is taken as {_described(best)}, not {_described(others[0])}."
         )
     elif best.population:
         findings.notices.append(

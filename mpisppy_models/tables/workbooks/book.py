@@ -46,8 +46,8 @@ class Workbook:
             raise InputError(f"{label} is empty. Start it with a row of column names, or delete it.")
         notice_rows_above(label, rows[:index], findings)
         width = max(map(len, rows))
-        for row in rows:
-            row += [""] * (width - len(row))
+        for cells in rows:
+            cells += [""] * (width - len(cells))
         room = len(rows) * width  # Merged cells do not overlap, so they cannot cover more.
         for (top, left), (bottom, right) in grid.merged:
             if index < top < len(rows) and left < width and room >= 0:

@@ -24,6 +24,9 @@ from tests.support.commands import ROOT
         (["Ras\xa0Tanura", "Ra's Tannurah, SAU"], "SA", 26.64, 50.16),
         (["Yokohama Ko", "横浜市", "Japan, Yokohama"], "JP", 35.45, 139.65),
         (["San Jose, Costa Rica"], "CR", 9.93, -84.08),
+        (["Freeport, TX", "Freeport, Texas", "Freeport, USA"], "US", 28.94, -95.31),
+        (["Long Beach, CA"], "US", 33.75, -118.2),
+        (["Vancouver, BC", "Vancouver, Canada"], "CA", 49.3, -123.1),
         (["Portland, Oregon", "US PDX"], "US", 45.55, -122.7),
     ],
 )
@@ -35,7 +38,7 @@ def test_a_port_under_its_usual_names(names, country, latitude, longitude):
 
 def test_a_far_smaller_namesake_is_mentioned_and_the_country_is_printed():
     found = straitwise.routes("Dampier", "Sydney")
-    assert "not the far smaller 'Sydney, Canada'" in found.notices[0]
+    assert "not 'Sydney, Canada'" in found.notices[0]
     assert "Australia AUSYD" in str(found)
 
 
