@@ -97,6 +97,6 @@ class Case:
     def changed(self, name: str, at: Any, value: Any) -> "Case":
         """The case with `network.name[at] = value`."""
         network = self.instance.network
-        values = np.array(getattr(network, name))
+        values: Any = np.array(getattr(network, name))
         values[at] = value
         return self.on(replace(self.instance, network=replace(network, **{name: values})))

@@ -144,7 +144,7 @@ def _request(sizes: Sequence[int], seed: int) -> Request:
 def _settings(name: str, given: Input, asked: dict[str, Any]) -> Settings:
     """Of each solve in one study. None in `asked` leaves the choice to the study."""
     neutral: dict[str, Any] = {"risk_weight": 0.0, "exposure_scale": 0.0}
-    usual = neutral | {"time_limit": SCALING_SECONDS} if name == "scaling" else {}
+    usual: dict[str, Any] = neutral | {"time_limit": SCALING_SECONDS} if name == "scaling" else {}
     settings = given.settings(**usual | {key: value for key, value in asked.items() if value is not None})
     return replace(settings, **neutral) if name in _NEUTRAL else settings
 

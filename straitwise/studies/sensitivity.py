@@ -211,7 +211,7 @@ def _about_storage(table: pd.DataFrame, currency: str) -> str:
         )
 
     for unit, alike in useful.groupby("unit", sort=False):
-        sentences.append(f"One more {unit or 'unit'} of storage saves most for {sites(alike)}.")
+        sentences.append(f"One more {str(unit) or 'unit'} of storage saves most for {sites(alike)}.")
         existing = alike[alike.storage > 0]
         if len(existing) and not existing.head(3).equals(alike.head(3)):
             sentences.append(f"Among sites that already have storage, it saves most for {sites(existing)}.")

@@ -18,7 +18,7 @@ from mpisppy_models.recourse.evaluation import Evaluation
 from scenario_creators.maritime import compile_shortened
 from straitwise.presentation.formatting import number, per_cent, with_share
 from straitwise.studies.case import Case
-from straitwise.studies.designs import designs_of
+from straitwise.studies.designs import Tables, designs_of
 from straitwise.studies.figures import draw_vss
 from straitwise.studies.regret import Misled, misled_plan
 from straitwise.studies.request import Request
@@ -43,7 +43,7 @@ def investigate(truth: Case, runner: StudyRunner, request: Request) -> StudySolu
     if average is not None and average.actual is not None and average.actual.objective < best.objective:
         best = average.actual
     sp, ws = best.objective, _wait_and_see(truth, problem, best, runner)
-    eev, ev, design, contrast, tables = math.nan, math.nan, "none exists", [], {}
+    eev, ev, design, contrast, tables = math.nan, math.nan, "none exists", [], Tables()
     if average is not None:
         eev, ev = average.true_cost, average.planned.objective
         design = "infeasible" if average.actual is None else "feasible"
@@ -89,7 +89,7 @@ def _foreseen_and_mean(truth: Case) -> tuple[Problem, Floats]:
         # Its parameters are capacities cut to what can be used, whose mean would be too low.
         instance = truth.instance.with_foresight()
         problem, parameters = compile_shortened(instance)
-        loosest = instance.library.shortage_limits.argmax(keepdims=True)
+        loosest = instance.library.shortage_limits.argmax(axis=0, keepdims=True)
         return problem, parameters(loosest, *mean_scenario(instance))
     problem = truth.problem
     possible = np.flatnonzero(problem.probability)

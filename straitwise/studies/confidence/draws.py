@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpisppy_models.base.arrays import Bools, Floats
+from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.maritime.formulation.columns import Columns
 from mpisppy_models.maritime.scenarios.sampling.settings import Sampling
 from mpisppy_models.parallel.communicator import Communicator
@@ -68,7 +68,8 @@ class Trial:
         scenario = (
             np.arange(problem.n_scenarios) if drawn.scenario_of_draw is None else drawn.scenario_of_draw
         )
-        outcome, draw, share = scenario, np.arange(len(scenario)), np.ones(len(scenario))
+        draw: Ints = np.arange(len(scenario))
+        outcome, share = scenario, np.ones(len(scenario))
         if (endings := problem.endings) is not None:
             outcome, draw, share = np.arange(len(endings.scenario)), endings.scenario, endings.chance
         probability = (problem.probability / np.bincount(scenario))[scenario]

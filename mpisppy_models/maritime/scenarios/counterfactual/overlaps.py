@@ -86,12 +86,12 @@ def overlaps(
     kept, endings = [np.full(len(parents), ABSENT)], []
     for members, curve in [*(([member], curve) for member, curve in alone.items()), *crises]:
         parts, scenarios = np.transpose(members)
-        own = event[scenarios]
-        last = np.flatnonzero(ends[own].any(axis=0) & (lasting[own] > 0).all(axis=0))
+        events = event[scenarios]
+        last = np.flatnonzero(ends[events].any(axis=0) & (lasting[events] > 0).all(axis=0))
         length = np.diff(days[last + 1], prepend=0)
         mean = np.diff(np.cumsum(curve * width)[last], prepend=0) / length
         falling = np.maximum(isotonic_regression(mean, weights=length, increasing=False).x, 0)
-        probability, limit = -np.diff(falling, append=0), limits[own][:, last].min(axis=0)
+        probability, limit = -np.diff(falling, append=0), limits[events][:, last].min(axis=0)
         if falling.any():
             needed = (probability > 0) | (limit < 1)
             endings += [
