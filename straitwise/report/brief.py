@@ -202,6 +202,10 @@ def _assumptions(result: Result) -> Section:
         points.append(advice_wording.limits(result))
     if (idle := int(result.routes["idle"].sum())) and result.shifts_probabilities:
         points.append(f"{counted(idle, 'route')} would carry nothing, and pay only by lowering the odds.")
+    if (notes := len(result.notices) - len(result.warnings)) > 0:
+        points.append(
+            f"The full report has {counted(notes, 'note')} on the input, which may bear on this advice."
+        )
     return Section("What the advice rests on", [Points([point for point in points if point])])
 
 

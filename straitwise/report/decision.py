@@ -26,7 +26,7 @@ class OtherFindings:
     def on_new_draws(self, result: Result) -> str:
         """Follows a sentence that gives the chances in the result's own scenarios."""
         parts = [
-            f"that of {name} is {share(self.chances[key]['estimate'])} ({self.interval(key)})"
+            f"the chance of {name} is {share(self.chances[key]['estimate'])} ({self.interval(key)})"
             for key, (name, _) in wording.chances(result).items()
             if key in self.chances
         ]

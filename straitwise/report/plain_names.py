@@ -60,7 +60,13 @@ class PlainNames:
         places -= {*result.commodities["commodity"]}
 
         def route(arc: str, tail: str, head: str) -> str:
-            way = f" by {listed([corridor[name] for name in crossed[arc]], most=3)}" if crossed[arc] else ""
+            straits = listed(
+                [corridor[name] for name in crossed[arc] if chokepoint_title(name) != name], most=3
+            )
+            others = ", ".join(
+                _in_words(name, False) for name in crossed[arc] if chokepoint_title(name) == name
+            )
+            way = f" by {straits}" * bool(straits) + f" ({others})" * bool(others)
             return f"{node[tail]} to {node[head]}{way}" if _is_identifier(arc) else arc
 
         shown = result.scenarios[result.scenarios["detailed"]].filter(["scenario", "family", "crisis"])
