@@ -110,15 +110,22 @@ class Today:
         A plan that is optimal within a gap may hold a contract that loses less than that gap.
         """
         with contextlib.suppress(Stopped):
-            while True:
-                points = (self._moved(self.plan.point, change, self.point) for change in self._changes())
-                found = filter(
-                    None, (self._evaluated(point) for point in points if self._points.admits(point))
-                )
-                best = min(found, key=lambda evaluation: evaluation.objective, default=None)
-                if best is None or _difference(best.objective, self.plan.objective) > 0:
-                    return
-                self.plan = best
+            while losses := self._losses(self._changes()):
+                while (
+                    losses
+                ):  # Striking one seldom makes another lose, so the rest wait for the next full round.
+                    self.plan = losses[0][0]
+                    losses = self._losses([change for _, change in losses[1:]])
+
+    def _losses(self, changes: list[Change]) -> list[tuple[Evaluation, Change]]:
+        """The changes that are worth nothing, the worst first, each with the plan that lacks it."""
+        losses = []
+        for change in changes:
+            point = self._moved(self.plan.point, change, self.point)
+            found = self._evaluated(point) if self._points.admits(point) else None
+            if found and _difference(found.objective, self.plan.objective) <= 0:
+                losses.append((found, change))
+        return sorted(losses, key=lambda pair: pair[0].objective)
 
     def changes(self, today: Evaluation | None) -> pd.DataFrame:
         """Those that the plan cannot do without come first, and then the rest by worth. Never raises `Stopped`."""

@@ -10,10 +10,11 @@ from mpi4py import MPI
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.instance.load import InstanceSource
 from straitwise.analysis.responding import response_fields
+from straitwise.api.plans import read_plans, with_today
 from straitwise.results.files import SUMMARY_FILE, Folder, read_summary
 from straitwise.results.plan import Plan
 from straitwise.results.response import Response
-from straitwise.results.saved import PlanSource, SavedPlan
+from straitwise.results.saved import PlanSource
 from straitwise.running.job import package_versions
 from straitwise.running.session import require_no_more, session
 from straitwise.sources.inputs import Input
@@ -41,7 +42,7 @@ def respond(
 
     Args:
         instance: As in `solve`.
-        plan: A `Plan`, a result or a result's folder.
+        plan: A `Plan`, a result, a result's folder, or `"today"` for today's position.
         crisis: Its name, in the column `crisis` of the table `scenarios`.
         day: The days that it has lasted so far.
         stock: What is really left, by commodity. The default for each is what the plan's schedule leaves.
@@ -58,13 +59,14 @@ def respond(
         raise InputError("stock must give a quantity for each commodity's name, as in {'crude': 40}.")
     with session(comm, out) as run:
         run.on_out(_require_no_plan_in)
-        saved = run.comm.agreed(lambda: SavedPlan.of(plan))
+        saved = run.comm.agreed(lambda: read_plans({"plan": plan})["plan"])
         given = given.following(saved.settings)
         objective = saved.objective_settings(
             risk_weight=risk_weight, alpha=alpha, exposure_scale=exposure_scale
         )
         settings = given.settings(**objective)
         source = given.read(settings.exposure_scale, run.comm)
+        saved = with_today({"plan": saved}, getattr(source, "instance", None))["plan"]
         if not isinstance(source, MaritimeSource) or not isinstance(saved.plan, Plan) or given.sample:
             raise InputError(
                 "respond needs an instance with its own listed crises, and a plan of routes and stock."

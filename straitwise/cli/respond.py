@@ -11,7 +11,12 @@ from straitwise.cli.console import INFEASIBLE, Console
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_instance(parser, sampling=False)
     add = parser.add_argument
-    add("--plan", metavar="DIR", required=True, help="a result folder, edited or not, or one of its files")
+    add(
+        "--plan",
+        metavar="DIR",
+        required=True,
+        help="a result folder, edited or not, one of its files, or today",
+    )
     add("--crisis", metavar="NAME", required=True, help="the crisis that is under way")
     add("--day", metavar="D", type=float, required=True, help="the days that it has lasted so far")
     add(
