@@ -1,13 +1,10 @@
-"""A sparse matrix as triplets. SciPy's would add a quarter of a second to every start."""
+"""A sparse matrix as triplets. Beside Pyomo, SciPy's would add a second to every start."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
-
-_LARGEST_DENSE = 1_000_000  # beside Pyomo, importing SciPy takes a second
 
 
 @dataclass(frozen=True)
@@ -28,14 +25,6 @@ class Triplets:
         matrix = np.zeros(self.shape)
         matrix[self.row, self.column] = self.value
         return matrix
-
-    def operator(self) -> Any:
-        """Whichever form multiplies faster; it supports `@` and `.T`."""
-        if self.shape[0] * self.shape[1] <= _LARGEST_DENSE:
-            return self.dense()
-        from scipy.sparse import csr_array
-
-        return csr_array((self.value, (self.row, self.column)), shape=self.shape)
 
     def by_row(self) -> tuple[Ints, Ints, Floats]:
         """Compressed rows: starts, columns, values."""

@@ -25,10 +25,6 @@ class Layout:
     hub: int
     spoke: int
 
-    @property
-    def working(self) -> int:
-        return self.hub + self.spoke
-
 
 def lshaped_layout(ranks: int, scenarios: int) -> Layout:
     spare = ranks > scenarios or (ranks >= 3 and scenarios <= _BUSY_HUB_RANK * (ranks - 1))
@@ -42,10 +38,6 @@ class HedgingLayout:
     hub: int
     lagrangian: int
     incumbent: int
-
-    @property
-    def working(self) -> int:
-        return self.hub + self.lagrangian + self.incumbent
 
 
 def ph_layout(ranks: int, bundles: int, spokes: str) -> HedgingLayout:

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import pickle
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from mpisppy_models.base.helping import Helpers, Ranks, helpers
@@ -39,8 +39,8 @@ def on_root_with_help(comm: Communicator, action: Callable[[], object]) -> None:
             comm.broadcast(None)
 
     def serve() -> None:
-        while (request := comm.broadcast()) is not None:
-            _take_part(comm, request[0], request[1], None)
+        while (function := comm.broadcast()) is not None:
+            _take_part(comm, function)
 
     comm.agreed(lead if comm.is_root else serve)
 
@@ -68,28 +68,17 @@ class _Workers(Helpers):
 
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
         pending = iter(items)
-        while own := list(itertools.islice(pending, 1)):
-            sent = [
-                b"",
-                *(pickle.dumps(item, protocol=5) for item in itertools.islice(pending, self.count - 1)),
-            ]
-            if len(sent) == 1:
-                yield function(own[0])
-            else:
-                sizes = [*map(len, sent), *[0] * (self.count - len(sent))]
-                self._comm.broadcast((function, sizes))
-                yield from _take_part(self._comm, function, sizes, b"".join(sent), own)
+        while some := list(itertools.islice(pending, self.count)):
+            if len(some) > 1:
+                self._comm.broadcast(function)
+            yield from _take_part(self._comm, function, some) if len(some) > 1 else map(function, some)
 
 
-def _take_part(
-    comm: Communicator,
-    function: Callable[[Any], T],
-    sizes: list[int],
-    payload: bytes | None,
-    own: Iterable[Any] = (),
-) -> list[T]:
-    """Each rank applies the function to its item, if it gets one. The root receives the results."""
+def _take_part(comm: Communicator, function: Callable[[Any], T], items: Sequence[Any] = ()) -> list[T]:
+    """Each rank applies the function to its own of the root's items, if it gets one. The root gets the results."""
+    sent = [pickle.dumps(items[rank : rank + 1] if rank else [], protocol=5) for rank in range(comm.size)]
+    sizes = comm.broadcast(list(map(len, sent)))
     received = bytearray(sizes[comm.rank])
-    wait(comm.mpi.Iscatterv(None if payload is None else [payload, sizes], received))
-    items = [pickle.loads(received)] if received else own
-    return [result for results in comm.gather(list(map(function, items))) for result in results]
+    wait(comm.mpi.Iscatterv([b"".join(sent), sizes] if comm.is_root else None, received))
+    own = items[:1] or pickle.loads(received)
+    return [result for results in comm.gather(list(map(function, own))) for result in results]

@@ -11,12 +11,10 @@ ray for `pi`, it is the feasibility cut.
 """
 
 import copy
-from functools import cached_property
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
-from mpisppy_models.lp.sparse import Triplets
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.stages import Slots
 
@@ -27,16 +25,17 @@ _NO_LIMIT = 1e19  # in the user's units, since people type 1e20 for "none"
 _LIMITS = (("lower", -1), ("upper", 1), ("row_lower", -1), ("row_upper", 1))
 
 
-def rows(array: Floats, scenarios: Ints | int) -> Floats:
-    """Selects scenarios, keeping a shared row shared."""
-    if len(array) > 1:
-        return array[scenarios]
-    return array if isinstance(scenarios, np.ndarray) else array[0]
+def rows(array: Floats, position: int) -> Floats:
+    """One scenario's row, which may be the one that all share."""
+    return array[position if len(array) > 1 else 0]
 
 
-def _summing(into: Ints, size: int) -> Floats:
-    """The matrix that adds entry `i` into place `into[i]`."""
-    return Triplets((len(into), size), np.arange(len(into)), into, np.ones(len(into))).operator()
+def _summed(terms: Floats, into: Ints, size: int) -> Floats:
+    """[scenario, place], with each scenario's term `i` added into the place `into[i]`."""
+    places = np.arange(len(terms))[:, None] * size + into
+    return (
+        np.bincount(places.ravel(), terms.ravel(), len(terms) * size).astype(float).reshape(len(terms), size)
+    )
 
 
 class Structure:
@@ -48,24 +47,6 @@ class Structure:
         self.entry_units = scaling.rows[template.matrix.row] / scaling.columns[template.matrix.column]
         self.entries = template.matrix.filled(template.matrix.values.base / self.entry_units)
         self.n_rows, self.n_columns = template.matrix.shape
-        self.fixed_matrix = not len(template.matrix.values.varying)
-        n_first = len(problem.first.cost)
-        self.by_switch = _summing(template.switch, n_first)
-        self.technology_by_row = _summing(template.technology.row, self.n_rows)
-        self.technology_by_column = _summing(template.technology.column, n_first)
-
-    # These may need SciPy, and a problem that is solved block by block never uses them.
-    @cached_property
-    def matrix(self) -> Floats:
-        return self.entries.operator()
-
-    @cached_property
-    def matrix_by_column(self) -> Floats:
-        return _summing(self.template.matrix.column, self.n_columns)
-
-    @cached_property
-    def matrix_by_row(self) -> Floats:
-        return _summing(self.template.matrix.row, self.n_rows)
 
 
 class Batch:
@@ -83,12 +64,12 @@ class Batch:
         self.upper = filled(template.upper, scaling.columns)
         self._capacity = self.upper[:, template.switched]
         self.upper[:, template.switched] = self._capacity * point[template.switch]
-        self.entries = (
-            None if structure.fixed_matrix else filled(template.matrix.values, structure.entry_units)
-        )
+        self.entries = filled(template.matrix.values, structure.entry_units)
         self._technology = filled(template.technology.values, scaling.rows[template.technology.row])
         self._sides = filled(template.row_lower, scaling.rows), filled(template.row_upper, scaling.rows)
-        used = (self._technology * point[template.technology.column]) @ structure.technology_by_row
+        used = _summed(
+            self._technology * point[template.technology.column], template.technology.row, structure.n_rows
+        )
         self.row_lower, self.row_upper = (side - used for side in self._sides)
         self._first_cost, self._offset = filled(template.first_cost), filled(template.offset)[:, 0]
 
@@ -106,7 +87,7 @@ class Batch:
         """One scenario's directions in which no limit is ever met, with entries from -1 to 1."""
         cone, scaling = copy.copy(self), self.structure.scaling
         cone.size, cone.cost = 1, rows(self.cost, position)[None]
-        cone.entries = None if self.entries is None else rows(self.entries, position)[None]
+        cone.entries = rows(self.entries, position)[None]
         for name, sign in _LIMITS:
             unit, reach = (scaling.rows, np.inf) if name.startswith("row") else (scaling.columns, 1.0)
             unlimited = sign * rows(getattr(self, name), position) * unit >= _NO_LIMIT
@@ -115,14 +96,11 @@ class Batch:
 
     def infeasibility(self, solutions: Floats, rounding: float = 0.0) -> Floats:
         """By how much each solution misses its worst row, less `rounding` times the size of the row's terms."""
-        structure = self.structure
-        if self.entries is None:
-            activity = solutions @ structure.matrix.T
-            size = abs(solutions) @ abs(structure.matrix.T) if rounding else 0.0
-        else:
-            terms = solutions[:, structure.template.matrix.column] * self.entries
-            activity, size = terms @ structure.matrix_by_row, abs(terms) @ structure.matrix_by_row
-        missed = np.maximum(self.row_lower - activity, activity - self.row_upper) - rounding * size
+        matrix, count = self.structure.entries, self.structure.n_rows
+        terms = solutions[:, matrix.column] * self.entries
+        activity = _summed(terms, matrix.row, count)
+        missed = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        missed -= rounding * _summed(np.abs(terms), matrix.row, count) if rounding else 0.0
         return missed.max(axis=1, initial=0)
 
     def costs_of(self, solutions: Floats) -> Floats:
@@ -147,13 +125,11 @@ class Batch:
         constant = dot(up, np.where(has_lower, self._sides[0], 0))
         constant += dot(down, np.where(has_upper, self._sides[1], 0))
         duals = up + down
-        if self.entries is None:
-            reduced = cost - duals @ structure.matrix
-        else:
-            reduced = cost - (duals[:, template.matrix.row] * self.entries) @ structure.matrix_by_column
+        matrix, technology, width = template.matrix, template.technology, len(self.point)
+        reduced = cost - _summed(duals[:, matrix.row] * self.entries, matrix.column, structure.n_columns)
         gain = np.minimum(reduced, 0)
-        slope = _limited(gain[:, template.switched], self._capacity) @ structure.by_switch
-        slope -= (duals[:, template.technology.row] * self._technology) @ structure.technology_by_column
+        slope = _summed(_limited(gain[:, template.switched], self._capacity), template.switch, width)
+        slope -= _summed(duals[:, technology.row] * self._technology, technology.column, width)
         gain[:, template.switched] = 0
         constant += _limited(gain, self.upper).sum(axis=1)
         if self.lower.any():

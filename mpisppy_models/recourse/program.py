@@ -49,7 +49,7 @@ class ScenarioProgram:
         if new or len(batch.row_lower) > 1 or len(batch.row_upper) > 1:
             sides = (rows(side, position)[self._kept] for side in (batch.row_lower, batch.row_upper))
             self.lp.set_row_bounds(self._rows, *sides)
-        if batch.entries is not None:
+        if len(template.matrix.values.varying):
             # Changing an entry makes HiGHS scale and factorise again.
             matrix, changed = template.matrix, np.flatnonzero(batch.entries[position] != self._entries)
             self._entries = batch.entries[position].copy()

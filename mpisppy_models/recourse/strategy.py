@@ -60,8 +60,9 @@ class RecourseStrategy:
         one_pass = problem.n_scenarios * size
         # A batch of scenarios with endings is solved in groups, and in several rounds, so it has to be larger.
         numbers = _BATCH_NUMBERS * (1 if problem.endings is None else 4)
+        widest = max(size + len(problem.first.cost), len(problem.recourse.matrix.row) // 4, 1)
         return cls(
-            batch=max(numbers // max(size + len(problem.first.cost), 1), 1),
+            batch=max(numbers // widest, 1),
             kernel_delay=0 if _USUAL_PASSES * one_pass >= _WORK_WORTH_LOADING else _WORK_WORTH_LOADING,
             waits_for_kernel=ranks is not None and one_pass >= _PASS_WORTH_WAITING * ranks,
             own_programs=ranks is not None

@@ -60,7 +60,7 @@ def test_every_rank_has_a_place_and_no_hub_rank_is_empty():
         for scenarios in (1, 2, 9, 729, 100_000):
             layout = lshaped_layout(ranks, scenarios)
             assert 1 <= layout.hub <= scenarios
-            assert layout.working == min(ranks, scenarios + 1)
+            assert layout.hub + layout.spoke == min(ranks, scenarios + 1)
 
 
 @pytest.mark.parametrize(

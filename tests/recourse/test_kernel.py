@@ -113,7 +113,7 @@ class Case:
             )
             assert found.status in (0, 2)
             costs.append(found.fun if found.status == 0 else np.inf)
-        return np.array(costs)
+        return np.array(costs) - self.problem.first.cost_of(point)
 
 
 ALWAYS_KERNEL = RecourseStrategy(kernel=True, kernel_delay=0, waits_for_kernel=True, batch=COUNT)

@@ -88,7 +88,7 @@ def test_every_layout_suits_mpisppy(spokes):
             layout = ph_layout(ranks, bundles, spokes)
             assert 1 <= layout.hub <= bundles
             assert max(layout.lagrangian, layout.incumbent) <= bundles
-            assert layout.working <= ranks
+            assert sum(vars(layout).values()) <= ranks
             assert bool(layout.lagrangian and layout.incumbent) == (spokes == "both" and ranks >= 3)
 
 
