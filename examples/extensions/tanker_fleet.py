@@ -11,7 +11,7 @@ ROUND_TRIP_DAYS = {
     "bab_suez": 36,
     "cape": 56,
 }  # by corridor; pipelines need no ships
-OWN_FLEET = 200  # the cargo that it holds at one time
+OWN_FLEET = 150  # the cargo that it holds at one time
 CHARTER_COST = 15  # for one more unit of that, for the whole period
 
 

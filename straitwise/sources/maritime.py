@@ -176,9 +176,14 @@ class MaritimeSource(Source):
             causes = conflicting_limits(instance, unmet[0].scenario) if unmet else []
             # Each scenario may be feasible with a stock of its own; then show one that full storage fails.
             unmet = unmet or unmet_demand(instance, suspects, everything, stock_is_free=False)
-            if found.evaluation is not None:
+            if found.evaluation is not None and network.budget < np.inf:
                 causes = [
                     f"max_shortage_share conflicts with the budget of {network.budget:,.10g}: the service floors "
                     "can be met, but not for so little. Raise the budget, or max_shortage_share."
                 ]
+        if instance.extension is not None:
+            causes.append(
+                f"The rows of the extension {instance.extension.name} must hold too, in every part of every "
+                "scenario. Run without it to see whether they are to blame."
+            )
         return {"unmet_demand": [asdict(row) for row in unmet], "causes": causes}

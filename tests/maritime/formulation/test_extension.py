@@ -41,7 +41,7 @@ def test_the_fleet_example_limits_cargo_at_sea():
         {"hormuz": 12, "direct": 16, "bab_suez": 36, "cape": 56}
     )
     at_sea = shipped(result).mul(days.fillna(0), level="arc").groupby("scenario").sum() / 365
-    assert at_sea.max() == pytest.approx(200 + result.plan.added["chartered"])
+    assert at_sea.max() == pytest.approx(150 + result.plan.added["chartered"])
     assert result.plan.added["chartered"] > 0
 
 
@@ -125,6 +125,15 @@ def test_a_broken_extension_gets_a_clear_error(text, said, tmp_path):
     with pytest.raises(InputError, match=re.escape(said)) as caught:
         straitwise.solve(reserve_tables(), extension=tmp_path / "mine.py")
     assert "mine.py" in str(caught.value)
+
+
+def test_an_extension_that_nothing_meets_is_named_as_a_cause():
+    def too_much(part, share, tables):
+        part.least = pyo.Constraint(expr=part.flow["direct", "crude"] >= 5000 * share)
+
+    result = straitwise.solve(reserve_tables(), extension=too_much)
+    assert result.status == "infeasible"
+    assert ["too_much" in cause for cause in result.causes] == [True]
 
 
 def test_whole_ships_in_each_part():

@@ -92,6 +92,46 @@ def test_diluting_a_share_in_a_cycle_is_not_cut_off():
     assert straitwise.solve(tables).objective == pytest.approx(100)
 
 
+def test_unlimited_arcs_under_a_share_cap_are_paid_for_in_the_relaxation():
+    """A thousandth of a contract must not carry all demand, however much might be shipped to dilute the cap."""
+    tables = {
+        "commodities": frame("commodity holding_cost shortage_penalty", [("gas", 5, 1000)]),
+        "nodes": frame("node", zip("ab", strict=True)),
+        "node_commodities": frame(
+            "node commodity supply demand storage", [("a", "gas", np.inf, 0, 0), ("b", "gas", 0, 100, np.inf)]
+        ),
+        "arcs": frame("arc from to corridor", [("near", "a", "b", "strait"), ("far", "a", "b", "")]),
+        "arc_commodities": frame(
+            "arc commodity capacity cost", ((a, "gas", np.inf, 1) for a in ("near", "far"))
+        ),
+        "corridors": frame("corridor max_share", [("strait", 0.23)]),
+        "scenarios": frame("scenario", [("only",)]),
+    }
+    problem, only = compile_problem(straitwise.load(tables), 0.0), np.arange(1)
+    whole, sliver = (
+        RecourseSolver(problem).solve(only, problem.parameters(only), np.array([0, far, 0])).costs[0]
+        for far in (1, 0.05)
+    )
+    assert whole == pytest.approx(100)
+    assert sliver > 10 * whole
+
+
+@commands.needs_shared
+def test_many_unlimited_arcs_under_a_share_cap_are_solved():
+    result = straitwise.solve(commands.SHARED / "faults" / "solving" / "unlimited_under_a_cap")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(11_323.03, rel=1e-4))
+
+
+def test_duals_are_those_of_the_limits_as_stated():
+    tables = reserve_tables()
+    tables["node_commodities"]["storage"], tables["scenarios"]["days"] = 0, 365
+    duals = (
+        straitwise.solve(tables, duals=True).duals.query("scenario == 'calm'").set_index("constraint")["dual"]
+    )
+    assert duals["flow_balance[port,crude]"] == pytest.approx(72)
+    assert duals.get("arc_capacity[direct,crude]", 0) == 0
+
+
 def test_a_floor_in_the_calm_part_binds_only_where_there_is_one():
     tables = reserve_tables()
     tables["node_commodities"] = tables["node_commodities"].assign(storage=[0, 400], max_shortage_share=0)
