@@ -134,7 +134,7 @@ def _compiled(instance: Instance, exposure_scale: float, check: bool, **restated
     problem = compile_template(partial(scenario_creator, **plain), names, stated, exposure, check)
     problem = replace(
         problem,
-        names=library.event_names,
+        names=LazyNames(len(names), library.event_name) if library.has_crises else library.names,
         wide_ranges=partial(wide_ranges, instance),
         tallies=Columns(instance.network, problem.first.keys, problem.recourse.keys).tallies(),
     )

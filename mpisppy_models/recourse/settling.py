@@ -57,9 +57,13 @@ class EndingsEvaluator(Evaluator):
 
     def by_ending(self, point: Floats) -> Evaluation:
         """Collective. The costs of the decisions that are best for the VaR in `point`, which must be feasible."""
+        self.start_feasible(point)
+        return self.evaluation()
+
+    def start_feasible(self, point: Floats) -> None:
+        """`start`, for a plan that has been found feasible before."""
         if self.start(point) is not None:
             raise SolverError("A plan that was feasible in every scenario is no longer found to be.")
-        return self.evaluation()
 
     def start(self, point: Floats) -> list[FeasibilityCut] | None:
         """Collective. Solves every scenario. Returns the feasibility cuts if one is infeasible."""

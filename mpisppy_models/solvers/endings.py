@@ -6,7 +6,7 @@ Before the solve the risk measure moves into the problem, and afterwards the bes
 import time
 from dataclasses import fields, replace
 
-from mpisppy_models.base.errors import SolverError, Stopped
+from mpisppy_models.base.errors import Stopped
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
@@ -69,8 +69,7 @@ def by_ending(solution: Solution, problem: Problem, tracker: Tracker, comm: Comm
         )
 
     searching, evaluator = False, EndingsEvaluator(problem, settings.risk, comm, should_stop)
-    if evaluator.start(solution.best.point) is not None:
-        raise SolverError("A plan that was feasible in every scenario is no longer found to be.")
+    evaluator.start_feasible(solution.best.point)
     try:
         searching = True
         evaluator.search()

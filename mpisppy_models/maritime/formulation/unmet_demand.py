@@ -48,14 +48,15 @@ def unmet_demand(
             first[: len(model.contract)] if stock_is_free else first, point, strict=False
         ):
             variable.fix(float(value), skip_validation=True)
-        if shortfalls := _least_missed(model, instance.library.event_names[scenario]):
+        if shortfalls := _least_missed(model, instance.library.event_name(scenario)):
             return shortfalls
     return []
 
 
 def conflicting_limits(instance: Instance, scenario: str) -> list[str]:
     """A sentence for each kind of limit without which the scenario could miss less of its service floors."""
-    network, position, found = instance.network, list(instance.library.event_names).index(scenario), []
+    network, library, found = instance.network, instance.library, []
+    position = next(event for event in range(len(library.names)) if library.event_name(event) == scenario)
 
     def missing(**lifted: Any) -> float:
         changed = replace(instance, network=replace(network, **lifted))

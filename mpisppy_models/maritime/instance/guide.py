@@ -1,4 +1,4 @@
-"""The schema in words, for the starter and the manual."""
+"""The schema in words, for the guide that comes with a new instance."""
 
 import textwrap
 
@@ -31,19 +31,3 @@ def as_plain_text() -> str:
                 f"  {column.name:20}{column.meaning} {default}", 100, subsequent_indent=" " * 22
             )
     return "\n".join(lines) + "\n"
-
-
-def as_markdown() -> str:
-    lines = []
-    for table in TABLES.values():
-        keys = [column for column in table.columns if column.name in table.key and column.required]
-        each = " and ".join(f"`{column.name}`" for column in keys).replace(" and", ",", max(0, len(keys) - 2))
-        each = "tier of a `commodity`" if table.name == "shortage_tiers" else each
-        lines += [f"### {title(table)}", "", f"{table.meaning} A row for each {each}.", ""]
-        lines += ["| Column | Default | Meaning |", "|---|---|---|"]
-        for column in table.columns:
-            if column not in keys or column.name == "setting":
-                meaning = column.meaning.replace("|", r"\|")
-                lines.append(f"| `{column.name}` | {default_of(column)} | {meaning} |")
-        lines.append("")
-    return "\n".join(lines)

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -214,12 +213,13 @@ class Library(_ReadOnly):
     def event_probability(self) -> Floats:
         return np.bincount(self.events, self.probability) if self.has_crises else self.probability
 
-    @property
-    def event_names(self) -> Sequence[str]:
-        """[event]: the name of the crisis, or of the lone scenario."""
-        return _EventNames(self) if self.has_crises else self.names
+    def event_name(self, event: int) -> str:
+        """The name of the crisis, or of the lone scenario."""
+        first = int(self.first_scenarios[event])
+        crisis = int(self.crisis[first]) if self.crisis is not None and self.has_crises else NO_CRISIS
+        return self.names[first] if crisis == NO_CRISIS else self.crises[crisis]
 
-    @property
+    @cached_property
     def has_crises(self) -> bool:
         """Whether some crisis has several endings."""
         return self.crisis is not None and int(self.events.max()) + 1 < len(self.events)
@@ -242,21 +242,6 @@ class Library(_ReadOnly):
     def extremes(self) -> ScenarioRows:
         """Scenarios between whose numbers lie those of all the library's."""
         return ScenarioRows(len(self.names), *(getattr(self, name) for name in ROW_TABLES))
-
-
-class _EventNames(Sequence[str]):
-    def __init__(self, library: Library) -> None:
-        self._library = library
-
-    def __len__(self) -> int:
-        return len(self._library.first_scenarios)
-
-    def __getitem__(self, event: Any) -> Any:
-        if isinstance(event, slice):
-            return [self[each] for each in range(len(self))[event]]
-        library, first = self._library, int(self._library.first_scenarios[event])
-        crisis = NO_CRISIS if library.crisis is None else int(library.crisis[first])
-        return library.names[first] if crisis == NO_CRISIS else library.crises[crisis]
 
 
 @dataclass(frozen=True, eq=False)
@@ -287,7 +272,7 @@ class Instance:
         """The same scenarios, each planned as if its length were known."""
         library = copy.copy(self.library)  # A large sample stays undrawn, which `replace` would not leave it.
         vars(library).update(crises=(), crisis=None)
-        for cached in ("events", "first_scenarios", "event_probability"):
+        for cached in ("events", "first_scenarios", "event_probability", "has_crises"):
             vars(library).pop(cached, None)
         return replace(self, library=library)
 

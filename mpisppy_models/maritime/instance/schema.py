@@ -1,6 +1,6 @@
 """The tables of an instance: each column's type, default and meaning.
 
-The reader, the starter and the manual's column reference all come from here.
+The reader and the starter's guide come from here, and a test holds the manual's column reference to it.
 """
 
 import math

@@ -28,24 +28,17 @@ def to_tables(instance: Instance) -> dict[str, pd.DataFrame]:
 
     The planning columns are there only if the instance uses any of them, and so are those of crises.
     """
-    columns = _network_columns(instance.network) | _library_columns(instance.library, instance.network)
     used = instance.planning_values().keys()
     unused = [CRISIS_COLUMNS] * (not used & _CRISIS_VALUES)
     unused += [PLANNING_COLUMNS] * (not used and not any(instance.network.units))
     return {
-        name: pd.DataFrame(
-            {
-                column.name: values
-                for column, values in zip(table.columns, columns[name], strict=True)
-                if not any(column.name in group.get(name, ()) for group in unused)
-            }
-        )
-        for name, table in TABLES.items()
+        name: table.drop(columns=[column for group in unused for column in group.get(name, ())])
+        for name, table in LazyTables(instance).items()
     }
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):
-    """`to_tables` with every column. The scenarios' tables are made only if asked for, as they may be huge."""
+    """Every table, with every column. The scenarios' tables are made only if asked for, as they may be huge."""
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self._columns = instance, _network_columns(instance.network)

@@ -14,8 +14,8 @@ from mpisppy_models.tables.table import Table
 from mpisppy_models.tables.units import Amount, Unit, is_percent
 
 _RATES = ("supply", "demand", "capacity", "max_draw")  # amounts for a whole period
-_QUANTITIES = (*_RATES, "storage", "min_stock", "max_build")
-_PRICES = (
+QUANTITIES = (*_RATES, "storage", "min_stock", "max_build")
+PRICES = (
     "cost",
     "price",
     "holding_cost",
@@ -25,7 +25,7 @@ _PRICES = (
     "build_cost",
     "penalty",
 )
-_MONEY = ("activation_cost",)
+MONEY = ("activation_cost",)
 _FOR_A_PERIOD = (*_RATES, "holding_cost", "activation_cost", "build_cost")
 _DAYS = ("days", "lead_days", "min_cover_days")
 _REMEDY = "Nothing is converted: give both in one unit."
@@ -55,21 +55,21 @@ def check_units(tables: Mapping[str, Table], findings: Findings) -> None:
     if not stated or "commodities" not in tables or "settings" not in tables:
         return
     _check_periods([each for each in stated if each.column in _FOR_A_PERIOD], tables["settings"], findings)
-    money = [each for each in stated if each.column in _MONEY and each.unit.amount]
+    money = [each for each in stated if each.column in MONEY and each.unit.amount]
     if (currency := text_setting(tables["settings"], "currency")) and Unit.parse(currency).recognised():
         settings = tables["settings"]
         money.insert(0, _Stated(settings, "currency", currency, Unit.parse(currency), settings.label))
     _require_agreement([(each, each.unit.amount) for each in money], findings)
-    prices = [each for each in stated if each.column in _PRICES and each.unit.amount]
+    prices = [each for each in stated if each.column in PRICES and each.unit.amount]
     for other in (*money, *prices)[1:]:
         first = (*money, *prices)[0]
         if first.unit.amount and other.unit.amount and not first.unit.amount.same_base(other.unit.amount):
             other.conflict(first, findings)
     costs: list[tuple[_Stated, Amount | None]] = [(each, each.unit.amount) for each in money[:1]]
     for own in _by_commodity(stated, tables["commodities"]):
-        quantities = [each for each in own if each.column not in (*_PRICES, *_MONEY) and each.unit.amount]
+        quantities = [each for each in own if each.column not in (*PRICES, *MONEY) and each.unit.amount]
         _require_agreement([(each, each.unit.amount) for each in quantities], findings)
-        costs += _costs([each for each in own if each.column in _PRICES], quantities, findings)
+        costs += _costs([each for each in own if each.column in PRICES], quantities, findings)
     if not findings.problems:
         _require_agreement(costs, findings, "Times the quantities, they give different units of money.")
     for price, cost in costs[:1] if not findings.problems else ():
@@ -91,8 +91,8 @@ def with_units(network: Network, tables: Mapping[str, Table]) -> Network:
         return next((s.unit.amount.text for s in candidates if s.column in columns and s.unit.amount), "")
 
     owns = _by_commodity(stated, tables["commodities"])
-    units = tuple(given or first(own, _QUANTITIES) for given, own in zip(network.units, owns, strict=True))
-    return replace(network, units=units, currency=network.currency or first(stated, _MONEY))
+    units = tuple(given or first(own, QUANTITIES) for given, own in zip(network.units, owns, strict=True))
+    return replace(network, units=units, currency=network.currency or first(stated, MONEY))
 
 
 def _stated(tables: Mapping[str, Table]) -> Iterator[_Stated]:
@@ -108,11 +108,11 @@ def _fits_its_column(stated: _Stated, findings: Findings) -> bool:
     money = unit.amount is not None and unit.amount.money
     if column in _DAYS and (measure or unit.days not in (None, 1)):
         wanted = "days"
-    elif column in _QUANTITIES and (money or (unit.days and not unit.amount and "/" not in stated.text)):
+    elif column in QUANTITIES and (money or (unit.days and not unit.amount and "/" not in stated.text)):
         wanted = "a quantity, such as tonnes"
-    elif column in (*_PRICES, *_MONEY) and measure and not money:
+    elif column in (*PRICES, *MONEY) and measure and not money:
         wanted = "money"
-    elif column in _MONEY and unit.per and unit.per.recognised:
+    elif column in MONEY and unit.per and unit.per.recognised:
         wanted = "money for the whole contract"
     elif column in ("latitude", "longitude") and stated.text.strip("° ").casefold() in ("s", "w", "rad"):
         wanted = "degrees north or east"
@@ -120,7 +120,7 @@ def _fits_its_column(stated: _Stated, findings: Findings) -> bool:
         wanted = "a fraction or a percentage"
     if wanted:
         stated.refuse(f"but it must be {wanted}. Convert the column, and correct its header.", findings)
-    return not wanted and column in (*_QUANTITIES, *_PRICES, *_MONEY)
+    return not wanted and column in (*QUANTITIES, *PRICES, *MONEY)
 
 
 def _by_commodity(stated: list[_Stated], commodities: Table) -> Iterator[list[_Stated]]:

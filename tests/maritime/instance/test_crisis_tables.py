@@ -20,7 +20,11 @@ def test_a_row_may_name_a_crisis_or_each_of_its_endings(load):
     by_ending = load(scenarios=ENDINGS, disruptions=HITS + "long,sound,0.5\nbrief,sound,0.5\n")
     assert fingerprint(by_crisis) == fingerprint(by_ending) != fingerprint(by_crisis.with_foresight())
     assert by_crisis.library.disruptions.scenario.tolist() == [1, 2]
-    assert list(by_crisis.library.families) == list(by_crisis.library.event_names) == ["quiet", "storm"]
+    assert (
+        list(by_crisis.library.families)
+        == list(map(by_crisis.library.event_name, (0, 1)))
+        == ["quiet", "storm"]
+    )
     assert to_tables(by_ending)["disruptions"]["scenario"].tolist() == ["storm"]
 
 

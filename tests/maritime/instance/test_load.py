@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from mpisppy_models.base.errors import InputError
-from mpisppy_models.maritime.instance import guide
 from mpisppy_models.maritime.instance.fingerprint import fingerprint
 from mpisppy_models.maritime.instance.load import load_instance
 from mpisppy_models.maritime.instance.starter import write_explained
 from mpisppy_models.maritime.instance.tables import to_tables, write_instance
 from tests.maritime.instance.dialects import plain_tables, random_tables
 from tests.support.paper_network import paper_network
+from tests.support.schema_page import as_markdown
 
 REPO = Path(__file__).parents[3]
 
@@ -154,4 +154,4 @@ def test_the_reference_cases_load_as_pandas_reads_them():
 
 
 def test_the_manual_lists_the_schema():
-    assert guide.as_markdown() in (REPO / "docs" / "instances.md").read_text(encoding="utf-8")
+    assert as_markdown() in (REPO / "docs" / "instances.md").read_text(encoding="utf-8")
