@@ -10,6 +10,7 @@ from straitwise.cli.console import INFEASIBLE, Console
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_instance(parser, sampling=False)
+    options.add_extension(parser)
     add = parser.add_argument
     add(
         "--plan",

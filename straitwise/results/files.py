@@ -62,7 +62,7 @@ def storable(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def summary_path(folder: Folder) -> Path:
-    return Path(folder) if Path(folder).is_file() else Path(folder, SUMMARY_FILE)
+    return Path(folder) if Path(folder).is_file() or Path(folder).name == SUMMARY_FILE else Path(folder, SUMMARY_FILE)
 
 
 def read_summary(folder: Folder) -> dict[str, Any]:
