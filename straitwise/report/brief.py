@@ -157,7 +157,7 @@ def _worst_crisis(result: Result) -> Section:
     if crises := schedule_wording.dearest_first(result):
         text = (
             f"{schedule_wording.odds_of(result, crises[0])} Nobody will know which, so follow the rows in turn while "
-            f"it lasts. {schedule_wording.worth_of_foresight(result)}"
+            f"it lasts. Nothing is kept back for a longer one. {schedule_wording.worth_of_foresight(result)}"
         )
         picture = in_memory(schedule_chart(result, crises[0], FULL_WIDTH, _CHART_INCHES))
         blocks: list[Block] = [text, [picture], *schedule_blocks(result, crises[0])]

@@ -62,7 +62,8 @@ def storable(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def summary_path(folder: Folder) -> Path:
-    return Path(folder) if Path(folder).is_file() or Path(folder).name == SUMMARY_FILE else Path(folder, SUMMARY_FILE)
+    path = Path(folder)
+    return path if path.is_file() or path.name == SUMMARY_FILE else path / SUMMARY_FILE
 
 
 def read_summary(folder: Folder) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from straitwise.results.wording import money, period
 
 HOW_TO_READ = (
     "Follow the rows in turn for as long as the crisis lasts. They are the same whichever day it ends on, because "
-    "nobody knows that day in advance. A draw below 0 adds to the stock."
+    "nobody knows that day in advance. Nothing is kept back for a day beyond the last row. A draw below 0 adds "
+    "to the stock."
 )
 _RATES = ["drawn_per_day", "bought_per_day", "rationed_per_day", "beyond_tiers_per_day"]
 _SAME_RATE = 1e-4  # of a day's demand
