@@ -1,5 +1,6 @@
 """Describes and compares first-stage plans, in the words of their source."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,12 @@ class NetworkDesigns(Designs):
         at, values = getattr(self.case.columns, variable), np.zeros(self.network.storage.shape)
         values[at.place, at.commodity] = point[at.column]
         return values
+
+    def sites(self) -> pd.DataFrame:
+        """A row for each node and commodity, in the order of `by_site(...).ravel()`."""
+        return pd.DataFrame(
+            product(self.network.nodes, self.network.commodities), columns=["node", "commodity"]
+        )
 
     def _total(self, point: Floats, variable: str = "stock") -> float:
         """Without the solver's rounding noise. NaN where the commodities' units differ."""

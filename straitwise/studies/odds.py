@@ -44,6 +44,7 @@ _ABOUT_ENDINGS = (
     "The longest ending of each crisis also got a tenth to ten times its odds. In every case the schedule for "
     "drawing stock is fitted to that case's odds, and only contracts, stock and storage stay as advised. "
 )
+_ABOUT_INSURANCE = "These additions are the cheapest insurance against wrong odds."
 _FACTORS = ["odds_factor", "days_factor", "longest_factor"]
 
 
@@ -66,10 +67,8 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     found = [best, *runner.each("other odds", doubts[1:], solve)]
     points = designs.distinct([plan.point for plan in [advice, *found] if plan])
     optimum = np.array([math.inf if plan is None else plan.objective for plan in found])
-    costs, feasible = (
-        plan_costs(runner, [doubt.case for doubt in doubts], points, optimum),
-        np.isfinite(optimum),
-    )
+    costs = plan_costs(runner, [doubt.case for doubt in doubts], points, optimum)
+    feasible = np.isfinite(optimum)
     optimum = np.fmin(optimum, np.nanmin(costs, axis=0))
     regret = np.where(feasible, costs - np.where(feasible, optimum, 0), np.nan)  # [plan, case]
     # A given plan was solved to a wider gap, and what that left over is no reason to change it.
@@ -89,10 +88,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     ).join(designs.differences(points))
     cases = _cases(instance, list(by_family), doubts, optimum, regret[[0, safest]], winners)
     summary = _by_family(cases)
-    stock = pd.MultiIndex.from_product([instance.network.nodes, instance.network.commodities]).to_frame(
-        index=False, name=["node", "commodity"]
-    )
-    arcs = pd.DataFrame({"arc": instance.network.arcs})
+    stock, arcs = designs.sites(), pd.DataFrame({"arc": instance.network.arcs})
     for name, point in (("advice", advice.point), ("least_worst_regret", points[safest])):
         stock[name], arcs[name] = designs.by_site(point).ravel(), designs.active(point)
 
@@ -102,10 +98,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     )
     with np.errstate(invalid="ignore"):
         extra = np.transpose(insured).reshape(len(added), len(doubted)) - costs[0, doubted]
-    conditions = [
-        "at the stated odds",
-        *(_if(_describe(instance, doubts[c], doubts[c].family)) for c in doubted[1:]),
-    ]
+    conditions = [_if(_describe(instance, doubts[c], doubts[c].family)) for c in doubted]
     insurance = insurance_table(list(added), extra, conditions)
     sentences = insurance_sentences(insurance, instance.network.currency)
 
@@ -115,11 +108,7 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     return StudySolution(
         finding=[
             verdict if request.advice else f"{_restated(base, advice)} {verdict}",
-            *(
-                [" ".join(["The cheapest insurance against wrong odds follows.", *sentences])]
-                if sentences
-                else []
-            ),
+            *[" ".join([_ABOUT_INSURANCE, *sentences])] * bool(sentences),
             *_about_changes(summary, cases),
             _conditions(base, len(by_family), cases),
         ],
@@ -225,7 +214,7 @@ def _if(case: pd.Series) -> str:
     changes += [f"lasts {case.days:.4g} days{average}"] * int(case.days_factor != 1)
     if case.longest_factor != 1:
         changes.append(f"runs to its longest ending {share(case.longest_share)} of the time")
-    return f"if {case.family} {' and '.join(changes)}"
+    return f"if {case.family} {' and '.join(changes)}" if changes else "at the stated odds"
 
 
 def _restated(base: Case, advice: Evaluation) -> str:

@@ -65,11 +65,9 @@ def _storage(base: Case, best: Evaluation, runner: StudyRunner) -> pd.DataFrame:
     step, value = _steps(network.storage, demand), np.zeros(demand.shape)
     value[connected] = _savings(base, best, sites, step, runner) / step[connected]
 
-    table = pd.MultiIndex.from_product([network.nodes, network.commodities], names=COLUMNS[:2]).to_frame(
-        False
-    )
-    columns = value, network.storage, NetworkDesigns(base).by_site(best.point), demand, step
-    table = table.assign(**{name: column.ravel() for name, column in zip(COLUMNS[2:], columns, strict=False)})
+    designs = NetworkDesigns(base)
+    table, columns = designs.sites(), (value, network.storage, designs.by_site(best.point), demand, step)
+    table[COLUMNS[2:7]] = np.column_stack([column.ravel() for column in columns])
     table["unit"] = np.tile(np.array(network.units, dtype=object), len(network.nodes))
     # Only values in one unit are ranked together. They are rounded, so that equal ones keep the instance's order.
     largest = table.groupby("unit").value.transform("max").replace(0, 1)

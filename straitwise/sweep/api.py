@@ -149,15 +149,11 @@ def _rehearsal(runs: list[Run], out: Path, site: Site | None) -> list[str]:
         return [shlex.join(running.command_for(run)) for run in runs]
     lines = []
     for array in arrays.plan_arrays(runs, out, site):
-        lines += [
-            "",
-            shlex.join(array.sbatch_command()),
-            *(f"  | {line}" for line in array.script().splitlines()),
-        ]
+        lines += ["", shlex.join(array.sbatch_command())]
+        lines += [f"  | {line}" for line in array.script().splitlines()]
         for index, task in enumerate(array.tasks):
-            lines += [
-                f"  task {index}: {shlex.join(running.command_for(run, site.launcher))}" for run in task
-            ]
+            commands = (running.command_for(run, site.launcher) for run in task)
+            lines += [f"  task {index}: {shlex.join(command)}" for command in commands]
     return lines
 
 

@@ -9,10 +9,13 @@ from mpisppy_models.base.errors import InputError
 
 _TIME = re.compile(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?")
 _USUAL_WARNING_SECONDS = 120
+_LISTS = {"modules": '["gcc", "openmpi"]', "launcher": '["srun", "--mpi=pmi2"]', "options": '["--mem=2G"]'}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
+    """The options with which a sweep submits its job arrays."""
+
     partition: str | None = None
     account: str | None = None
     time: str | int | None = None
@@ -34,22 +37,12 @@ class Site:
         for name in ("partition", "account"):
             require(name, _is_word(getattr(self, name)), "a name in quotes")
         require("time", self._seconds is not None, 'minutes, "hours:minutes:seconds" or "days-hours"')
-        for name, example in (
-            ("modules", '["gcc", "openmpi"]'),
-            ("launcher", '["srun", "--mpi=pmi2"]'),
-            ("options", '["--mem-per-cpu=2G"]'),
-        ):
+        for name, example in _LISTS.items():
             words = getattr(self, name)
-            require(
-                name, isinstance(words, list | tuple) and all(map(_is_word, words)), f"a list like {example}"
-            )
-        for name, least in (
-            ("array_limit", 1),
-            ("runs_per_task", 1),
-            ("warning_seconds", 1),
-            ("max_requeues", 0),
-        ):
-            value = getattr(self, name)
+            holds = isinstance(words, list | tuple) and all(map(_is_word, words))
+            require(name, holds, f"a list like {example}")
+        for name in ("array_limit", "runs_per_task", "warning_seconds", "max_requeues"):
+            value, least = getattr(self, name), int(name != "max_requeues")
             require(name, type(value) is int and value >= least, f"a whole number from {least}")
         if not problems and self._seconds:
             require("warning_seconds", self.warning < self._seconds, "fewer seconds than the job's time")

@@ -205,14 +205,10 @@ def _infeasible(draws: int, probability: float) -> dict[str, Any]:
     return {"status": "infeasible", "infeasible_draws": draws, "infeasible_probability": probability}
 
 
-def _replicated(
-    trial: Trial, count: int, size: int, threshold: float, communicator: Communicator
-) -> list[Replication]:
-    numbers = range(1, count + 1)[share_of(communicator.rank, communicator.size)]
-    own = communicator.agreed(lambda: [trial.replicate(number, size, threshold) for number in numbers])
-    return sorted(
-        (run for part in communicator.allgather(own) for run in part), key=lambda run: run.replication
-    )
+def _replicated(trial: Trial, count: int, size: int, var: float, comm: Communicator) -> list[Replication]:
+    numbers = range(1, count + 1)[share_of(comm.rank, comm.size)]
+    own = comm.agreed(lambda: [trial.replicate(number, size, var) for number in numbers])
+    return sorted((run for part in comm.allgather(own) for run in part), key=lambda run: run.replication)
 
 
 def _with_gap(figures: dict[str, Any], runs: list[Replication], level: float) -> dict[str, Any]:

@@ -96,9 +96,6 @@ class DrawnNames(Sequence[str]):
         for start in range(0, len(self), _NAMES_AT_A_TIME):
             yield from self[start : start + _NAMES_AT_A_TIME]
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and len(self) == len(other) and all(map(str.__eq__, self, other))
-
 
 class DrawnLibrary(Library):
     """Its tables of rows are drawn whole only if somebody reads them."""
