@@ -34,7 +34,7 @@ def add_part(
 
     flows = {pair: part.flow[pair] for pair in numbers.capacity}
     drawn = {site: part.drawn[site] for site in numbers.supply}
-    shortage = {site: part.shortage[site] for site in numbers.demand}
+    shortage = {site: part.shortage[site] for site in numbers.demand if site in part.shortage}
     _add_flow_balance(part, network, numbers, flows, [drawn, shortage, released, other_supply])
     _add_arc_limits(part, numbers, flows)
     _add_corridor_limits(part, network, numbers, flows)

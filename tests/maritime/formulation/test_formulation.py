@@ -132,6 +132,12 @@ def test_duals_are_those_of_the_limits_as_stated():
     assert duals.get("arc_capacity[direct,crude]", 0) == 0
 
 
+def test_a_scenario_may_state_a_demand_that_is_0_in_every_scenario():
+    zero = frame("scenario node commodity demand", [("closed", "gulf", "crude", 0)])
+    result = straitwise.solve(reserve_tables() | {"scenario_nodes": zero}, risk_weight=0)
+    assert result.objective == pytest.approx(26_698)
+
+
 def test_a_floor_in_the_calm_part_binds_only_where_there_is_one():
     tables = reserve_tables()
     tables["node_commodities"] = tables["node_commodities"].assign(storage=[0, 400], max_shortage_share=0)
