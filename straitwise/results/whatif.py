@@ -4,23 +4,22 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
-import pandas as pd
-
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.base.files import staged_write
 from mpisppy_models.tables.csv_text import write_csv
 from straitwise.presentation.style import figure_style, save_figure
-from straitwise.results.base import table_field
 from straitwise.results.files import Folder, read_summary, read_table, write_json
 from straitwise.results.plan import Plan
 from straitwise.results.result import plan_keys
+from straitwise.results.whatif_fields import WhatIfFields
+from straitwise.results.whatif_wording import describe_whatif
 
 WHATIF_FILE = "whatif.json"
 _TEXT_COLUMNS = ("plan", "commodity", "arc", "takes_over", "fails")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class WhatIf:
+class WhatIf(WhatIfFields):
     """How each plan fares in one disruption whose length is known. `print` gives it as the command does.
 
     Attributes:
@@ -38,26 +37,6 @@ class WhatIf:
         stock_by_day: The stock that is left, if it is drawn only to prevent shortage.
         warnings: What to know before reading the figures.
     """
-
-    instance: str
-    event: str
-    days: float
-    horizon: float
-    currency: str
-    units: dict[str, str]
-    basis: str
-    warnings: list[str]
-    plans: dict[str, Plan]
-    table: pd.DataFrame = table_field(
-        "whatif.csv",
-        "plan cost first_stage_cost added_cost first_shortage_day depth stock_lasts_days takes_over fails",
-    )
-    commodities: pd.DataFrame = table_field(
-        "whatif_commodities.csv",
-        "plan commodity stock days_of_cover stock_lasts_days first_shortage_day depth cut rationed stock_used",
-    )
-    routes: pd.DataFrame = table_field("whatif_routes.csv", "plan arc commodity calm_per_day per_day")
-    stock_by_day: pd.DataFrame = table_field("whatif_stock.csv", "plan commodity day stock")
 
     def save(self, folder: Folder) -> None:
         """Writes `whatif.json`, the tables, and the chart as `whatif.png` and `whatif.svg`."""
@@ -89,6 +68,4 @@ class WhatIf:
         )
 
     def __str__(self) -> str:
-        from straitwise.results.whatif_wording import describe_whatif
-
         return describe_whatif(self)

@@ -9,14 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from straitwise.presentation.formatting import brief, label
 from straitwise.presentation.style import MUTED, PALETTE
-from straitwise.results.whatif import WhatIf
+from straitwise.results.whatif_fields import WhatIfFields
 
 _MOST_PANELS, _PANEL_INCHES, _KEY_ROW_INCHES = 8, 2.5, 0.26
 _DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)))  # equal plans must not hide each other
 _SHADE = "#fdf0d5"
 
 
-def whatif_chart(whatif: WhatIf, width: float = 9.8) -> Figure:
+def whatif_chart(whatif: WhatIfFields, width: float = 9.8) -> Figure:
     """A panel for each commodity, and in it a line for each plan. It is laid out by hand, which is quicker."""
     lines, ends = whatif.stock_by_day, whatif.commodities.set_index(["plan", "commodity"])["stock_lasts_days"]
     names = list(whatif.commodities["commodity"].unique())[:_MOST_PANELS]

@@ -6,7 +6,7 @@ import textwrap
 import pandas as pd
 
 from straitwise.presentation.formatting import amount, listed, plain, quantity, share, short_name, table
-from straitwise.results.whatif import WhatIf
+from straitwise.results.whatif_fields import WhatIfFields
 
 KNOWN_LENGTH = (
     "These costs assume that the length is known on the first day, so a plan may use all its stock by the last one. "
@@ -19,7 +19,7 @@ UNRATIONED = (
 _MOST_ROUTES = 5
 
 
-def plans_table(whatif: WhatIf) -> pd.DataFrame:
+def plans_table(whatif: WhatIfFields) -> pd.DataFrame:
     """Rows of text, one for each plan."""
     rows, money = whatif.table, f", {whatif.currency}" * bool(whatif.currency)
     soonest = (
@@ -43,7 +43,7 @@ def plans_table(whatif: WhatIf) -> pd.DataFrame:
     )
 
 
-def commodities_table(whatif: WhatIf) -> pd.DataFrame:
+def commodities_table(whatif: WhatIfFields) -> pd.DataFrame:
     """Rows of text, one for each commodity and plan."""
     rows = whatif.commodities.iloc[pd.factorize(whatif.commodities["commodity"])[0].argsort(kind="stable")]
 
@@ -69,7 +69,7 @@ def commodities_table(whatif: WhatIf) -> pd.DataFrame:
     )
 
 
-def takeovers(whatif: WhatIf) -> dict[str, list[str]]:
+def takeovers(whatif: WhatIfFields) -> dict[str, list[str]]:
     """For each plan, a line for each commodity: the routes that carry more than in calm, and what stock gives."""
     routes, lines = whatif.routes, {plan: list[str]() for plan in whatif.plans}
     routes = routes.assign(more=routes["per_day"] - routes["calm_per_day"]).sort_values(
@@ -90,7 +90,7 @@ def takeovers(whatif: WhatIf) -> dict[str, list[str]]:
     return {plan: own or ["No route carries more than in calm."] for plan, own in lines.items()}
 
 
-def describe_whatif(whatif: WhatIf) -> str:
+def describe_whatif(whatif: WhatIfFields) -> str:
     """The text that the command prints."""
 
     def paragraph(text: str, indent: str = "") -> list[str]:
@@ -126,5 +126,5 @@ def _depth(depth: float) -> str:
     return share(depth) if depth > 0 else "-"
 
 
-def _lasts(whatif: WhatIf, days: float) -> str:
+def _lasts(whatif: WhatIfFields, days: float) -> str:
     return "-" if days != days else _day(days) if math.isfinite(days) else f"over {whatif.horizon:g}"
