@@ -126,7 +126,8 @@ class Evaluator:
         stops, exacts, all_violated, totals, all_seconds = zip(*parts, strict=True)
         if any(stops):
             raise Stopped
-        self.balance.record(np.array(all_seconds), np.array(seconds))
+        if not any(all_violated):  # A rank may have cut its pass short for those.
+            self.balance.record(np.array(all_seconds), np.array(seconds))
         evaluation = None
         if all(exacts):
             objective = problem.first.cost_of(point) + shared_risk(self.risk, costs, probability, self.comm)

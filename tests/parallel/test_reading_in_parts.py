@@ -14,6 +14,7 @@ from pathlib import Path
 from mpisppy_models.base.errors import InputError
 from mpisppy_models.maritime.instance import fingerprint, in_parts
 from mpisppy_models.maritime.scenarios.sampling import library
+from mpisppy_models.parallel import communicator
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.parallel.shared_work import together
 from straitwise.sources.inputs import Input
@@ -30,6 +31,7 @@ def seen(comm, **keywords):
     found = together(comm, lambda: source.fingerprint), instance.notices, instance.warnings, tables
     return not isinstance(instance.library.names, tuple), found
 
+communicator._FEWEST_SHARED_BYTES = 1000
 world, in_parts._FEWEST_BYTES_TO_SHARE, library._MOST_HELD, report = Communicator(), 2000, 100, {}
 cases = {folder.name: {"instance": folder} for folder in sorted(Path(sys.argv[1]).iterdir())}
 for name, keywords in {**cases, "drawn": {"sample": 2100, "seed": 3}}.items():
@@ -67,6 +69,11 @@ def reverse(text):
     return "\n".join([header, *lines[::-1]])
 
 
+def with_a_crisis(text):
+    header, *lines, last = text.splitlines()
+    return "\n".join([header + ",crisis,days", *(line + ",," for line in lines), last + ",war,30"])
+
+
 def repeat_across_a_cut(files):
     """Every row once more at the end, so that no rank sees a row twice."""
     header, *lines = files["disruptions"].splitlines()
@@ -79,11 +86,11 @@ CASES = {
     "windows": (everywhere(lambda text: "\ufeff" + text.replace("\n", "\r\n")), True, ""),
     "out of order": (lambda files: files.update(disruptions=reverse(files["disruptions"])), True, ""),
     "blank line": (edit("disruptions", 700, lambda line, _: line + "\n"), True, ""),
-    "rounded odds": (cell("scenarios", 200, 1, "0.0009"), None, None),
     "percent sign": (cell("disruptions", 900, 2, "50%"), False, ""),
     "large factor": (cell("disruptions", 900, 3, "150"), True, ""),
-    "quoted": (cell("disruptions", 900, 1, '"hormuz"'), None, None),
+    "quoted": (edit("disruptions", 900, lambda line, _: '"' + line.replace(",", '",', 1)), False, ""),
     "accent": (everywhere(lambda text: text.replace("290,", "290é,")), False, ""),
+    "crisis": (lambda files: files.update(scenarios=with_a_crisis(files["scenarios"])), False, ""),
     "total": (lambda files: files.update(scenarios=files["scenarios"] + "Total,1,\n"), False, ""),
     "bad number": (cell("disruptions", 900, 2, "-1"), False, "disruptions.csv, row 901"),
     "unknown scenario": (cell("disruptions", 900, 0, "nobody"), False, "disruptions.csv, row 901"),
@@ -114,9 +121,8 @@ def report(tmp_path_factory):
 def test_three_ranks_find_what_one_does(report, case):
     (same, in_parts, error), (_, expected_in_parts, expected_error) = report[case], CASES[case]
     assert same
-    if expected_error is not None:
-        assert in_parts == expected_in_parts
-        assert expected_error in error and bool(error) == bool(expected_error)
+    assert in_parts == expected_in_parts
+    assert expected_error in error and bool(error) == bool(expected_error)
 
 
 def test_a_sample_is_drawn_and_hashed_in_parts_as_a_whole(report):

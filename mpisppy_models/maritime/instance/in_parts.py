@@ -60,6 +60,8 @@ def read_in_parts(source: Source, read: Reader) -> tuple[dict[str, Table], Findi
 
     tables = ranks.agreed(lambda: read(replace(source, read=read_entry), findings))
     plain = not findings.problems and not any(tables[name].units for name in large)
+    # A row that names a crisis is repeated for each of its endings, which may lie in another part.
+    plain = plain and tables["scenarios"].names["crisis"].empty().all()
     if plain:
         local = _unusual_factors([tables[name] for name in large])
         findings.notices = [notice for notice in findings.notices if notice not in local]
@@ -136,13 +138,13 @@ def _plain_sheet(data: bytes, lines_before: int, label: str, expected: Expected,
 
 
 def _scenario_columns(tables: dict[str, Table], ranks: Ranks) -> dict[str, Cells] | None:
-    """Each table's column `scenario`, as positions in one shared list. None for crises, or a name amiss."""
+    """Each table's column `scenario`, as positions in one shared list. None if a name is unknown or repeated."""
     scenarios = tables["scenarios"]
     own = scenarios.names["scenario"].values
     names, hashes = PackedNames.joined(own, ranks), ranks.joined(hashes_of(own))
     order = np.argsort(hashes).astype(np.int32)
     hashes = hashes[order]
-    sound = len(own) == len(scenarios) and np.diff(hashes).all() and scenarios.names["crisis"].empty().all()
+    sound = len(own) == len(scenarios) and np.diff(hashes).all()
     columns = {}
     for name in ("scenarios", *SCENARIO_TABLES):
         used = tables[name].names["scenario"]

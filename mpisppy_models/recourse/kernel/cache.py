@@ -77,9 +77,13 @@ def _lock() -> Iterator[list[int]]:
         for folder in _folders():
             # Some cluster file systems have no locks. The write is atomic, so only time is lost.
             with contextlib.suppress(OSError):
-                file = stack.enter_context((folder / _name()).with_suffix(".lock").open("a"))
-                fcntl.flock(file, fcntl.LOCK_EX)
-                held.append(file.fileno())
+                file = stack.enter_context((folder / _name()).with_suffix(".lock").open("a+"))
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    held.append(file.fileno())
+                except BlockingIOError:
+                    # A shared lock, so that if the other has stored nothing, the ranks do not try one by one.
+                    fcntl.flock(file, fcntl.LOCK_SH)
                 break
         yield held
 
