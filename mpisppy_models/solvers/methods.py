@@ -72,13 +72,11 @@ def _solve(run: Run) -> str:
             "The L-shaped method needs a binary first stage when the second has integers, so --method auto "
             "chose between the extensive form and progressive hedging."
         )
-    # A Lagrangian bound can lie below the optimum however long hedging runs, and a user's options can stop a solver.
-    may_stall = name.endswith("ph") or (bool(tracker.settings.solver_options) and name in WITH_ANY_SOLVER)
     stalled = False
     with contextlib.suppress(BadlyScaled), _module_hooks(run, name):
         if _is_open(run):
             method_named(name)(run)
-        stalled = may_stall and run.comm.broadcast(tracker.gap < math.inf)
+        stalled = _may_stall(run, name) and run.comm.broadcast(tracker.gap < math.inf)
     if name in ("auto", "ph") and run.strategy.hedging.merges:
         if not (name == "auto" and run.strategy.auto.extensive_form) and _is_open(run):
             _finish(run, "ef")  # the last merge, into one bundle
@@ -98,6 +96,18 @@ def _solve(run: Run) -> str:
         ending = "found no plan" if gap == math.inf else f"could not close a gap of {gap:.3g}"
         raise SolverError(f"The solve {ending} within the tolerances of its linear programs.")
     return run.strategy.auto.decomposition if name == "auto" else name
+
+
+def _may_stall(run: Run, name: str) -> bool:
+    """Whether the method may rightly end with a gap, as a Lagrangian bound or the user's own settings can leave."""
+    settings, first = run.tracker.settings, run.problem.first
+    if name != "ph":
+        return name == "stock-ph" or (name in WITH_ANY_SOLVER and bool(settings.solver_options))
+    # Without integers there is no duality gap, and with a free variable most multipliers give no bound at all.
+    duality_gap = (first.integer.any() or run.problem.recourse.integer.any()) and first.lower.min(
+        initial=0
+    ) > -math.inf
+    return bool(duality_gap or settings.textbook or settings.bundles)
 
 
 def _solve_by_shape(run: Run) -> None:

@@ -8,6 +8,7 @@ import straitwise
 from tests.support import commands, stall_smps
 from tests.support.random_instances import random_tables
 from tests.support.random_models import RandomModel
+from tests.support.random_programs import RandomProgram
 from tests.support.random_smps import RandomSmps
 
 
@@ -73,3 +74,12 @@ assert straitwise.solve_smps(sys.argv[1], sample=6, method=sys.argv[2], spokes="
 def test_a_stop_on_one_rank_ends_the_pass_on_all(tmp_path, method):
     run = commands.python("-c", STOPPED_MID_PASS, stall_smps.write(tmp_path), method, ranks=2)
     assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize(
+    ("seed", "method"), [(41, "stock-lshaped"), (63, "stock-lshaped"), (40, "ph"), (56, "ph")]
+)
+def test_free_columns_and_costs_without_a_floor_are_solved(seed, method, tmp_path):
+    program = RandomProgram(seed)
+    result = straitwise.solve_smps(program.write(tmp_path), method=method, **program.risk)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(program.optimum(), rel=2e-4))

@@ -48,9 +48,8 @@ class Watcher:
         for values, cylinder in points:
             with contextlib.suppress(Stopped):
                 tracker.offer_plan(self._plans.offer(values[: self._width]), cylinder)
-        self.saw_false_bound = (
-            relative_gap(min(self._known_cost, tracker.objective), bound[0]) < -CROSSING_TOLERANCE
-        )
+        known = min(self._known_cost, tracker.objective)
+        self.saw_false_bound = known < np.inf and relative_gap(known, bound[0]) < -CROSSING_TOLERANCE
         if not self.saw_false_bound:
             tracker.offer_bound(*bound)
         tracker.report(residuals)
@@ -107,7 +106,7 @@ class WatchedCuts(_Watched):
         if self._asked_at == self.opt.iter:
             return False
         self._asked_at, self.BestOuterBound = self.opt.iter, self.OuterBoundUpdate(self.opt._LShaped_bound)
-        return self.ask([(_values(self.opt.root_vars), HUB)])
+        return self.ask([(_values(self.opt.root_vars), HUB)]) or not np.isfinite(self.opt._LShaped_bound)
 
 
 class WatchedHedging(_Watched):

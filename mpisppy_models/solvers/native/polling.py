@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
 
 from mpisppy_models.base.errors import InputError, Stopped
 from mpisppy_models.parallel.communicator import Communicator
@@ -13,7 +14,7 @@ from mpisppy_models.solvers.tracker import Tracker
 
 
 class _StoppedAlone(Exception):
-    """This rank's solver was stopped, which the other ranks do not know yet."""
+    """This rank's solver was stopped or has failed, which the other ranks do not know yet."""
 
 
 def stoppable_solver(solver: ExternalSolver, tracker: Tracker, for_master: bool = False) -> str:
@@ -23,21 +24,20 @@ def stoppable_solver(solver: ExternalSolver, tracker: Tracker, for_master: bool 
         def solve(self: Any, *model: Any, **keywords: Any) -> Any:
             try:
                 if not tracker.should_stop():
-                    spent = _listen_in_highs(self, *model, tracker) if solver.name == "highs" else 0.0
+                    spent = _listen_in_highs(self, model[0], tracker) if solver.name == "highs" else 0.0
                     self.options.update(solver.time_limit(tracker.seconds_left + spent))
                     results = super().solve(*model, **keywords)  # type: ignore[misc]
+                    if not tracker.should_stop():
+                        return results
+            except PyomoException:
+                pass  # It has no solution to load, as when it was stopped or a cost has no floor.
             except Exception as error:
-                if tracker.settings.solver_options and not tracker.should_stop():
-                    raise InputError(
-                        f"The solver {solver.name} failed: {error}. Check --solver-options."
-                    ) from None
                 if not tracker.should_stop():
-                    raise
-            if not tracker.should_stop():
-                return results
-            if (
-                for_master
-            ):  # the other ranks wait for its point, and the hub asks whether to stop right after that
+                    raise InputError(
+                        f"The solver {solver.name} failed: {error}. Check its options."
+                    ) from None
+            # The other ranks wait for the master's point, and the hub asks whether to stop right after that.
+            if for_master:
                 return SimpleNamespace(Problem=[SimpleNamespace(Lower_bound=-math.inf)])
             raise _StoppedAlone
 
@@ -88,7 +88,7 @@ class PollingCuts(_Polling):
     def lshaped_algorithm(self: Any, converger: Any = None) -> None:
         try:
             super().lshaped_algorithm(converger)  # type: ignore[misc]
-        except _StoppedAlone:
+        except (_StoppedAlone, RuntimeError):  # Pyomo raises that for a subproblem that gives no cut
             self.agree(stop=True)
 
     def set_eta_bounds(self: Any) -> None:
