@@ -17,6 +17,7 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
 from scenario_creators.maritime import compile_shortened
 from straitwise.presentation.formatting import number, per_cent, with_share
+from straitwise.presentation.log import log_notices
 from straitwise.studies.case import Case
 from straitwise.studies.designs import Tables, designs_of
 from straitwise.studies.figures import draw_vss
@@ -26,9 +27,15 @@ from straitwise.studies.result import StudySolution
 from straitwise.studies.runner import StudyRunner
 
 COLUMNS = ["sp", "eev", "ws", "vss", "evpi", "vss_percent", "evpi_percent", "ev", "ev_design"]
+_MOST_MIXED = 2000  # scenarios of the truth that help to break a tie
+_MANY = 10_000  # scenarios; their separate solves take minutes
 
 
 def investigate(truth: Case, runner: StudyRunner, request: Request) -> StudySolution:
+    if (count := truth.outcomes.n_scenarios) > _MANY and runner.comm.is_root:
+        log_notices(
+            [f"EVPI takes a solve for each of {count:,} scenarios. Add --sample 1000 for a quick estimate."]
+        )
     best = runner.optimum("the stochastic plan", truth)
     problem, mean = _foreseen_and_mean(truth)
 
@@ -101,12 +108,13 @@ def _foreseen_and_mean(truth: Case) -> tuple[Problem, Floats]:
 
 def _mixture(problem: Problem, mean: Floats, share: float) -> Problem:
     """The mean scenario, and unless `share` is 0, the problem's own after it with that much of the probability."""
-    probability = np.append(1 - share, share * problem.probability if share else [])
+    own = problem.spread_sample(_MOST_MIXED)[: None if share else 0]
+    weight = problem.probability[own] + 1e-300
+    mixed = problem.subset(np.append(0, own), np.append(1 - share, share * weight / weight.sum()))
 
     def parameters(scenarios: Ints) -> Floats:
-        return np.where(scenarios == 0, mean, problem.parameters(np.maximum(scenarios - 1, 0)))
+        return np.where(scenarios == 0, mean, mixed.parameters(scenarios))
 
-    mixed = problem.subset(np.maximum(np.arange(len(probability)) - 1, 0), probability)
     return replace(mixed, parameters=parameters, recourse_floor=-np.inf, recourse_ceiling=np.inf, common=None)
 
 
