@@ -85,7 +85,7 @@ class MaritimeSource(Source):
 
     @property
     def draw_hash(self) -> str | None:
-        return self._drawn_from and self._hash_of_draw(self._drawn_from.fingerprint)
+        return None if self._drawn_from is None else self._hash_of_draw(self._drawn_from.fingerprint)
 
     def _hash_of_draw(self, listed: str) -> str:
         return hashlib.sha256(json.dumps([listed, self.record], sort_keys=True).encode()).hexdigest()
