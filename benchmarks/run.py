@@ -5,6 +5,7 @@ python benchmarks/run.py india stock     some of it
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -105,6 +106,12 @@ def against_a_plain_pass(bench: Bench, scenarios: int, target: float, speedup: f
         require_same(two, one.result["objective"])
         counts = f"{two.result['iterations']} and {one.result['iterations']} passes"
         show_speedup(f"  against 1 rank ({counts})", two, one, speedup)
+        ratio = two.peak_bytes / one.peak_bytes
+        show(
+            "  a rank's memory against 1 rank's",
+            f"{ratio:.2f}x",
+            *(("<= 0.7x", ratio <= 0.7) if speedup else ()),
+        )
 
 
 def large(bench: Bench) -> None:
@@ -112,21 +119,34 @@ def large(bench: Bench) -> None:
 
 
 def million(bench: Bench) -> None:
-    against_a_plain_pass(bench, 1_000_000, 0.2, 1.8)
+    against_a_plain_pass(bench, 1_000_000, 0.15, 1.75)
 
 
 def ten_million(bench: Bench) -> None:
     tenth, whole = (
-        proven(solve("india", "--sample", n, "--seed", bench.seeds[0], ranks=2)) for n in (10**6, 10**7)
+        proven(solve("india", "--sample", n, "--seed", bench.seeds[0], ranks=8)) for n in (10**6, 10**7)
     )
     ratio, memory = whole.seconds / tenth.seconds, whole.peak_bytes / GIGABYTE
     measured = f"{whole.seconds:.0f} s = {ratio:.1f} times a million; {memory:.2f} GB"
-    show("india, 10,000,000 drawn, 2 ranks", measured, "<= 12 times, <= 4 GB", ratio <= 12 and memory <= 4)
+    show("india, 10,000,000 drawn, 8 ranks", measured, "<= 12 times, <= 1 GB", ratio <= 12 and memory <= 1)
 
 
 def projection(bench: Bench) -> None:
     folder = bench.instance("national", 1_000_000, bench.seeds[0])
     print(python([ROOT / "benchmarks/critical_path.py", "--", folder]).output, flush=True)
+
+
+def first_solve(bench: Bench) -> None:
+    for seed, folder in bench.national(100_000):
+        with tempfile.TemporaryDirectory() as clone:
+            for package in ("straitwise", "mpisppy_models", "scenario_creators", "data"):
+                shutil.copytree(
+                    ROOT / package, Path(clone, package), ignore=shutil.ignore_patterns("kernel-*")
+                )
+            words = ["-m", "straitwise", "solve", folder, "--out", "out"]
+            first, later = (proven(python(words, 2, Path(clone))).seconds for _ in range(2))
+        measured = f"{first:.1f} s against {later:.1f} s: {first / later:.2f}x"
+        show(f"national 100,000, seed {seed}, kernel not compiled", measured, "<= 2.5x", first <= 2.5 * later)
 
 
 def days(bench: Bench) -> None:
@@ -193,6 +213,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
         million,
         ten_million,
         projection,
+        first_solve,
     )
 }
 

@@ -16,6 +16,7 @@ from mpisppy_models.parallel.communicator import Communicator, place
 
 FEWEST_WORKING = 3  # a hub and both spokes
 _SMALL_BYTES = 2**21  # a larger input is worth every rank, and they should not wait while the root reads it
+_LARGE_SAMPLE = 100_000  # and so is a sample of this size
 _ON_THE_ROOT = ("check", "init", "sample", "history", "report", "export", "sweep")
 _ONE_PROBLEM = ("solve", "evaluate", "compare")
 
@@ -26,6 +27,8 @@ def working_ranks(
     """Collective. None on a rank that is to idle. `arguments` are the root's, or None if there is no work."""
     if world.size <= FEWEST_WORKING + 1:  # too few to spare to be worth the wait
         return world
+    if arguments is not None and words[0] in _ONE_PROBLEM and not _is_plainly_large(arguments):
+        import straitwise.sources.inputs  # noqa: F401 (the root needs it now, and the first ranks soon after)
     count, paths = world.broadcast(_demand(words, arguments) if world.is_root else None)
     # If a rank sees other bytes, all read the input in full, and then refuse it if the contents differ.
     if count >= world.size or len(set(world.allgather((*words, _digest(paths) if paths else place())))) > 1:
@@ -39,7 +42,7 @@ def _demand(words: Sequence[str], arguments: argparse.Namespace | None) -> tuple
 
     if arguments is None or words[0] in _ON_THE_ROOT:
         return FEWEST_WORKING, [os.devnull]
-    if words[0] not in _ONE_PROBLEM:
+    if words[0] not in _ONE_PROBLEM or _is_plainly_large(arguments):
         return math.inf, []
     from straitwise.sources.inputs import Input
 
@@ -59,6 +62,14 @@ def _demand(words: Sequence[str], arguments: argparse.Namespace | None) -> tuple
         columns = math.inf  # in Pyomo, any scenario is worth a rank
     count = useful_ranks(given.sample or scenarios, columns, hedging)
     return max(FEWEST_WORKING, count, 3 * typed.get("bundles", 0)), paths
+
+
+def _is_plainly_large(arguments: argparse.Namespace) -> bool:
+    """Whether that shows before the sources are imported, for which the other ranks would wait a second."""
+    named = getattr(arguments, "instance", None)
+    return (getattr(arguments, "sample", None) or 0) >= _LARGE_SAMPLE or _digest(
+        [named or os.devnull]
+    ) is None
 
 
 def _digest(paths: Sequence[str]) -> str | None:

@@ -102,7 +102,7 @@ def test_a_large_input_is_not_read_before_the_ranks_are_called(tmp_path):
 
 def test_smps_files_are_sized_up_too(tmp_path):
     write_smps(tmp_path)
-    for more, expected in (([], FEWEST_WORKING), (["--sample", "100000000"], 100)):
+    for more, expected in (([], FEWEST_WORKING), (["--sample", "100000000"], math.inf)):
         words = ["solve", "--smps", str(tmp_path), *more]
         assert idle._demand(words, _parser(words).parse_args(words))[0] == expected
 
