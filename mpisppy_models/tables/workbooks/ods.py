@@ -22,6 +22,8 @@ from mpisppy_models.tables.workbooks.grid import (
 
 _SPACES = {"s": " ", "tab": "\t", "line-break": "\n"}
 _ERROR_TEXTS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "Err:")
+_SPANS = ("table:number-rows-spanned", "table:number-columns-spanned")
+_MARKS = frozenset({"table:formula", *_SPANS})
 _MOST_MARKED = 100  # of the cells in a run that share a flaw or a merge
 
 _Run = tuple[
@@ -49,15 +51,15 @@ class Ods:
         require_compact(height, width, label)
         grid = Grid([[""] * width for _ in range(height)])
         for rows, columns, text, cell in runs:
-            flaw, (down, across) = (
-                _flaw(cell, text),
-                (_count(cell, f"table:number-{axis}-spanned") for axis in ("rows", "columns")),
-            )
+            flaw = _flaw(cell, text)
             values = ["" if flaw else _value(cell, text)] * len(columns)
             for row in rows:
                 grid.rows[row][columns.start : columns.stop] = values
             if cell.get("office:value-type") == "percentage":
                 grid.percentages += product(rows, columns)
+            if not flaw and _MARKS.isdisjoint(cell):
+                continue
+            down, across = (_count(cell, key) for key in _SPANS)
             for place in product(rows[:1], columns[:_MOST_MARKED]):
                 if flaw:
                     grid.flaws[place] = flaw
@@ -78,7 +80,9 @@ class Ods:
                 columns = range(column, column + _count(cell.attrib, "table:number-columns-repeated"))
                 paragraphs = [self._text(paragraph) for paragraph in cell.findall("p")]
                 text = "\n".join(paragraphs) if paragraphs else None
-                if cell.tag == "table-cell" and (_flaw(cell.attrib, text) or _value(cell.attrib, text) != ""):
+                if cell.tag == "table-cell" and (
+                    text or _flaw(cell.attrib, text) or _value(cell.attrib, text) != ""
+                ):
                     self._runs.append((rows, columns, text, cell.attrib))
                 column = columns.stop
             self._row = rows.stop
@@ -89,6 +93,8 @@ class Ods:
             self._runs, self._row = [], 0
 
     def _text(self, element: Element) -> str:
+        if element.tag == "p" and not len(element):
+            return element.text or ""
         if element.tag in _SPACES:
             self._room -= (count := _count(element.attrib, "text:c"))
             if self._room < 0:
