@@ -79,7 +79,8 @@ class LpBuilder:
     def integer(self) -> Bools:
         return np.concatenate([block[4] for block in self._columns]) > 0
 
-    def _matrix(self) -> Triplets:
+    def scaled_matrix(self) -> Triplets:
+        """The entries, in the units of their rows and columns."""
         entries, row_units = np.hstack(self._entries), np.hstack(self._rows)[2]
         row, column, value = entries[:, entries[2] != 0]
         rows, columns = row.astype(int), column.astype(int)
@@ -89,7 +90,7 @@ class LpBuilder:
 
     def extremes(self, cost_scale: float) -> tuple[float, float]:
         """In the scaled program: the smallest entry that can matter, and the largest entry or cost."""
-        matrix, (lower, upper, units, cost, _) = self._matrix(), np.hstack(self._columns)
+        matrix, (lower, upper, units, cost, _) = self.scaled_matrix(), np.hstack(self._columns)
         sizes, reach = np.abs(matrix.value), np.maximum(np.abs(lower), np.abs(upper)) / units
         matters = sizes * reach[matrix.column] > _NEGLIGIBLE
         largest = max(sizes.max(initial=0), np.abs(cost * units / cost_scale).max(initial=0))
@@ -100,7 +101,7 @@ class LpBuilder:
         lower, upper, units, _, integer = np.hstack(self._columns)
         row_lower, row_upper, row_units = np.hstack(self._rows)
         program = Program(cost * units / cost_scale, lower / units, upper / units, **options)
-        program.add_rows(self._matrix(), row_lower / row_units, row_upper / row_units)
+        program.add_rows(self.scaled_matrix(), row_lower / row_units, row_upper / row_units)
         if integer.any() and not relaxed:
             program.set_integer(integer > 0)
         return program

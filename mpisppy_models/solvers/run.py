@@ -37,11 +37,14 @@ class Run:
         should_stop, strategy = should_stop or tracker.should_stop, self.strategy.recourse
         return evaluator_for(problem, risk, comm or self.comm, should_stop, tracker.deadline, strategy)
 
-    def preliminary(
-        self, gap: float, problem: Problem | None = None, comm: Communicator | None = None
-    ) -> "Run":
-        """An L-shaped solve to a wide gap, within the time that is left, with plans and bounds of its own."""
-        settings = self.tracker.settings
-        left = None if settings.time_limit is None else max(self.tracker.seconds_left, 0.0)
-        settings = replace(settings, method="lshaped", gap=gap, time_limit=left, max_iterations=None)
-        return Run.of(problem or self.problem, Tracker(settings, time.perf_counter()), comm or self.comm)
+    def preliminary(self, gap: float, smaller: Problem | None = None, share_of_time: float = 1.0) -> "Run":
+        """An L-shaped solve to a wide gap, with plans and bounds of its own. A `smaller` one is on this rank alone."""
+        settings, left = self.tracker.settings, max(self.tracker.seconds_left * share_of_time, 0.0)
+        limits = {
+            "gap": gap,
+            "time_limit": None if settings.time_limit is None else left,
+            "max_iterations": None,
+        }
+        settings = replace(settings, method="lshaped", cuts="aggregated", **limits)
+        tracker = Tracker(settings, time.perf_counter(), lambda _: self.tracker.report())
+        return Run.of(smaller or self.problem, tracker, Communicator.alone() if smaller else self.comm)

@@ -12,8 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
+from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.duality import Rows
 from mpisppy_models.lp.sparse import Triplets
+from mpisppy_models.problem.blocks import add_scenarios
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.batch import lowest
 from mpisppy_models.recourse.common import split
@@ -35,30 +37,20 @@ class MasterBlock:
         """None if the problem has no common block, or its numbers lie too far apart."""
         if problem.common is None:
             return None
-        block, n = split(problem)[1], len(problem.first.cost)
-        template, scaling, one = block.recourse, block.scaling, block.parameters(np.zeros(1, dtype=int))
-        cost = template.cost.at(one)[:, 0] * scaling.columns
-        lower, upper = (ends.at(one)[:, 0] / scaling.columns for ends in (template.lower, template.upper))
-        early, late, switched = template.technology, template.matrix, template.switched
-        row, column = np.append(early.row, late.row), np.append(early.column, n + late.column)
-        units = np.append(problem.scaling.first, scaling.columns)
-        value = np.append(early.values.at(one), late.values.at(one)) * units[column] / scaling.rows[row]
-        sides = [side.at(one)[:, 0] / scaling.rows for side in (template.row_lower, template.row_upper)]
-        sizes, costs = np.abs(np.concatenate([lower, upper, value])), np.abs(cost[cost != 0])
+        builder, n = LpBuilder(), len(problem.first.cost)
+        first = builder.columns(0, 0, problem.scaling.first)
+        add_scenarios(builder, split(problem)[1], np.zeros(1, dtype=int), first, np.ones(1), None)
+        (lower, upper, units, cost, _), (*sides, row_units), _ = builder.unscaled()
+        matrix, cost = builder.scaled_matrix(), cost * units
+        sizes, costs = (
+            np.abs(np.concatenate([lower / units, upper / units, matrix.value])),
+            np.abs(cost[cost != 0]),
+        )
         if sizes.max() > _WIDEST_RANGE or costs.max(initial=0) > _WIDEST_RANGE * costs.min(initial=np.inf):
             return None
-        switches = late.shape[0] + np.arange(len(switched))  # x <= capacity * y
-        matrix = Triplets(
-            (late.shape[0] + len(switched), len(units)),
-            np.concatenate([row, switches, switches]),
-            np.concatenate([column, n + switched, template.switch]),
-            np.concatenate([value, np.ones(len(switched)), -upper[switched]]),
+        return MasterBlock(
+            cost[n:], (lower / units)[n:], (upper / units)[n:], Rows(matrix, *sides / row_units)
         )
-        sides = [
-            np.append(side, np.full(len(switched), end))
-            for side, end in zip(sides, (-np.inf, 0), strict=True)
-        ]
-        return MasterBlock(cost, lower, upper, Rows(matrix, *sides))
 
     @property
     def cost_range(self) -> tuple[float, float]:

@@ -6,6 +6,7 @@ fractional ones. With multipliers `mu <= 0` on the covers, the cut is that of th
 """
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import Stopped
@@ -86,7 +87,7 @@ class _Scenario:
         upper = np.where(self._upper < HUGE_BOUND, self._upper, np.inf)
         self._program = Program(cost, self._lower, upper, presolve="off", simplex_dual_edge_weight_strategy=1)
         self._program.add_rows(matrix, *sides)
-        self._covers = Triplets.of(np.empty((0, len(cost))))
+        self._covers = _sparse(Triplets.of(np.empty((0, len(cost)))))
         self._limits, self._idle = np.empty(0), np.empty(0)
 
     def begin(self, point: Floats, start: WarmStart | None) -> WarmStart:
@@ -103,19 +104,26 @@ class _Scenario:
             self._knapsacks, self._switch, self._lower, self._upper, self._program.values()
         )
         if len(found.upper):
-            self._add(found)
+            self._program.add_rows(found.matrix, found.lower, found.upper)
+            self._covers = vstack([self._covers, _sparse(found.matrix)], format="csr")
+            self._limits, self._idle = (
+                np.append(self._limits, found.upper),
+                np.pad(self._idle, (0, len(found.upper))),
+            )
             if self._program.solve() is not Status.OPTIMAL:
                 return None
-        duals, batch, covers = np.array(self._program.solution().row_dual), self._batch, self._covers
+        duals, batch = np.array(self._program.solution().row_dual), self._batch
         mu, width = np.minimum(duals[self._n_rows :], 0), batch.structure.n_columns
-        priced = np.bincount(covers.column, mu[covers.row] * covers.value, len(self._lower))
+        priced = mu @ self._covers
         batch.cost = self._cost - priced[:width]
         constant, slope = batch.optimality_cuts(duals[None, : self._n_rows])
         scale = batch.structure.scaling.cost
         cut = constant[0] + scale * (mu @ self._limits), slope[0] - scale * priced[width:] / self._units
         self._idle = (self._idle + 1) * (mu == 0)
         if self._idle.max(initial=0) > _IDLE_PASSES:
-            self._drop_idle()
+            kept = self._idle <= _IDLE_PASSES // 2
+            self._program.delete_rows((self._n_rows + np.flatnonzero(~kept)).astype(np.int32))
+            self._covers, self._limits, self._idle = self._covers[kept], self._limits[kept], self._idle[kept]
         return cut
 
     def _solve_at(self, point: Floats) -> bool:
@@ -125,26 +133,6 @@ class _Scenario:
         self._program.set_bounds(self._moving, lower, upper)
         return self._program.solve() is Status.OPTIMAL
 
-    def _add(self, found: Rows) -> None:
-        old, new = self._covers, found.matrix
-        self._program.add_rows(new, found.lower, found.upper)
-        self._covers = Triplets(
-            (old.shape[0] + new.shape[0], old.shape[1]),
-            np.concatenate([old.row, old.shape[0] + new.row]),
-            np.concatenate([old.column, new.column]),
-            np.concatenate([old.value, new.value]),
-        )
-        self._limits = np.concatenate([self._limits, found.upper])
-        self._idle = np.concatenate([self._idle, np.zeros(new.shape[0])])
 
-    def _drop_idle(self) -> None:
-        old, kept = self._covers, self._idle <= _IDLE_PASSES // 2
-        self._program.delete_rows((self._n_rows + np.flatnonzero(~kept)).astype(np.int32))
-        entries, renumbered = kept[old.row], np.cumsum(kept) - 1
-        self._covers = Triplets(
-            (int(kept.sum()), old.shape[1]),
-            renumbered[old.row[entries]],
-            old.column[entries],
-            old.value[entries],
-        )
-        self._limits, self._idle = self._limits[kept], self._idle[kept]
+def _sparse(matrix: Triplets) -> csr_array:
+    return csr_array((matrix.value, (matrix.row, matrix.column)), shape=matrix.shape)

@@ -21,7 +21,6 @@ from mpisppy_models.recourse.quantiles import shared_quantiles
 from mpisppy_models.recourse.solved import FeasibilityCut
 from mpisppy_models.solvers.lshaped.aggregates import Aggregates, choose_groups
 from mpisppy_models.solvers.lshaped.common_block import MasterBlock
-from mpisppy_models.solvers.lshaped.covered import CoveredSolver
 from mpisppy_models.solvers.lshaped.cut_sums import NO_BOUND, CutSums
 from mpisppy_models.solvers.lshaped.reduced_library import reduced_library
 from mpisppy_models.solvers.strategy.lshaped import LShapedStrategy
@@ -158,6 +157,8 @@ class ScenarioOracle:
     @cached_property
     def _covered(self) -> Evaluator:
         """The evaluator, with flow covers in its scenarios."""
+        from mpisppy_models.solvers.lshaped.covered import CoveredSolver  # It loads SciPy.
+
         covered = copy.copy(self._evaluator)
         covered.solver = CoveredSolver(covered.problem, covered.solver)
         return covered

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,8 +9,6 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import InputError, SolverError, Stopped
-from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.lshaped.cut_loop import CutLoop
 from mpisppy_models.solvers.lshaped.expected_value import expected_value_point
 from mpisppy_models.solvers.lshaped.heuristics import dive, polish
@@ -133,7 +130,7 @@ class _Search:
         """With no integers, the relaxation is the problem."""
         tracker, loop, best = self._tracker, self._loop, self.best
         if (self._strategy.reduced_library or self._strategy.pilot_gap) and not self._resumed:
-            plan = self._solve_reduced_library() if self._strategy.reduced_library else self._solve_pilot()
+            plan = self._solve_fewer_scenarios()
             best.centre = best.centre if plan is None else plan
             best.value = loop.master.relaxed_value(loop.estimate(best.centre))
         elif tracker.best is not None:
@@ -151,7 +148,7 @@ class _Search:
         tracker, loop, strategy = self._tracker, self._loop, self._strategy
         loop.make_bounded(self.best.centre)
         if strategy.reduced_library and not self._has_good_plan:
-            plan = self._solve_reduced_library()
+            plan = self._solve_fewer_scenarios()
             if plan is not None and loop.evaluate(plan).evaluation is None:
                 polish(loop, plan, _GOOD_PLAN_GAP, _REPAIR_PASSES)  # The whole library has worse cases.
             self._has_good_plan = plan is not None and tracker.best is not None
@@ -207,31 +204,19 @@ class _Search:
             nodes = nodes * 3 // 2
         return False
 
-    def _solve_reduced_library(self) -> Floats | None:
-        problem = self._survey.reduced_library
-        return None if problem is None else self._solve_smaller(problem, _REDUCED_GAP)
-
-    def _solve_pilot(self) -> Floats | None:
-        """The first steps are long, and take most pivots. One scenario can take them for all."""
-        likeliest = self._problem.probability.argmax(keepdims=True)
-        return self._solve_smaller(self._problem.subset(likeliest, np.ones(1)), self._strategy.pilot_gap)
-
-    def _solve_smaller(self, problem: Problem, gap: float) -> Floats | None:
-        """On this rank alone. Returns its best plan, and takes its relaxation's best point as the centre."""
-        tracker, settings = self._tracker, self._tracker.settings
-        tracker.phase, seconds = "sample", max(tracker.seconds_left * _REDUCED_SHARE_OF_TIME, 0)
-        settings = replace(
-            settings,
-            gap=max(settings.gap, gap),
-            time_limit=None if settings.time_limit is None else seconds,
-            max_iterations=None,
-            cuts="aggregated",
-            strategy={**settings.strategy, "lshaped.reduced_library": 0, "lshaped.pilot_gap": 0.0},
-        )
-        own = Tracker(settings, time.perf_counter(), lambda _: tracker.report())
+    def _solve_fewer_scenarios(self) -> Floats | None:
+        """Solves the reduced library or the pilot scenario. Returns its plan, and takes its centre."""
+        problem, gap, tracker = self._survey.reduced_library, _REDUCED_GAP, self._tracker
+        if (
+            problem is None
+        ):  # The first steps are long, and take most pivots. One scenario can take them for all.
+            problem, gap = self._problem.subset(np.zeros(1, dtype=int), np.ones(1)), self._strategy.pilot_gap
+        tracker.phase = "sample"
+        run = self._run.preliminary(max(tracker.settings.gap, gap), problem, _REDUCED_SHARE_OF_TIME)
+        strategy = run.strategy.changed("lshaped.reduced_library", 0).changed("lshaped.pilot_gap", 0.0)
         try:
-            centre = search(Run.of(problem, own, Communicator.alone()), node_limit=_REDUCED_NODES)
+            centre = search(replace(run, strategy=strategy), node_limit=_REDUCED_NODES)
         except (InputError, SolverError):
             return None  # Some scenarios alone may have no lowest cost, where all together have one.
         self.best.centre = self.best.centre if centre is None else centre
-        return None if own.best is None else own.best.point
+        return None if run.tracker.best is None else run.tracker.best.point
