@@ -24,7 +24,7 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def write_archive(path: Path, header: Mapping[str, Any], arrays: Arrays, keep_old_as: Path | None) -> None:
-    """Touches no existing file until the new one is safely on the disk."""
+    """Writes the file. It touches no existing file until the new one is safely on the disk."""
     with atomic_write(path, "w+b") as file:
         with zipfile.ZipFile(file, "w") as archive:
             archive.comment = bytes(_DIGEST_LENGTH)
@@ -44,6 +44,7 @@ def write_archive(path: Path, header: Mapping[str, Any], arrays: Arrays, keep_ol
 
 
 def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays. A file that is damaged, or of a later format, is refused."""
     try:
         content = path.read_bytes()
     except OSError as error:

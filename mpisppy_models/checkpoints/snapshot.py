@@ -19,6 +19,8 @@ _HEADER_FIELDS = ("release", "input_hash", "settings", "finished", "iterations",
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot:
+    """A solve at one moment: its best plan, its bound, its trace, and the method's own arrays."""
+
     release: str
     input_hash: str
     draw_hash: str | None = None
@@ -33,6 +35,7 @@ class Snapshot:
     method_state: Arrays | None
 
     def write(self, path: Path, keep_old_as: Path | None = None) -> None:
+        """Replaces the file at `path`. With `keep_old_as`, the old one is moved there."""
         header = {name: getattr(self, name) for name in (*_HEADER_FIELDS, "draw_hash")}
         arrays = {
             "lower_bound": np.array(self.lower_bound),
@@ -55,6 +58,7 @@ class Snapshot:
 
     @classmethod
     def read(cls, path: Path) -> "Snapshot":
+        """Reads a file of this release or an earlier one, whose trace may lack the later columns."""
         header, arrays = read_archive(path)
         state = {name.removeprefix("method/"): a for name, a in arrays.items() if name.startswith("method/")}
         try:
@@ -93,6 +97,7 @@ class Snapshot:
         settings: dict[str, Any],
         defaults: dict[str, Any],
     ) -> None:
+        """Refuses to resume with other data or settings, and names each difference."""
         # A setting that is newer than the checkpoint had its default.
         saved = defaults | self.settings
         changes = [
@@ -112,13 +117,14 @@ class Snapshot:
             raise InputError(*problems)
 
     def _may_be_of_draw(self, draw_hash: str | None) -> bool:
-        """Without a `draw_hash` of its own, only the costs of its plan can tell."""
+        """Whether it may be of the same sample. If it has no `draw_hash`, its plan's costs must show that."""
         if draw_hash is None:
             return False
         return self.best is not None if self.draw_hash is None else self.draw_hash == draw_hash
 
 
 def from_other_data(path: Path, saved_hash: str, input_hash: str) -> str:
+    """The message for a checkpoint of another input."""
     return (
         f"The checkpoint {path} is from other data: the input hash was {saved_hash[:12]} and is now "
         f"{input_hash[:12]}. Use the same input, --sample and --seed, choose another --out, or {START_AFRESH}."

@@ -26,6 +26,8 @@ _EQUILIBRATION_PASSES = 8
 
 @dataclass(frozen=True)
 class Scaling:
+    """The units. A solver sees each value divided by its unit."""
+
     first: Floats  # [first-stage column]
     first_rows: Floats
     columns: Floats  # [recourse column]
@@ -44,7 +46,7 @@ def _powers_of_two(sizes: Floats) -> Floats:
 
 
 def scaling_of(first: FirstStage, recourse: RecourseTemplate, sample: Floats) -> Scaling:
-    """`sample` holds some scenarios' parameters."""
+    """Chooses the units for a model. `sample` holds some scenarios' parameters."""
     n, integer = len(first.cost), np.concatenate([first.integer, recourse.integer])
     matrix = _continuous_entries(recourse, sample[:, :8], integer)
     column_units, row_units = _equilibrated(matrix)

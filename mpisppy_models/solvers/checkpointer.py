@@ -117,7 +117,7 @@ class Checkpointer:
         tracker: Tracker,
         comm: Communicator,
     ) -> Evaluation | None:
-        """A cost that has changed means that the model has, and then the saved bound proves nothing."""
+        """Evaluates the saved plan again. If its cost has changed, so has the model, and the resume is refused."""
         if saved is None:
             return None
         evaluation = within_bounds = None

@@ -71,6 +71,7 @@ class Level(InOut):
         self._tried = {centre.tobytes()}
 
     def next_point(self, optimum: Floats, model_value: float, project: Projection) -> Floats:
+        """The projection of the centre on the level set."""
         point = project(self.centre, (1 - self.SHARE) * self.value + self.SHARE * model_value)
         # A point that comes back was not cut off, since its cuts were within the tolerances.
         if point is None or point.tobytes() in self._tried:

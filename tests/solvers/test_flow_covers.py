@@ -49,14 +49,14 @@ def test_covers_cut_off_the_point_and_no_whole_design():
     assert total > 100
 
 
-def test_covered_cuts_are_higher_and_stay_below_every_plans_cost(monkeypatch):
-    monkeypatch.setattr(covered, "_IDLE_PASSES", 2)
+def test_covered_cuts_are_higher_and_stay_below_every_plans_cost():
+    """It takes enough passes for idle covers to be dropped."""
     raised = 0
     for seed in range(6):
         problem, rng = compile_problem(straitwise.load(random_tables(seed)), 1.0), np.random.default_rng(seed)
         first, scenarios, plain = problem.first, np.arange(problem.n_scenarios), RecourseSolver(problem)
         parameters, solver, cuts = problem.parameters(scenarios), covered.CoveredSolver(problem, plain), []
-        for point in rng.random((15, len(first.cost))) * first.upper:
+        for point in rng.random((25, len(first.cost))) * first.upper:
             cut, exact = (each.solve(scenarios, parameters, point) for each in (solver, plain))
             rise = (cut.constant + cut.slope @ point - exact.costs)[exact.exact]
             assert (rise > -1e-6).all()
