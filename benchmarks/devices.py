@@ -33,7 +33,6 @@ DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
     "common block": ("lshaped", {"lshaped.common_block": False}),
     "expected-value start": ("lshaped", {"lshaped.expected_value_start": False}),
     "reduced library": ("lshaped", {"lshaped.reduced_library": 0}),
-    "rough start": ("lshaped", {"lshaped.first_stride": 1}),
     "rough passes": ("lshaped", {"lshaped.stride": 1}),
     "core point": ("lshaped", {"lshaped.core_point_step": 0.0}),
     "flow covers": ("lshaped", {"lshaped.covered_gaps": ()}),

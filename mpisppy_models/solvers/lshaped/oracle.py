@@ -117,7 +117,7 @@ class ScenarioOracle:
             ranges[place] = np.column_stack([floor, np.maximum(ceiling, floor)])
 
         duals_at = point if problem.recourse.integer.any() else None
-        answer = self.ask(Query(point, duals_at=duals_at, stride=self._strategy.first_stride), bound)
+        answer = self.ask(Query(point, duals_at=duals_at, stride=self._strategy.stride), bound)
         comm, risk, aggregates, size = (
             self.comm,
             evaluator.risk,

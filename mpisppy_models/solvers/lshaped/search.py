@@ -18,7 +18,6 @@ from mpisppy_models.solvers.lshaped.tree import Tree
 from mpisppy_models.solvers.lshaped.variables import Variables
 from mpisppy_models.solvers.plan_search import HALF, SMALL_FRACTION, PlanSearch
 from mpisppy_models.solvers.run import Run
-from mpisppy_models.solvers.strategy.lshaped import RETIGHTEN_SELDOM
 from mpisppy_models.solvers.tracker import MethodState, Tracker
 
 # A reduced library misjudges plans by more than this gap, so it gets little effort.
@@ -95,11 +94,9 @@ class _Search:
         objective_size: float | None = None,
     ) -> None:
         tracker, strategy, self._resumed = run.tracker, run.strategy.lshaped, "cuts" in saved
-        warm = tracker.best is not None and run.memory.pseudocosts is not None
-        if warm:  # The plan is good already, so its cost will hardly narrow the ranges again.
-            strategy = replace(strategy, retighten_at=min(strategy.retighten_at, RETIGHTEN_SELDOM))
+        warm = self._resumed or run.memory.pseudocosts is not None
         self._run, self._problem, self._tracker, self._strategy = run, run.problem, tracker, strategy
-        self._survey, self._has_good_plan = survey, warm or (self._resumed and tracker.best is not None)
+        self._survey, self._has_good_plan = survey, warm and tracker.best is not None
         master = Master(Variables(survey, objective_size), tracker, strategy)
         if self._resumed:
             master.pool.restore(saved["cuts"], saved["targets"])

@@ -30,16 +30,16 @@ _MOST_LINKS_FOR_AN_LP, _PILOT_GAP = 4000, 0.05
 
 # Solving a reduced library takes as long as a few passes over a library that is 14 times as large.
 _REDUCED_SCENARIOS, _FEWEST_TO_REDUCE = 180, 2500
-# Similar scenarios share a basis only in a dense library. The first pass needs least, since it only finds a scale.
-_ROUGH_STRIDE, _FEWEST_FOR_A_ROUGH_START, _FEWEST_FOR_ROUGH_PASSES = 8, 10_000, 250_000
+# Similar scenarios share a basis only in a dense library.
+_ROUGH_STRIDE, _FEWEST_FOR_ROUGH_PASSES = 8, 250_000
 # From here on a tree seldom closes the gap, so a strong relaxation and its rounding matter more.
 MANY_INTEGERS = 150
 _MOST_COVERED_COLUMNS = (
     500_000  # on each rank, or about a gigabyte, since each scenario keeps its own program
 )
-# Within both of these, a larger tree is cheaper than tightening the products again.
-_FEW_EXPOSED, _FEW_SCENARIOS = 40, 1000
-RETIGHTEN_OFTEN, RETIGHTEN_SELDOM = 0.35, 0.01
+# With more decisions than this that change the probabilities, loose products keep a tree from closing the gap.
+# With fewer, the ranges are tightened again only after a far better plan.
+_FEW_EXPOSED, _RETIGHTEN_OFTEN, _RETIGHTEN_SELDOM = 40, 0.35, 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +56,7 @@ class LShapedStrategy:
         failure_group_cuts: Whether to start with a cut for each of `Problem.failure_groups`.
         reduced_library: The scenarios in a small library that suggests the first plan, or 0.
         pilot_gap: Otherwise, the gap to which one scenario alone is solved to suggest it, or 0.
-        first_stride: The first pass solves one scenario in so many.
-        stride: So do the passes on the relaxation.
+        stride: The passes on the relaxation solve one scenario in so many.
         core_point_step: How far an estimate moves each binary towards more options. At 0 every pass is exact.
         relaxation_gaps: The relaxation is solved to each of these gaps in turn, and a plan is sought after each.
         covered_gaps: The same again, with flow covers in the scenarios.
@@ -78,7 +77,6 @@ class LShapedStrategy:
     failure_group_cuts: bool = False
     reduced_library: int = 0
     pilot_gap: float = 0.0
-    first_stride: int = 1
     stride: int = 1
     core_point_step: float = 0.0
     relaxation_gaps: tuple[float, ...]
@@ -98,16 +96,13 @@ class LShapedStrategy:
             int(problem.first.integer.sum()),
         )
         large = len(problem.recourse.technology.row) > _MOST_LINKS_FOR_AN_LP
-        exposed, retighten_at = len(np.unique(problem.exposure.row_decision)), 0.0
-        if exposed:
-            small = exposed <= _FEW_EXPOSED and count <= _FEW_SCENARIOS
-            retighten_at = RETIGHTEN_SELDOM if small or problem.common else RETIGHTEN_OFTEN
+        exposed = len(np.unique(problem.exposure.row_decision))
         textbook = cls(
             pool_cuts=_POOL_ENTRIES // (width + 1),
             common_block=problem.common is not None,
             expected_value_start=not integers and not large,
             relaxation_gaps=() if problem.recourse.integer.any() else (0.0,),
-            retighten_at=retighten_at,
+            retighten_at=_RETIGHTEN_OFTEN if exposed > _FEW_EXPOSED else _RETIGHTEN_SELDOM * (exposed > 0),
         )
         if settings.textbook:
             return textbook
@@ -131,7 +126,6 @@ class LShapedStrategy:
             aggregates=aggregates,
             failure_group_cuts=settings.corridor_cuts,
             reduced_library=_REDUCED_SCENARIOS if count >= _FEWEST_TO_REDUCE else 0,
-            first_stride=_ROUGH_STRIDE if count >= _FEWEST_FOR_A_ROUGH_START else 1,
             stride=_ROUGH_STRIDE if count >= _FEWEST_FOR_ROUGH_PASSES else 1,
             # A binary at its bound leaves many optimal duals. Moving it by a hair picks one with a strong cut.
             core_point_step=1e-4 if integers else 0.0,
