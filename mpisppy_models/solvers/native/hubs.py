@@ -83,6 +83,9 @@ class _Watched(Stoppable):
         if getattr(self.opt, "extensions", None):
             self.opt.extobject.post_everything()
 
+    def hub_finalize(self) -> None:
+        """mpi-sppy's would print its last line."""
+
     def ask(self: Any, points: list[tuple[Floats, str]]) -> bool:
         """Collective: whether the solve is over."""
         watcher, tracker = self.opt.options["watcher"], self.opt.options["tracker"]
