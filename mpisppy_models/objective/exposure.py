@@ -26,7 +26,7 @@ class Exposure:
     """delta[s,a] = share[s] * (the row_delta of s's family and decision a)."""
 
     family: Ints  # [scenario]
-    share: Floats  # [scenario], its part of its family's delta
+    share: Floats  # [scenario]: its part of its family's delta, and of its probability, as aggregates assume
     row_family: Ints
     row_decision: Ints
     row_delta: Floats
@@ -63,9 +63,9 @@ class Exposure:
         )
 
     @classmethod
-    def none(cls, n_scenarios: int, n_decisions: int = 0) -> "Exposure":
+    def none(cls, probability: Floats, n_decisions: int = 0) -> "Exposure":
         """Probabilities that no decision changes."""
-        return cls.build(np.ones(n_scenarios), np.zeros(n_scenarios), [], [], [], n_decisions)
+        return cls.build(probability, np.zeros(len(probability)), [], [], [], n_decisions)
 
     def subset(self, scenarios: Ints, weight: float) -> "Exposure":
         """The deltas of some scenarios, divided by `weight`. They need no longer sum to 0."""

@@ -102,7 +102,7 @@ class Problem:
             create_scenario=create_scenario,
             names=LazyNames(len(scenarios), lambda position: self.names[int(scenarios[position])]),
             probability=probability,
-            exposure=exposure or Exposure.none(len(scenarios), self.exposure.n_decisions),
+            exposure=exposure or Exposure.none(probability, self.exposure.n_decisions),
             endings=self.endings.subset(scenarios) if self.endings and self.awaits_risk else self.endings,
         )
 

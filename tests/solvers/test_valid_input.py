@@ -1,9 +1,17 @@
 """Valid problems that the L-shaped method once refused, or never finished."""
 
+import time
+
+import numpy as np
 import pytest
 
 import straitwise
-from tests.support.random_programs import faults
+from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.solvers.methods import run_method
+from mpisppy_models.solvers.settings import Settings
+from mpisppy_models.solvers.tracker import Tracker
+from straitwise.sources.inputs import Input
+from tests.support.random_programs import RandomProgram, faults
 
 # Its first point is infeasible in one scenario, and sales leave that scenario's cost without a floor.
 PLANT = {
@@ -62,3 +70,17 @@ def test_a_loose_bound_that_does_bind(tmp_path):
         (tmp_path / f"far.{ending}").write_text(f"{text}ENDATA\n")
     result = straitwise.solve(smps=tmp_path, method="lshaped", gap=1e-9)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-1e9 + 5e8 + 2, rel=1e-9))
+
+
+@pytest.mark.parametrize("seed", [9, 29])
+def test_a_subset_is_aggregated_by_its_new_probabilities(seed, tmp_path):
+    program, comm = RandomProgram(seed), Communicator.alone()
+    problem = Input.take({"smps": program.write(tmp_path)}).open(1.0, comm).problem
+    program.probability = np.append(0.99, np.full(program.count - 1, 0.01 / (program.count - 1)))
+    program.lower[: program.n_first] = problem.first.lower[:] = np.maximum(problem.first.lower, -50)
+    program.upper[: program.n_first] = problem.first.upper[:] = np.minimum(problem.first.upper, 50)
+    settings = Settings(gap=1e-7, strategy={"lshaped.aggregates": 2}, **program.risk)
+    subset = problem.subset(np.arange(program.count), program.probability)
+    solution = run_method(subset, Tracker(settings, time.perf_counter()), comm)
+    assert solution.status == "optimal"
+    assert solution.lower_bound == pytest.approx(program.optimum(), rel=1e-6)
