@@ -5,6 +5,8 @@ fractional ones. With multipliers `mu <= 0` on the covers, the cut is that of th
 `q - mu G`, plus `mu (g - H z)`. Like every cut, it is valid for any multipliers.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
@@ -41,7 +43,9 @@ class CoveredSolver(RecourseSolver):
                 raise Stopped
             if scenario not in self._scenarios:
                 batch = Batch(self.structure, parameters[:, [place]], np.ones(len(point)))
-                self._scenarios[scenario] = _Scenario(self._problem, batch, parameters[:, [place]])
+                self._scenarios[scenario] = _Scenario(
+                    self._problem, batch, parameters[:, [place]], self.should_stop
+                )
                 self._start = self._scenarios[scenario].begin(point, self._start)
             cut = self._scenarios[scenario].cut_at(point)
             if cut is None:
@@ -61,7 +65,10 @@ class CoveredSolver(RecourseSolver):
 class _Scenario:
     """A scenario's program, scaled, over its own columns and then the first stage's, which are fixed."""
 
-    def __init__(self, problem: Problem, batch: Batch, parameters: Floats) -> None:
+    def __init__(
+        self, problem: Problem, batch: Batch, parameters: Floats, should_stop: Callable[[], bool]
+    ) -> None:
+        self._should_stop = should_stop
         template, scaling, first = problem.recourse, problem.scaling, problem.first
         own, technology, width = batch.structure.entries, template.technology, batch.structure.n_columns
         self._batch, self._cost, self._units, self._n_rows = batch, batch.cost, scaling.first, own.shape[0]
@@ -110,7 +117,7 @@ class _Scenario:
                 np.append(self._limits, found.upper),
                 np.pad(self._idle, (0, len(found.upper))),
             )
-            if self._program.solve() is not Status.OPTIMAL:
+            if self._program.solve(should_stop=self._should_stop) is not Status.OPTIMAL:
                 return None
         duals, batch = np.array(self._program.solution().row_dual), self._batch
         mu, width = np.minimum(duals[self._n_rows :], 0), batch.structure.n_columns
@@ -131,7 +138,7 @@ class _Scenario:
         capacity, fixed = self._upper[template.switched] * point[template.switch], point / self._units
         lower, upper = np.concatenate([np.zeros(len(capacity)), fixed]), np.concatenate([capacity, fixed])
         self._program.set_bounds(self._moving, lower, upper)
-        return self._program.solve() is Status.OPTIMAL
+        return self._program.solve(should_stop=self._should_stop) is Status.OPTIMAL
 
 
 def _sparse(matrix: Triplets) -> csr_array:

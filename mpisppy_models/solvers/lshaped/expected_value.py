@@ -1,8 +1,11 @@
 """The expected-value problem: one scenario with every parameter at its mean. Its optimum is a good start."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mpisppy_models.base.arrays import Floats
+from mpisppy_models.base.errors import Stopped
 from mpisppy_models.lp.builder import LpBuilder
 from mpisppy_models.lp.highs import Status
 from mpisppy_models.problem.blocks import add_first_stage, add_scenarios
@@ -10,7 +13,7 @@ from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.lshaped.master import LOOSE
 
 
-def expected_value_point(problem: Problem, seconds: float) -> Floats | None:
+def expected_value_point(problem: Problem, should_stop: Callable[[], bool]) -> Floats | None:
     """From the linear relaxation. None if that has no optimum in time, or only on a loose bound."""
     builder, average, only = LpBuilder(), problem.expected_value(), np.zeros(1, dtype=int)
     if np.isnan(average.parameters(only)).any():
@@ -21,8 +24,11 @@ def expected_value_point(problem: Problem, seconds: float) -> Floats | None:
     program = builder.program(
         builder.cost, problem.scaling.cost, relaxed=True, primal_feasibility_tolerance=1e-9
     )
-    if program.solve(seconds) is not Status.OPTIMAL:
-        return None
+    try:
+        if program.solve(should_stop=should_stop) is not Status.OPTIMAL:
+            return None
+    except Stopped:
+        return None  # The first pass stops every rank.
     scaled = program.values()[first]
     point = np.clip(scaled * problem.scaling.first, problem.first.lower, problem.first.upper)
     return point if np.abs(scaled).max(initial=0) < LOOSE else None

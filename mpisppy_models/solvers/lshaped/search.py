@@ -69,7 +69,7 @@ def _first_point(run: Run) -> Floats:
     point = None
     if run.strategy.lshaped.expected_value_start:
         best = run.tracker.best
-        point = best.point if best else expected_value_point(run.problem, run.tracker.seconds_left)
+        point = best.point if best else expected_value_point(run.problem, run.tracker.should_stop)
     return run.problem.all_open() if point is None else point
 
 

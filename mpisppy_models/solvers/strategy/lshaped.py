@@ -24,6 +24,7 @@ _POOL_ENTRIES = 400_000  # every solve of the master checks the whole pool
 _LEAST_SIZE_FOR_LEVELS = 500  # rows and columns
 # With `d` columns in the master, a projection costs as much as solving `d**3 / 30` rows and columns of scenarios.
 _PROJECTION_SPEED = 30
+_MOST_PROJECTED_COLUMNS = 500  # about two seconds, in which no stop is heard
 # A first stage that appears in so many rows makes the expected-value LP dense, and nearly as hard as the problem.
 # One scenario is then solved by cuts instead, to about the gap between its optimum and the library's.
 _MOST_LINKS_FOR_AN_LP, _PILOT_GAP = 4000, 0.05
@@ -120,7 +121,7 @@ class LShapedStrategy:
         nodes_per_pass = 2 + int(count**0.75 * problem.recourse.matrix.shape[1] / max(width, 1) / 3)
         return replace(
             textbook,
-            stabilisation=Level if levels and not integers else InOut,
+            stabilisation=Level if levels and not integers and columns <= _MOST_PROJECTED_COLUMNS else InOut,
             pilot_gap=_PILOT_GAP if large and not integers and count > 1 else 0.0,
             cut_per_scenario=settings.cuts == "scenario" or count <= FEW_AGGREGATES,
             aggregates=aggregates,
