@@ -11,11 +11,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from mpisppy_models.base.arrays import Floats, Ints
+from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import SolverError, Stopped
 from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.parallel.communicator import Communicator
-from mpisppy_models.problem.endings import ACCOUNT, CALM, Endings
+from mpisppy_models.problem.endings import ACCOUNT, CALM, Chain, Endings
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.risk_inside import with_risk_inside
 from mpisppy_models.recourse.chain_blocks import accounts_of
@@ -140,18 +140,28 @@ class EndingsEvaluator(Evaluator):
         counted = np.empty((0, width)) if problem.tallies is None else problem.tallies
         tallies, mean, peak = np.zeros((len(probability), len(counted))), np.zeros(width), np.zeros(width)
 
+        counts, calm = _counts(endings.chain), endings.chain.part == CALM
+        in_parts = (counts[:, None] * ~calm * counted).reshape(-1, width).T  # [column, part and tally]
+
         def add_up() -> None:
             for group in _in_pieces(self.share.scenarios, self.strategy.batch):
-                rows = self._row[group]
-                found = (
-                    self._solve(group, problem.parameters(group)).solutions
-                    if self._kept is None
-                    else self._kept[rows]
-                )
-                for some, seen in _as_seen(endings, *endings.of(group), self._calm_shares[rows], found):
-                    tallies[some] = seen @ counted.T
-                    mean[:] += probability[some] @ seen
-                    np.maximum(peak, seen.max(axis=0), out=peak)
+                if self._kept is None:
+                    found = self._solve(group, problem.parameters(group)).solutions
+                else:
+                    found = self._kept[self._row[group]]
+                (own, owner), weight = endings.of(group), np.zeros((len(group), len(counts)))
+                part, in_calm = endings.part[own], found[:, calm]
+                share = self._calm_shares[self._row[group]]
+                tallies[own] = (found @ in_parts).reshape(len(group), len(counts), -1)[owner, part]
+                tallies[own] += share[owner, part, None] * (in_calm @ counted[:, calm].T)[owner]
+                np.add.at(weight, (owner, part), probability[own])
+                mean[:] += ((weight.T @ found) * counts).sum(axis=0) * ~calm
+                mean[calm] += (weight * share).sum(axis=1) @ in_calm
+                ends = np.zeros_like(weight)
+                ends[owner, part] = 1
+                seen = found * (ends @ counts > 0)
+                seen[:, calm] *= share.max(axis=1, keepdims=True)
+                np.maximum(peak, seen.max(axis=0), out=peak)
 
         _on_every_rank(add_up, self.comm)
         costs, tallies, mean = map(self.comm.sum, (self._costs, tallies, mean))
@@ -172,13 +182,14 @@ def ending_solutions(
     """
     endings, _ = _tie_breaking(problem, risk)
     accounts, wanted = accounts_of(endings.chain), np.isin(np.arange(len(endings.scenario)), chosen)
+    chain, counts = endings.chain, _counts(endings.chain)
     for group, parameters, solutions in chain_solutions(problem, risk, point, endings.scenario[chosen]):
-        own, owner = endings.of(group)
-        own, owner, costs = own[wanted[own]], owner[wanted[own]], accounts.unit_costs(parameters)
-        start = 0
-        for some, seen in _as_seen(endings, own, owner, parameters[endings.chain.calm_share].T, solutions):
-            yield some, seen, costs[owner[start : start + len(some)]]
-            start += len(some)
+        (own, owner), costs = endings.of(group), accounts.unit_costs(parameters)
+        for some in _in_pieces(np.flatnonzero(wanted[own]), len(group)):
+            rows, part = owner[some], endings.part[own[some]]
+            seen = solutions[rows] * counts[part]
+            seen[:, chain.part == CALM] *= parameters[chain.calm_share[part], rows][:, None]
+            yield own[some], seen, costs[rows]
 
 
 def chain_solutions(
@@ -198,18 +209,10 @@ def _tie_breaking(problem: Problem, risk: RiskMeasure) -> tuple[Endings, Problem
     return inside.endings, inside
 
 
-def _as_seen(
-    endings: Endings, own: Ints, owner: Ints, calm_shares: Floats, solutions: Floats
-) -> Iterator[tuple[Ints, Floats]]:
-    """What happens in each ending: the parts that it lasts through, its own closing and its share of calm."""
-    chain, size = endings.chain, len(solutions)  # in pieces no larger than the batch
+def _counts(chain: Chain) -> Bools:
+    """[part, column]: what happens if the end follows that part. The calm block counts only by its share."""
     after = np.arange(len(chain.part_cost))[:, None]
-    counts = np.where(chain.at_ending, chain.part == after, chain.part <= after) & (chain.part != ACCOUNT)
-    for start in range(0, len(own), size):
-        some, rows = own[start : start + size], owner[start : start + size]
-        seen = solutions[rows] * counts[endings.part[some]]
-        seen[:, chain.part == CALM] *= calm_shares[rows, endings.part[some], None]
-        yield some, seen
+    return np.where(chain.at_ending, chain.part == after, chain.part <= after) & (chain.part != ACCOUNT)
 
 
 def _on_every_rank(work: Callable[[], T], comm: Communicator) -> list[T]:
