@@ -21,9 +21,7 @@ def with_endings(count: int, of_first: int | None = None) -> Tables:
     """Japan with `count` endings for each disruption, or `of_first` for the first, from a third to twice its days."""
     tables = straitwise.tables("japan")
     rows = tables["scenarios"]
-    event = (
-        rows["crisis"].mask(rows["crisis"] == "", rows["scenario"]) if "crisis" in rows else rows["scenario"]
-    )
+    event = rows["crisis"].mask(rows["crisis"] == "", rows["scenario"])
     endings = []
     for name, own in rows.groupby(event, sort=False):
         days, size = np.average(own["days"], weights=own["probability"]), count

@@ -3,6 +3,7 @@
 import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class Block:
         costs: list[float | Uncertain] = [0.0] * len(self.columns)
         for term, column in enumerate(self._terms.column.tolist()):
             costs[column] = Uncertain(0.0, 1.0, len(self._used) + term)
-        free = {"first_cost": Slots([0.0] * len(problem.first.cost)), "offset": Slots([0.0])}
+        free: dict[str, Any] = {"first_cost": Slots([0.0] * len(problem.first.cost)), "offset": Slots([0.0])}
         self._summing = np.eye(len(accounts.columns))[self._terms.account].T
         self.problem = replace(
             problem,
@@ -131,8 +132,10 @@ class Block:
 
 def _with_own_parameters(recourse: RecourseTemplate) -> tuple[Ints, RecourseTemplate]:
     """The parameters that the template's limits and matrices use, and the template with those numbered afresh."""
-    limits = {name: getattr(recourse, name) for name in ("lower", "upper", "row_lower", "row_upper")}
-    matrices = {"matrix": recourse.matrix, "technology": recourse.technology}
+    limits: dict[str, Any] = {
+        name: getattr(recourse, name) for name in ("lower", "upper", "row_lower", "row_upper")
+    }
+    matrices: dict[str, Any] = {"matrix": recourse.matrix, "technology": recourse.technology}
     every = [*limits.values(), *(matrix.values for matrix in matrices.values())]
     used = np.unique(np.concatenate([slots.parameter for slots in every]))
 

@@ -7,13 +7,13 @@ takes a pass. A pass solves again only the scenarios with an ending whose cost V
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import SolverError, Stopped
-from mpisppy_models.objective.risk import RiskMeasure
+from mpisppy_models.objective.risk import Risk, RiskMeasure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.endings import ACCOUNT, CALM, Chain, Endings
 from mpisppy_models.problem.problem import Problem
@@ -46,7 +46,7 @@ class EndingsEvaluator(Evaluator):
     ) -> None:
         self._given = problem
         self._endings, inside = _tie_breaking(problem, risk)
-        super().__init__(inside, self._endings.risk or risk, comm, should_stop, strategy)
+        super().__init__(inside, cast(Risk, self._endings.risk), comm, should_stop, strategy)
 
     def run(self, point: Floats, *_: object, **__: object) -> Pass:
         """The last entry of `point` is only a first guess of VaR."""

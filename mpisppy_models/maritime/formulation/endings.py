@@ -1,6 +1,6 @@
 """The costs of a crisis's endings, and the risk measure over them. `problem.endings` has the formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from mpisppy_models.problem.stages import RecourseTemplate
 def add_accounts(
     model: pyo.ConcreteModel,
     numbers: EndingNumbers,
-    costs: dict[str, Sequence[Any]],
+    costs: Mapping[str, Sequence[Any]],
     least_cost: float | None,
 ) -> Any:
     """Returns the crisis's term of the objective. `costs` has the expressions for the first three `ACCOUNTS`."""

@@ -184,8 +184,9 @@ class Extender:
                 f"{what} is not linear, and only linear models can be solved exactly. Rewrite it without "
                 "products, powers or functions of variables."
             )
-        for variable in form.linear_vars if part is not None and self._has_endings else ():
-            if id(variable) not in self._first and not variable.name.startswith(f"{part.name}."):
+        own = "" if part is None else f"{part.name}."
+        for variable in form.linear_vars if self._has_endings else ():
+            if id(variable) not in self._first and not variable.name.startswith(own):
                 raise self._error(
                     f"{what} uses {variable.name}, which is neither of its own part nor of the first stage. A "
                     "crisis may end between any two parts, so keep each part's rows to itself."

@@ -49,7 +49,7 @@ def build_scenario(data: ScenarioData, event: int) -> pyo.ConcreteModel:
     """
     model, network, count = pyo.ConcreteModel(), data.network, data.parts.count
     values, endings = uncertain_numbers(model, data, event), data.parts.has_endings
-    extender = data.extension and Extender(data.extension, data.tables, endings)
+    extender = Extender(data.extension, data.tables, endings) if data.extension else None
     _add_first_stage(model, data, extender)
 
     # Stock starts at W, and passes from part to part.

@@ -72,7 +72,7 @@ def _mixed_capacities(corridors: Table, network: Network) -> list[str]:
 def _idle_columns(tables: Mapping[str, Table], network: Network, library: Library) -> list[str]:
     """Columns that change nothing without another."""
     sites, factors = tables["node_commodities"], tables["scenario_commodities"]
-    priced = network.price.any(axis=0)
+    priced = network.price.sum(axis=0) > 0
     priced[library.node_overrides.commodity[library.node_overrides.price > 0]] = True
     unpriced = ~np.append(priced, priced.any())[factors.positions["commodity"]]  # The last stands for all.
     return [

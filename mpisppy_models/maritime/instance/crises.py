@@ -104,12 +104,14 @@ def _scenario_positions(table: Table, scenarios: Table) -> Ints:
     """[row of `table`]: the row of `scenarios` that it names, or -1."""
     own, used = scenarios.names["scenario"], table.names["scenario"]
     first_row = np.append(np.unique(own.codes, return_index=True)[1], -1)
-    return first_row[pd.Index(own.values, dtype=object).get_indexer(used.values)][used.codes]
+    return first_row[pd.Index(own.values, dtype=object).get_indexer(pd.Index(used.values, dtype=object))][
+        used.codes
+    ]
 
 
 def _for_each_ending(table: Table, scenarios: Table) -> Table:
     (names, crisis), used = crises_of(scenarios), table.names["scenario"]
-    named = pd.Index(names, dtype=object).get_indexer(used.values)[used.codes]
+    named = pd.Index(names, dtype=object).get_indexer(pd.Index(used.values, dtype=object))[used.codes]
     position = _scenario_positions(table, scenarios)
     # A name of both a crisis and one of its endings means the ending, if its fellows have rows of their own.
     listed_singly = crisis[position[(position >= 0) & (named < 0)]]
@@ -169,7 +171,7 @@ def _unlike_families(scenarios: Table) -> list[str]:
 
 def _row_hashes(table: Table) -> np.ndarray:
     """Equal for rows that say the same of their scenarios, and 0 for a row that changes nothing."""
-    columns = {name: column + 0.0 for name, column in table.numbers.items()}
+    columns: dict[str, np.ndarray] = {name: column + 0.0 for name, column in table.numbers.items()}
     idle: Bools = np.all(
         [np.isclose(columns[c.name], c.fill, 0, 0, True) for c in table.schema.columns if c.name in columns],
         axis=0,
@@ -208,7 +210,7 @@ def _unlike_rows(table: Table, scenarios: Table) -> list[str]:
         has, lacks = (quoted(names["scenario"][s]) for s in (pair if position[row] == ending else pair[::-1]))
         crisis = quoted(names["crisis"][ending])
         return (
-            f"{table.at(row)}: this row applies to {has}, and {lacks}, another ending of the crisis {crisis}, has "
+            f"{table.at(int(row))}: this row applies to {has}, and {lacks}, another ending of the crisis {crisis}, has "
             f"none like it. {_ONLY}. Write {crisis} in the scenario column, once for all its endings, or give "
             "the scenario a crisis of its own."
         )

@@ -24,5 +24,5 @@ def by_event(instance: Instance, exposure: Exposure) -> Exposure:
     library = instance.library
     if not library.has_crises:
         return exposure
-    share = np.bincount(library.events, exposure.share)
+    share = np.bincount(library.events, exposure.share).astype(float)
     return replace(exposure, family=exposure.family[library.first_scenarios], share=share)

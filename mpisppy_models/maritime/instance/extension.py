@@ -44,7 +44,8 @@ def load_extension(source: ExtensionSource) -> Extension:
     elif isinstance(source, Mapping):
         hooks = _checked("given", source)
     else:
-        functions = [f for f in source if f is not None] if isinstance(source, Iterable) else [source]
+        given: Any = source if isinstance(source, Iterable) else [source]
+        functions = [function for function in given if function is not None]
         hooks = _checked("given", {_role_of(function): function for function in functions})
         if len(hooks) < len(functions):
             raise InputError(f"Two of the extension's functions have one role. Give one each: {_SIGNATURES}.")

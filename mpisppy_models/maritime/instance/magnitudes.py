@@ -20,9 +20,10 @@ def wide_ranges(instance: Instance) -> list[str]:
     cells: dict[str, list[Named]] = {"costs": [], "quantities": [], "factors": [(1.0, "the factor of calm")]}
     for name, table in LazyTables(instance).items():
         for kind, columns in _KINDS.items():
-            for column in table.columns.intersection(columns):
-                sized = table[column][(table[column] > 0) & (table[column] < np.inf)]
-                for row in (sized.idxmin(), sized.idxmax()) if len(sized) else ():
-                    key = ", ".join(f"'{table[k][row]}'" for k in TABLES[name].key if table[k][row])
-                    cells[kind].append((float(sized[row]), f"the {column} of {key} in {name}"))
+            for column in (column for column in columns if column in table):
+                values = table[column].to_numpy(float)
+                sized = np.flatnonzero((values > 0) & (values < np.inf))
+                for row in sized[[values[sized].argmin(), values[sized].argmax()]] if len(sized) else ():
+                    key = ", ".join(f"'{cell}'" for k in TABLES[name].key if (cell := table[k].iloc[row]))
+                    cells[kind].append((float(values[row]), f"the {column} of {key} in {name}"))
     return [sentence for kind, found in cells.items() for sentence in far_apart(kind, found)]

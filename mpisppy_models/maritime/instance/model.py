@@ -211,7 +211,10 @@ class Library(_ReadOnly):
 
     @cached_property
     def event_probability(self) -> Floats:
-        return np.bincount(self.events, self.probability) if self.has_crises else self.probability
+        """[event]: the sum over its endings."""
+        return (
+            np.bincount(self.events, self.probability).astype(float) if self.has_crises else self.probability
+        )
 
     def event_name(self, event: int) -> str:
         """The name of the crisis, or of the lone scenario."""

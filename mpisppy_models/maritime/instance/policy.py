@@ -1,5 +1,7 @@
 """The limits on a plan itself: which contradict each other, and which a given plan breaks."""
 
+from typing import Any
+
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats
@@ -25,7 +27,7 @@ def contradictions(network: Network) -> list[str]:
         for c in np.flatnonzero(_exceeds(cover, storage.sum(axis=0)))
     ]
     held = least.sum(axis=0)
-    costs = {
+    costs: dict[str, Any] = {
         "the arcs whose status is contracted": network.activation_cost @ network.contracted,
         "min_stock": network.holding_cost @ np.where(held >= cover, held, 0),
         "the cover that min_cover_days requires": network.holding_cost @ np.where(held >= cover, 0, cover),
