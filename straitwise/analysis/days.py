@@ -77,7 +77,7 @@ def day_fields(
     crisis = np.full(len(instance.days), NO_CRISIS) if library.crisis is None else library.crisis
     endings = outcome.detailed[crisis[outcome.detailed] != NO_CRISIS]
     onsets = find_onsets(outcome, outcome.evaluation, allowance, np.union1d(endings, worst))
-    fields = (
+    fields: dict[str, Any] = (
         known | {"period_days": float(instance.network.period_days)} | _onset_tables(outcome, onsets, known)
     )
     if outcome.stock.any():

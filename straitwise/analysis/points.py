@@ -93,9 +93,8 @@ class Points:
     ) -> Floats:
         """The table's quantities by [node, commodity]. Adds a problem for each that is unknown or above `most`."""
         network, values = self.network, np.zeros(most.shape)
-        for (node, commodity), quantity in (
-            table.groupby(["node", "commodity"], sort=False)["quantity"].sum().items()
-        ):
+        totals = table.groupby(["node", "commodity"], sort=False, as_index=False).sum()
+        for node, commodity, quantity in totals.itertuples(index=False):
             known = ((node, network.nodes), (commodity, network.commodities))
             if unknown := [(name, names) for name, names in known if name not in names]:
                 problems += [
@@ -124,7 +123,7 @@ class Points:
         matrix, fixed = np.zeros((len(first.row_lower), len(point))), point.copy()
         np.add.at(matrix, (first.matrix.row, first.matrix.column), first.matrix.value)
         rows, one, fixed[free] = matrix[:, free].any(axis=1), np.eye(len(free)), 0
-        own, rest = matrix[np.ix_(rows, free)], matrix[rows] @ fixed
+        own, rest = matrix[rows][:, free], matrix[rows] @ fixed
         # The variables, and then how far each moves.
         found = milp(
             np.repeat([0.0, 1.0], len(free)),

@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, console: Console) -> int:
-    given = options.keywords(arguments, instance=None) | {"stock": _quantities(arguments.stock or [])}
+    given = options.keywords(arguments, instance=None)
+    given["stock"] = _quantities(arguments.stock or [])
     response = respond(**given, comm=console.comm.mpi)
     console.say(response)
     console.note(notice for notice in response.notices if notice not in response.warnings)

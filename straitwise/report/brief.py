@@ -135,8 +135,9 @@ def _what_it_buys(result: Result, findings: OtherFindings) -> Section:
 
 def _cover(result: Result, findings: OtherFindings) -> Table:
     table, today = result.commodities.set_index("commodity"), result.today
+    cover_today = table.get("days_of_cover_today", pd.Series())
     rows = [
-        [f"Days of {name} in stock", amount(table.get("days_of_cover_today", {}).get(name)), amount(days)]
+        [f"Days of {name} in stock", amount(cover_today.get(name)), amount(days)]
         for name, days in list(result.days_of_cover.items())[:4]
     ]
     if iea := iea_cover(result):

@@ -1,7 +1,7 @@
 """Charts of a result. Each is half a page wide, which also suits a phone and a journal's column."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ _PALE_BLUE, _PALE_RED = "#86b9dd", "#eb9c62"  # the lines for VaR and CVaR show 
 
 
 class Risk(NamedTuple):
+    """The three figures that are marked on a chart of scenario costs."""
+
     mean: float
     var: float
     cvar: float
@@ -171,7 +173,7 @@ def stock_by_day(lines: pd.DataFrame, onsets: pd.DataFrame, units: Mapping[str, 
             # Lines often coincide, so each is thinner than the one beneath it.
             number = scenarios.index(scenario)
             colour, thickness = PALETTE[number % len(PALETTE)], max(3.6 - 0.75 * number, 1)
-            style = {
+            style: dict[str, Any] = {
                 "color": colour,
                 "lw": thickness,
                 "ms": thickness + 2,

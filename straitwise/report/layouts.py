@@ -21,6 +21,8 @@ _BOWS, _CLEARANCE = (0, 0.025, -0.025, 0.05, -0.05), 0.04  # as shares of a sche
 
 @dataclass(frozen=True)
 class Layout:
+    """Where each node and arc is drawn, and the box that holds them."""
+
     nodes: dict[str, Floats]
     courses: dict[str, Floats]  # a row of NaN breaks a course that leaves one edge of the map for the other
     box: Box

@@ -22,7 +22,7 @@ def maritime_parts(
     """The decision, the schedule, the limits, the routes and the stock."""
     title = f"Routes and stock for {short_name(result.instance)}"
     if result.plan is None:
-        why = [
+        why: list[Block] = [
             p if isinstance(p, str) else table_of(p, file="result.json")
             for p in wording.infeasibility(result)
         ]

@@ -21,8 +21,9 @@ class Network:
 
     def __init__(self, result: Result) -> None:
         self.unit, routes = wording.common_unit(result), result.routes[result.routes["active"]]
-        self._weight, self.measure = _weights(result) if self.unit is None else (None, "")
+        self._weight, self.measure = pd.Series(1.0, result.commodities["commodity"]), ""
         if self.unit is None:
+            self._weight, self.measure = _weights(result)
             totals = self.totals(result.cargo.rename(columns={"expected_flow": "quantity"}), "arc")
             routes = routes.assign(expected_flow=routes["arc"].map(totals).astype(float).fillna(0.0))
         self.routes = routes
@@ -39,7 +40,7 @@ class Network:
 
     def totals(self, table: pd.DataFrame, key: str) -> dict[str, float]:
         """Over commodities, in the measure that the drawings use."""
-        weights = 1.0 if self._weight is None else self._weight.reindex(table["commodity"]).to_numpy(float)
+        weights = self._weight.reindex(table["commodity"]).to_numpy(float)
         sums = (table["quantity"].astype(float) * weights).groupby(table[key]).sum()
         return {str(name): float(total) for name, total in sums.items()}
 

@@ -16,7 +16,7 @@ from straitwise.presentation.formatting import (
     share,
 )
 from straitwise.results.fields import ResultFields
-from straitwise.results.wording import action, chances, full_tanks, held, money, of, outlay, period
+from straitwise.results.wording import action, chances, full_tanks, held, money, of, outlay, period, rows_in
 
 _LIMITS = {
     "budget": "the budget of {level}",
@@ -90,7 +90,7 @@ def the_advice(result: ResultFields) -> str:
         arcs = changes["arc"][changes["action"] == verb].tolist()
         many = f"{counted(len(arcs), more)}, above all {''.join(arcs[:1])}"
         parts += [f"{verb} {listed(arcs) if len(arcs) <= 2 else many}"] * bool(arcs)
-    parts += [change(result, row) for row in changes[changes["arc"] == ""].itertuples()]
+    parts += [change(result, row) for row in rows_in(changes[changes["arc"] == ""])]
     if (changes["commodity"] == "").all() and len(held(result)):
         parts.append("keep the stock as it is")
     text = "; ".join(parts[:6]) + f"; and {len(parts) - 6} more" * (len(parts) > 6)
@@ -153,7 +153,7 @@ def gain_table(result: ResultFields) -> pd.DataFrame:
     net, paid = np.array(gains(result)), result.changes["cost"].sum()
     avoided = np.array([today["shortage_avoided"], today["shortage_avoided_in_tail"]])
     traded = net + paid - avoided
-    rows = {
+    rows: dict[str, Any] = {
         "Shortage avoided": avoided,
         "Trading on prices": np.where(abs(traded) > 1e-9 * abs(today["objective"]), traded, 0.0),
         "Cost of the changes": (-paid, -paid),
@@ -166,7 +166,7 @@ def insurance(result: ResultFields, most: int = 3) -> list[str]:
     """A sentence for each addition that the stated odds do not justify, but that would save much for little."""
     table, sentences = result.insurance, []
     cheap = table[(table["saving"] > table["cost"]) & (table["odds_factor"] <= _WILDEST_ODDS)]
-    for row in cheap.head(most).itertuples():
+    for row in rows_in(cheap.head(most)):
         more = f"Holding another {of(result, row.quantity, row.commodity)}"
         what = f"Contracting {row.arc}" if row.arc else more
         what += " in new storage" * row.action.startswith("build")
@@ -203,7 +203,7 @@ def today_notes(result: ResultFields) -> list[str]:
     if optional["worth"].isna().any():
         notes.append("Time ran out before every change was evaluated.")
     # Two changes that back each other up may each lose, and yet not both be spared. So only the worst is named.
-    for row in optional[optional["worth"] < 0].nsmallest(1, "worth").itertuples():
+    for row in rows_in(optional[optional["worth"] < 0].nsmallest(1, "worth")):
         notes.append(
             f"The plan would be {money(result, -row.worth)} better if it did not {change(result, row)}."
         )
@@ -248,9 +248,7 @@ def today_table(result: ResultFields) -> pd.DataFrame:
 def changes_table(result: ResultFields) -> pd.DataFrame:
     """Each change in words, with its cost and its worth."""
     changes = result.changes
-    names = [
-        change(result, row, f" at {listed(row.nodes.split('|'), most=3)}") for row in changes.itertuples()
-    ]
+    names = [change(result, row, f" at {listed(row.nodes.split('|'), most=3)}") for row in rows_in(changes)]
     table = changes.assign(change=names)[["change", "cost", "saving", "worth", "worth_alone", "needed_for"]]
     table = table.rename(columns={"cost": "costs", "saving": "saves"})
     # What a limit demands is no choice of the plan's. The limit's own cost says what it loses.
@@ -266,16 +264,16 @@ def limits(result: ResultFields) -> str:
     """Which policy limits bind, and what they cost."""
     table = result.limits
     binding, unknown = table[table["binds"] == "yes"], table[table["binds"] == "unknown"]
-    costs = [f"{amount(row.cost)} for {_limit(row)}" for row in binding.itertuples()]
+    costs = [f"{amount(row.cost)} for {_limit(row)}" for row in rows_in(binding)]
     none = f"No policy limit binds{', apart from storage' * ('binds' in full_tanks(result))}."
     sentences = [none] * (unknown.empty and binding.empty)
     if len(costs) == 1:
-        limit, cost = _limit(next(binding.itertuples())), money(result, binding["cost"].iloc[0])
+        limit, cost = _limit(next(rows_in(binding))), money(result, binding["cost"].iloc[0])
         sentences.append(f"One limit binds: {limit} costs {cost} {period(result)}.")
     elif costs:
         unit = f"in {result.currency} " * bool(result.currency) + period(result)
         sentences.append(f"{len(costs)} limits bind, and cost, {unit}: {listed(costs, most=4)}.")
-    if unsettled := [_limit(row) for row in unknown.itertuples()]:
+    if unsettled := [_limit(row) for row in rows_in(unknown)]:
         sentences.append(f"The cost of {listed(unsettled, most=3)} is not settled.")
     return " ".join(sentences)
 
@@ -292,6 +290,6 @@ def limits_table(result: ResultFields) -> pd.DataFrame:
 
     rows = [
         (f"{_limit(row)} ({row.limit})", row.binds, cost(row), row.without_it)
-        for row in result.limits.itertuples()
+        for row in rows_in(result.limits)
     ]
     return pd.DataFrame(rows, columns=["limit", "binds", "costs", "without it, one would"])

@@ -84,14 +84,12 @@ class Plan:
 
 
 def _is_number(value: Any) -> bool:
-    return (
-        isinstance(value, int | float | np.number) and not isinstance(value, bool) and abs(value) < math.inf
-    )
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _by_site(name: str, given: SiteRows) -> pd.DataFrame:
-    rows = given.to_dict("records") if isinstance(given, pd.DataFrame) else given
-    rows, problems = list(rows) if isinstance(rows, Iterable) else [rows], []
+    records: Any = given.to_dict("records") if isinstance(given, pd.DataFrame) else given
+    rows, problems = list(records) if isinstance(records, Iterable) else [records], []
     for number, row in enumerate(rows, 1):
         if not isinstance(row, Mapping) or any(row.get(key) is None for key in STOCK_COLUMNS):
             problems.append(f"{name}, row {number}: give a node, a commodity and a quantity.")

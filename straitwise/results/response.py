@@ -13,6 +13,7 @@ from straitwise.results.fields import DRAWDOWN_COLUMNS
 from straitwise.results.plan import Plan
 from straitwise.results.result import plan_keys
 from straitwise.results.text import paragraphs, section
+from straitwise.results.wording import rows_in
 
 ENDINGS = "The endings that are still possible, and their costs from today on"
 
@@ -84,7 +85,7 @@ def title_of(response: Response) -> str:
 def what_to_do_now(response: Response) -> str:
     """The first step of each commodity's schedule."""
     sentences = []
-    for row in schedule_wording.steps(response, response.crisis).drop_duplicates("commodity").itertuples():
+    for row in rows_in(schedule_wording.steps(response, response.crisis).drop_duplicates("commodity")):
         unit, steps = response.units.get(row.commodity, ""), []
         for verb, rate, rest in (
             ("draw", row.drawn_per_day, " from stock"),

@@ -81,7 +81,7 @@ class Result(ResultFields):
         by = [of(self, size, str(name)) for name, size in changed.items() if round(size, 2)]
         stock = f"differs by {plain(listed(by))}" if by else "is the same"
         built = [plan.built["quantity"].sum() for plan in plans]
-        stock += ", and it builds other storage" * (not np.isclose(*built, rtol=1e-3))
+        stock += ", and it builds other storage" * (not np.isclose(built[0], built[1], rtol=1e-3))
         return columns, f"{plain(' and '.join(changes)) or 'contracts the same routes'}; its stock {stock}"
 
     def __str__(self) -> str:

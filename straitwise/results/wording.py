@@ -1,6 +1,8 @@
 """The sentences and tables in which both the text and the report give a plan."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,10 @@ TIMING = (
     "begins on the last day on which the disruption could end without any: stock is drawn first, as fast as it is "
     "allowed and the routes can carry it. Its depth is the largest share of a day's demand that goes unmet."
 )
+
+
+def rows_in(table: pd.DataFrame) -> Iterator[Any]:
+    return iter(table.itertuples())
 
 
 def money(result: ResultFields, value: float | None) -> str:
@@ -141,8 +147,8 @@ def reliance(result: ResultFields) -> str:
         return ""
     parts = []
     for name, rows in list(table.groupby("commodity"))[:6]:
-        top = enumerate(rows[["corridor", "share"]].to_numpy()[:_MOST_CORRIDORS])
-        passes = [f"{share(part)} {'passes ' * (i == 0)}“{corridor}”" for i, (corridor, part) in top]
+        busiest = enumerate(rows[["corridor", "share"]].to_numpy()[:_MOST_CORRIDORS])
+        passes = [f"{share(part)} {'passes ' * (i == 0)}“{corridor}”" for i, (corridor, part) in busiest]
         parts.append(f"Of the {name} shipped, {listed(passes)}.")
     if common_unit(result) is not None and flows["commodity"].nunique() > 1:
         top = corridor_shares(flows.assign(commodity=""), result.routes).head(1)
