@@ -70,6 +70,7 @@ def _mark_risk(axes: Axes, risk: Risk) -> None:
 
 
 def scenario_costs(scenarios: pd.DataFrame, risk: Risk) -> Figure:
+    """A bar for each scenario, or a histogram if there are many."""
     scenarios = scenarios.sort_values("cost", kind="stable")
     cost, chance = scenarios["cost"].to_numpy(float), scenarios["probability"].to_numpy(float)
     if len(scenarios) <= MOST_BARS:
@@ -97,6 +98,7 @@ def scenario_costs(scenarios: pd.DataFrame, risk: Risk) -> Figure:
 
 
 def exceedance(scenarios: pd.DataFrame, risk: Risk) -> Figure:
+    """For each cost, the chance of a higher one."""
     scenarios = scenarios.sort_values("cost")
     cost = scenarios["cost"].to_numpy(float)
     above = (1 - scenarios["probability"].to_numpy(float).cumsum()).clip(0, 1)

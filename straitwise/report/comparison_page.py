@@ -37,6 +37,7 @@ _BOUNDS = {
 def comparison_page(
     folder: Path, gallery: Gallery, calm: str | None, disruption: str | None, with_plan: bool
 ) -> Page:
+    """The methods' bounds and times; and `with_plan`, the page of the best plan among them."""
     table = _read_table(folder)
     results = {method: read_result(inside(folder, method)) for method in table["method"]}
     comparison = Comparison(results)

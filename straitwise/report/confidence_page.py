@@ -35,6 +35,7 @@ _TABLES = {
 
 
 def read_confidence(folder: Path) -> Confidence:
+    """What `confidence` wrote, once every value that a page relies on has been checked."""
     path = folder / CONFIDENCE_FILE
     defaults = {field.name: field.default for field in fields(Confidence) if field.default is not MISSING}
     record = defaults | read_summary(inside(folder, CONFIDENCE_FILE))

@@ -15,6 +15,7 @@ _MOST_OPEN_ROWS = 25
 
 
 def model_parts(result: ModelResult, calm: str | None, disruption: str | None) -> OwnParts:
+    """The objective, and the first-stage variables that are not 0."""
     if (calm, disruption) != (None, None):
         raise InputError(
             f"The result of {result.name} holds no flows for --calm or --disruption. Leave them out."

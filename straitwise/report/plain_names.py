@@ -87,7 +87,7 @@ class PlainNames:
 
     def in_text(self, text: str) -> str:
         """Replaces the names that are quoted, or that have an underscore."""
-        pattern = r"(?<=['“])[\w-]+(?=['”])|\b\w+_\w+\b"
+        pattern = r"(?<=['“])[\w-]+(?=['”])|\b\w+_\w+\b(?!\.\w)"  # A file keeps its name.
         return re.sub(pattern, lambda match: self._every.get(match[0], match[0].replace("_", " ")), text)
 
     def _in_table(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -118,5 +118,6 @@ class PlainNames:
             **changed,
             plan=Plan(arcs, self._in_table(plan.stock), self._in_table(plan.built), plan.added),
             instance=_in_words(short_name(result.instance).removesuffix(".xlsx").replace("-", "_")),
+            basis=self.in_text(result.basis),
             warnings=list(map(self.in_text, result.warnings)),
         )

@@ -22,6 +22,7 @@ _AMOUNTS = {"objective": "cost", "lower_bound": "lower bound", "gap": "gap", "se
 
 
 def sweep_page(folder: Path, gallery: Gallery) -> Page:
+    """The advice for each instance, and then the table and plots of the runs."""
     runs = read_frame(folder, TABLE_FILE, _TEXT_COLUMNS, [*_TEXT_COLUMNS, *AXES, *_AMOUNTS])
     if runs.empty:
         raise InputError(f"{folder / TABLE_FILE} has no rows. {RESTORE}")

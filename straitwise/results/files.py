@@ -67,6 +67,7 @@ def summary_path(folder: Folder) -> Path:
 
 
 def read_summary(folder: Folder) -> dict[str, Any]:
+    """The content of `result.json`, given its folder or the file itself."""
     path = summary_path(folder)
     remedy = "Give the folder that `straitwise solve --out` wrote."
     try:

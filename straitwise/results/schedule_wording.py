@@ -106,6 +106,7 @@ def odds_of(result: ResultFields, crisis: str) -> str:
 
 
 def worth_of_foresight(result: ResultFields) -> str:
+    """What it would be worth to know the length of each crisis. Empty if that was not worked out."""
     if not (found := result.foresight):
         return ""
     opening = "Knowing on its first day how long each crisis will last would be worth"
