@@ -36,8 +36,10 @@ def solve_extensive_form(run: Run, may_run: threading.Event | None = None) -> No
 
 def whole_equivalent(problem: Problem, tracker: Tracker) -> Equivalent | None:
     """The model of all scenarios, or None if one of them is infeasible whatever the plan."""
-    ranges = proven_ranges(problem, tracker, Communicator.alone(), tight=problem.exposure.row_delta.any())
-    return ranges and Equivalent(problem, ranges, np.arange(problem.n_scenarios), 1.0)
+    ranges = proven_ranges(
+        problem, tracker, Communicator.alone(), tight=bool(problem.exposure.row_delta.any())
+    )
+    return None if ranges is None else Equivalent(problem, ranges, np.arange(problem.n_scenarios), 1.0)
 
 
 class _ExtensiveForm:

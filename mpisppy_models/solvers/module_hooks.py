@@ -35,7 +35,11 @@ def extension_arguments(run: Run) -> dict[str, Any]:
     """Calls the module's callback. Returns the `extensions` and `extension_kwargs` that it gives the hub."""
     if run.problem.hooks is None:
         return {"extensions": None, "extension_kwargs": None}
-    options = {"solver_options_layers": [], "iter0_solver_options": {}, "iterk_solver_options": {}}
+    options: dict[str, Any] = {
+        "solver_options_layers": [],
+        "iter0_solver_options": {},
+        "iterk_solver_options": {},
+    }
     optimiser: dict[str, Any] = {
         "options": options,
         "all_scenario_names": run.problem.names,
@@ -43,7 +47,12 @@ def extension_arguments(run: Run) -> dict[str, Any]:
         "scenario_creator_kwargs": {},
         **dict.fromkeys(("extensions", "extension_kwargs", "rho_setter", "ph_converger")),
     }
-    hub = {"hub_class": None, "hub_kwargs": {"options": {}}, "opt_class": None, "opt_kwargs": optimiser}
+    hub: dict[str, Any] = {
+        "hub_class": None,
+        "hub_kwargs": {"options": {}},
+        "opt_class": None,
+        "opt_kwargs": optimiser,
+    }
     spokes, untouched = list[Any](), repr(hub)
     try:
         run.problem.hooks(hub, spokes)

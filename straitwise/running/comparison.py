@@ -163,7 +163,9 @@ def _origins(trace: pd.DataFrame, value: str, cylinder: str, noun: str) -> str:
         return ""
     steps = trace.dropna(subset=value).drop_duplicates(value).groupby(cylinder, sort=False)[value]
     return " and ".join(
-        f"{counted(len(own), noun)} from the {name} (best {own.iloc[-1]:,.7g})" for name, own in steps if name
+        f"{counted(len(own), noun)} from the {name!s} (best {own.iloc[-1]:,.7g})"
+        for name, own in steps
+        if name
     )
 
 

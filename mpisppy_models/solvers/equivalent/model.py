@@ -152,7 +152,7 @@ class Equivalent:
             add(which, row, self._delta)
         # Without both ends of a range, the terms' floors alone still give a valid, looser, estimate.
         losses = np.minimum(self._delta, 0)
-        add(~usable.all(axis=0), ProductRow(-losses @ floors, self._delta @ floors, 1.0), losses)
+        add(~(usable[0] & usable[1]), ProductRow(-losses @ floors, self._delta @ floors, 1.0), losses)
 
 
 def _largest_rise(delta: Floats, room: Floats, probability: Floats, slack: float) -> Floats:

@@ -8,6 +8,7 @@ Lagrangian bound itself where there is no rank for that spoke.
 
 import contextlib
 import sys
+from functools import partial
 from itertools import takewhile
 from typing import Any
 
@@ -65,7 +66,7 @@ def _spin(run: Run, scenarios: ExtendedScenarios) -> bool:
         if problem.hooks and len(set(problem.names)) == count
         else [f"scen{i}" for i in range(count)]
     )
-    built, number = {}, {name: i for i, name in enumerate(names)}
+    built, number = dict[str, pyo.ConcreteModel](), {name: i for i, name in enumerate(names)}
 
     def create(name: str, **_: Any) -> pyo.ConcreteModel:
         model = without_old_objective(built.pop(name, None) or scenarios.create(number[name]))
@@ -82,7 +83,7 @@ def _spin(run: Run, scenarios: ExtendedScenarios) -> bool:
     # mpi-sppy's L-shaped hub takes no extensions, so there they are called as in our own hubs.
     with contextlib.nullcontext() if hedges else following(run, extension_arguments(run)):
         if hedges and problem.hooks is not None:
-            comm.agreed(lambda: problem.hooks(hub, spokes))
+            comm.agreed(partial(problem.hooks, hub, spokes))
             _take_older_options(hub, *spokes)
         if len(spokes) >= comm.size:
             raise InputError(

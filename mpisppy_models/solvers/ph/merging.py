@@ -51,7 +51,7 @@ def merge_bundles(setup: Setup, hedge: Callable[[Setup], None]) -> None:
         plans.consider(found.points, setup.bundles.weight)
         check()
         if seconds > setup.strategy.merge_until * quickest:
-            hedge(replace(setup, known_plan=plans.best and plans.best.point))
+            hedge(replace(setup, known_plan=plans.best.point if plans.best else None))
             check()
             plans.adopt(*comm.broadcast((tracker.objective, tracker.best and tracker.best.point)))
         fewer, quickest = (

@@ -38,12 +38,13 @@ class Plans(PlanSearch):
         self._setup, self._first, self._announce = setup, setup.problem.first, announce
         self._comm, self._should_stop, self._adopted = comm, should_stop, b""
         self._kept: list[tuple[float, Floats, Floats]] = []  # objective, point, scenario costs
-        self._flips: Iterator[None] = iter(())
+        self._flips: Iterator[bool] = iter(())
 
     @property
     def start(self) -> Floats | None:
         """The best plan with its VaR, for a MIP to start from."""
-        return self.best and np.append(self.best.point, self._var(self.best.point, self.best.costs))
+        best = self.best
+        return None if best is None else np.append(best.point, self._var(best.point, best.costs))
 
     def seed(self) -> None:
         """Tries the plan that is known already, and the one that leaves the scenarios most options."""
@@ -95,7 +96,7 @@ class Plans(PlanSearch):
     def improve(self, share: float = 1.0) -> bool:
         """Flips binaries of the best plan, for this share of a round's budget. False if none is left to try."""
         budget = math.ceil(share * self._setup.strategy.flips)
-        return budget > 0 and all(next(self._flips, False) is None for _ in range(budget))
+        return budget > 0 and all(next(self._flips, None) is not None for _ in range(budget))
 
     def _search_box(self, centre: Floats, spread: Floats) -> None:
         """Solves the whole problem with the plan's binaries fixed, and the rest near it. Each rank tries one size."""

@@ -9,13 +9,15 @@ import numpy as np
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.base.errors import Stopped
 from mpisppy_models.parallel.communicator import Communicator
+from mpisppy_models.problem.problem import Problem
 from mpisppy_models.solvers.equivalent.ranges import Ranges
 from mpisppy_models.solvers.ph.bundles import Bundles
 from mpisppy_models.solvers.ph.decomposition import DecomposedBundle
 from mpisppy_models.solvers.ph.proximal import Proximal
 from mpisppy_models.solvers.ph.subproblem import BundleSolution, Subproblem
 from mpisppy_models.solvers.run import Run
-from mpisppy_models.solvers.tracker import MethodState
+from mpisppy_models.solvers.strategy.hedging import HedgingStrategy
+from mpisppy_models.solvers.tracker import MethodState, Tracker
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,17 @@ class Setup:
     resumed: MethodState  # empty for a fresh start
     rho: Floats | None  # the model's own, with NaN where it has none
 
-    problem = property(lambda self: self.run.problem)
-    tracker = property(lambda self: self.run.tracker)
-    strategy = property(lambda self: self.run.strategy.hedging)
+    @property
+    def problem(self) -> Problem:
+        return self.run.problem
+
+    @property
+    def tracker(self) -> Tracker:
+        return self.run.tracker
+
+    @property
+    def strategy(self) -> HedgingStrategy:
+        return self.run.strategy.hedging
 
     def subproblem(self, bundle: int) -> Subproblem | DecomposedBundle:
         self.tracker.pulse()
