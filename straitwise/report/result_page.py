@@ -109,7 +109,7 @@ def _risk(result: Result | ModelResult, gallery: Gallery) -> list[Block]:
     unlike = ["shortage_quantity", "rationed_quantity", "beyond_tiers_quantity"] * (
         len(set(getattr(result, "units", {}).values())) > 1
     )
-    same = ["family"] * table["family"].equals(table["scenario"])
+    same = ["crisis", "family"] * ("crisis" in table or table["family"].equals(table["scenario"]))
     table = table.drop(columns=["baseline_probability", "detailed", *unlike, *same], errors="ignore")
     table = table.rename(columns={"probability": "chance", "cost": noun})
     formats = {"chance": share, "shortage_depth": share}
