@@ -64,7 +64,7 @@ class Level(InOut):
     Where the projection fails, it takes an in-out step.
     """
 
-    SHARE = 0.5
+    SHARE = 0.4  # A larger one takes longer steps, and a smaller one more of them.
 
     def __init__(self, centre: Floats) -> None:
         super().__init__(centre)

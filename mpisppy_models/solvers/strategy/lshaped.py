@@ -27,7 +27,7 @@ _PROJECTION_SPEED = 30
 _MOST_PROJECTED_COLUMNS = 500  # about two seconds, in which no stop is heard
 # A first stage that appears in so many rows makes the expected-value LP dense, and nearly as hard as the problem.
 # One scenario is then solved by cuts instead, to about the gap between its optimum and the library's.
-_MOST_LINKS_FOR_AN_LP, _PILOT_GAP = 4000, 0.05
+_MOST_LINKS_FOR_AN_LP, _PILOT_GAP = 4000, 0.15
 
 # Solving a reduced library takes as long as a few passes over a library that is 14 times as large.
 _REDUCED_SCENARIOS, _FEWEST_TO_REDUCE = 180, 2500
