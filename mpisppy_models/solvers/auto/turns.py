@@ -36,6 +36,9 @@ class _Turns:
         self._rival, self._thread = Rival(run, lambda: self._over), ThreadPoolExecutor(1)
         self._solve: Future[None] | None = None
         self._owed, self._began, self._since = 0.0, run.tracker.seconds, time.perf_counter()
+        self._may_start = (
+            time.process_time() + self._strategy.delay
+        )  # so that a busy machine does not bring it on
 
     def __enter__(self) -> "_Turns":
         if self._run.comm.is_root:
@@ -67,9 +70,7 @@ class _Turns:
             return ahead if tracker.bound_from == EXTENSIVE_FORM or rival.lower_bound == -math.inf else level
         if tracker.bound_from == EXTENSIVE_FORM:
             return ahead
-        early = (
-            tracker.seconds - self._began < strategy.delay or tracker.iterations < strategy.delay_iterations
-        )
+        early = time.process_time() < self._may_start or tracker.iterations < strategy.delay_iterations
         if early or not _is_slow(tracker, self._began):
             return 0.0
         # A slow tree is usual, whereas cuts that are slow without one, or a slow Lagrangian bound, seldom recover.

@@ -14,7 +14,8 @@ _LARGE_SCENARIO = 50  # times the first stage: solving scenarios one by one then
 # Hedging solves the whole library several times over, which pays only once the one MIP has become hard.
 _FEW_SCENARIOS, _FEW_INTEGERS = 16, 300
 _MOST_COLUMNS = 500_000  # beyond this the extensive form takes gigabytes, and minutes for its first bound
-_COLUMNS_PER_SECOND = 10_000  # HiGHS seldom solves an extensive form faster, so it cannot win sooner
+# HiGHS seldom solves an LP, or the root of a MIP, faster than this. It cannot win sooner, nor be paused in that root.
+_LP_COLUMNS_PER_SECOND, _MIP_COLUMNS_PER_SECOND = 10_000, 1500
 _SHORTEST_DELAY, _CHEAP_ROUNDS = 1.5, 5
 
 
@@ -26,7 +27,7 @@ class AutoStrategy:
         decomposition: The method that runs beside the extensive form: `lshaped` or `ph`.
         extensive_form: Whether that runs at all.
         favoured: Whether the shape favours it. If not, it waits for `delay`, and runs while the other is slow.
-        delay: Seconds for which the decomposition runs alone.
+        delay: Seconds of work for which the decomposition runs alone.
         delay_iterations: The same in iterations. Hedging's bounds come a round at a time, so it needs several.
         head_start: Seconds for which a favoured extensive form runs alone, where the two share a rank.
         spoke: Whether it has a rank of its own.
@@ -52,12 +53,14 @@ class AutoStrategy:
             favoured = width >= max(margin * count, _NARROW, size / _LARGE_SCENARIO)
         else:
             favoured = count <= _FEW_SCENARIOS or count * int(problem.recourse.integer.sum()) <= _FEW_INTEGERS
+        has_integers = problem.first.integer.any() or problem.recourse.integer.any()
+        speed = _MIP_COLUMNS_PER_SECOND if has_integers else _LP_COLUMNS_PER_SECOND
         steered = settings.textbook or settings.corridor_cuts or settings.cuts != Settings.cuts
         return cls(
             decomposition="lshaped" if problem.suits_lshaped else "ph",
             extensive_form=columns <= _MOST_COLUMNS and not (steered and problem.suits_lshaped),
             favoured=favoured,
-            delay=0.0 if favoured else max(columns / _COLUMNS_PER_SECOND, _SHORTEST_DELAY),
+            delay=0.0 if favoured else max(columns / speed, _SHORTEST_DELAY),
             delay_iterations=0 if problem.suits_lshaped else _CHEAP_ROUNDS,
             # An outsider gets a rank only if the decomposition then loses at most a quarter of its own.
             spoke=ranks >= 2 if favoured else ranks > min(count, 3),
