@@ -36,7 +36,7 @@ def write_archive(path: Path, header: Mapping[str, Any], arrays: Arrays, keep_ol
                     np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
         file.truncate(file.seek(-_DIGEST_LENGTH, os.SEEK_END))
         file.seek(0)
-        file.write(hashlib.file_digest(file, "sha256").hexdigest().encode())  # type: ignore[arg-type]
+        file.write(hashlib.file_digest(file, "sha256").hexdigest().encode())  # type: ignore[call-overload]
         file.flush()
         os.fsync(file.fileno())  # or a node that loses power could leave the name without the content
         if keep_old_as is not None and path.exists():

@@ -62,11 +62,6 @@ class Exposure:
             n_decisions=n_decisions,
         )
 
-    @classmethod
-    def none(cls, probability: Floats, n_decisions: int = 0) -> "Exposure":
-        """Probabilities that no decision changes."""
-        return cls.build(probability, np.zeros(len(probability)), [], [], [], n_decisions)
-
     def subset(self, scenarios: Ints, weight: float) -> "Exposure":
         """The deltas of some scenarios, divided by `weight`. They need no longer sum to 0."""
         families, family = np.unique(self.family[scenarios], return_inverse=True)

@@ -102,7 +102,8 @@ class Problem:
             create_scenario=create_scenario,
             names=LazyNames(len(scenarios), lambda position: self.names[int(scenarios[position])]),
             probability=probability,
-            exposure=exposure or Exposure.none(probability, self.exposure.n_decisions),
+            exposure=exposure
+            or Exposure.build(probability, 0 * scenarios, [], [], [], self.exposure.n_decisions),
             endings=self.endings.subset(scenarios) if self.endings and self.awaits_risk else self.endings,
         )
 
@@ -135,7 +136,7 @@ class Problem:
         technology, count = recourse.technology, len(self.first.cost)
         entries = technology.values.at(sample)
         floored, capped = (
-            np.isfinite(side.at(sample)).any(axis=1)[technology.row]
+            np.isfinite(side.at(sample)[technology.row]).any(axis=1)
             for side in (recourse.row_lower, recourse.row_upper)
         )
         raises, lowers = (entries > 0).any(axis=1), (entries < 0).any(axis=1)

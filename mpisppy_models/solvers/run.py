@@ -39,12 +39,10 @@ class Run:
 
     def preliminary(self, gap: float, smaller: Problem | None = None, share_of_time: float = 1.0) -> "Run":
         """An L-shaped solve to a wide gap, with plans and bounds of its own. A `smaller` one is on this rank alone."""
-        settings, left = self.tracker.settings, max(self.tracker.seconds_left * share_of_time, 0.0)
-        limits = {
-            "gap": gap,
-            "time_limit": None if settings.time_limit is None else left,
-            "max_iterations": None,
-        }
-        settings = replace(settings, method="lshaped", cuts="aggregated", **limits)
+        settings = replace(
+            self.tracker.settings, method="lshaped", cuts="aggregated", gap=gap, max_iterations=None
+        )
+        if settings.time_limit is not None:
+            settings = replace(settings, time_limit=max(self.tracker.seconds_left * share_of_time, 0.0))
         tracker = Tracker(settings, time.perf_counter(), lambda _: self.tracker.report())
         return Run.of(smaller or self.problem, tracker, Communicator.alone() if smaller else self.comm)
