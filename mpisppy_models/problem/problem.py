@@ -136,7 +136,7 @@ class Problem:
         technology, count = recourse.technology, len(self.first.cost)
         entries = technology.values.at(sample)
         floored, capped = (
-            np.isfinite(side.at(sample)[technology.row]).any(axis=1)
+            np.isfinite(side.at(sample)[technology.row]).sum(axis=1) > 0
             for side in (recourse.row_lower, recourse.row_upper)
         )
         raises, lowers = (entries > 0).any(axis=1), (entries < 0).any(axis=1)

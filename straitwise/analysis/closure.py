@@ -95,7 +95,7 @@ class Closure:
 
     def _remove(self, typed: str) -> None:
         network = self._network
-        supplies = network.supply.any(axis=1)
+        supplies = network.supply.sum(axis=1) > 0
         suppliers = [node for node, does in zip(network.nodes, supplies, strict=True) if does]
         names = [*network.nodes, *network.arcs]
         if simplified(typed) not in map(simplified, names) and (there := _nodes_in(typed, network)):
@@ -198,7 +198,9 @@ def _named(typed: str, names: Sequence[str], flag: str, kind: str, usual: Sequen
     simple = simplified(str(typed))
     if len(same := [name for name in dict.fromkeys(names) if simplified(name) == simple]) == 1:
         return same[0]
-    close = [name for name in names if simple and simple in simplified(name)] or [closest(str(typed), names)]
+    close = [name for name in names if simple and simple in simplified(name)] or [
+        closest(str(typed), names) or ""
+    ]
     suggested = [quoted(name) for name in dict.fromkeys(close) if name]
     remedy = (
         f"Did you mean {' or '.join(suggested[:4])}?"

@@ -110,19 +110,19 @@ class Controls:
 
     def changed_tables(self, form: Form) -> dict[str, pd.DataFrame]:
         """The tables with the odds and the budget that were typed. Calm has the odds that the others leave."""
-        odds = self.odds.copy()
+        odds = dict(self.odds.items())
         for i, (group, chance) in enumerate(self.odds.items()):
             if form.get(f"odds-{i}") != as_percent(chance):  # or showing it would have rounded it
                 odds[group] = number(form, f"odds-{i}", f"The chance of {group}", most=100) / 100
         scenarios = self.tables["scenarios"]
         before = scenarios["probability"].groupby(self._group).transform("sum")
-        calm = float(before[self._group == self.calm].iloc[0] + self.odds.sum() - odds.sum())
+        calm = float(before[self._group == self.calm].iloc[0] + self.odds.sum() - sum(odds.values()))
         if calm < -1e-9:
             raise InputError(
                 f"The chances add up to {share(1 - calm)}. Lower them, so that some is left for {self.calm}."
             )
-        after = pd.Series({**odds, self.calm: max(calm, 0.0)}).reindex(self._group).to_numpy()
-        after = before.mask(~pd.isna(after), after)
+        odds[self.calm] = max(calm, 0.0)
+        after = [odds.get(group, chance) for group, chance in zip(self._group, before, strict=True)]
         within = (scenarios["probability"] / before).fillna(
             1 / self._group.groupby(self._group).transform("size")
         )

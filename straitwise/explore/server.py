@@ -41,7 +41,7 @@ def explore(
             f"explore needs {' and '.join(missing)}. In the folder that you installed Straitwise from, run: "
             'pip install ".[explore]"'
         )
-    from waitress import create_server
+    from waitress.server import create_server
 
     from straitwise.explore.app import create_app
     from straitwise.explore.workspace import Workspace

@@ -78,7 +78,7 @@ class PlanComparison:
         }
         cover = {
             name: (name.replace("_", " ", 3).replace("cover", "cover,", 1), amount)
-            for name in rows
+            for name in rows.columns
             if name.startswith("days_of_cover_")
         }
         lines = [
@@ -101,7 +101,7 @@ class PlanComparison:
             "In the worst cases": paid + rows["cvar"],
         }
         for place, (name, values) in enumerate(measures.items() if best is not None else ()):
-            more = values - values[best]
+            more = values - values[str(best)]
             bars = axes.barh(
                 [i + 0.27 * (place - 1) for i in range(len(rows))],
                 more,
@@ -130,7 +130,7 @@ class PlanComparison:
         for name, result in self.results.items():
             result.save(Path(folder, folders[name]))
         with staged_write(folder, last=PLANS_FILE) as staging, figure_style():
-            write_csv(self.table.assign(folder=folders.values()), staging / "plans.csv")
+            write_csv(self.table.assign(folder=list(folders.values())), staging / "plans.csv")
             save_figure(self.chart(), staging, "plans")
             write_json({"folders": folders}, staging / PLANS_FILE)
 

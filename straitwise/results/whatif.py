@@ -63,9 +63,8 @@ class WhatIf(WhatIfFields):
                 raise InputError(f"{path} is missing, or lacks the key {f.name}. {remedy}")
             else:
                 values[f.name] = summary[f.name]
-        return cls(
-            **values | {"plans": {name: Plan._of(keys, path) for name, keys in values["plans"].items()}}
-        )
+        values["plans"] = {name: Plan._of(keys, path) for name, keys in values["plans"].items()}
+        return cls(**values)
 
     def __str__(self) -> str:
         return describe_whatif(self)

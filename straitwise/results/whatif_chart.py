@@ -1,8 +1,10 @@
 """The chart of a what-if: each plan's stock against the days."""
 
 import math
+from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -20,13 +22,13 @@ def whatif_chart(whatif: WhatIfFields, width: float = 9.8) -> Figure:
     """A panel for each commodity, and in it a line for each plan. It is laid out by hand, which is quicker."""
     lines, ends = whatif.stock_by_day, whatif.commodities.set_index(["plan", "commodity"])["stock_lasts_days"]
     names = list(whatif.commodities["commodity"].unique())[:_MOST_PANELS]
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         plan: {"color": PALETTE[i % len(PALETTE)], "linestyle": _DASHES[i % len(_DASHES)], "linewidth": 2.2}
         for i, plan in enumerate(whatif.plans)
     }
     keys: list[Line2D | Patch] = [
         Line2D([], [], label=label(plan), **style) for plan, style in styles.items()
-    ]  # type: ignore[arg-type]
+    ]
     keys.append(Patch(color=_SHADE, label="The days asked about"))
     keys.append(
         Line2D([], [], color=MUTED, marker="X", markersize=9, linestyle="none", label="Shortage begins")
@@ -37,7 +39,7 @@ def whatif_chart(whatif: WhatIfFields, width: float = 9.8) -> Figure:
         _KEY_ROW_INCHES * math.ceil(len(keys) / keys_across),
     )
     height = _PANEL_INCHES * down + key_inches
-    figure = Figure(figsize=(width, height), layout="none")
+    figure = Figure(figsize=(width, height), layout=PlaceHolderLayoutEngine(True, True))
     figure.subplots_adjust(
         0.6 / width, (key_inches + 0.5) / height, 1 - 0.15 / width, 1 - 0.3 / height, 0.25, 0.5
     )
@@ -47,7 +49,7 @@ def whatif_chart(whatif: WhatIfFields, width: float = 9.8) -> Figure:
         axes.axvspan(0, whatif.days, color=_SHADE, linewidth=0, zorder=0)
         for plan, rows in lines[lines["commodity"] == name].groupby("plan", sort=False):
             style, end = styles[str(plan)], ends[plan, name]
-            axes.plot(rows["day"], rows["stock"], clip_on=False, **style)  # type: ignore[arg-type]
+            axes.plot(rows["day"], rows["stock"], clip_on=False, **style)
             if math.isfinite(end):
                 left = rows["stock"][rows["day"] >= end - 1e-3].head(1)
                 axes.plot([end] * len(left), left, "X", color=style["color"], markersize=9, clip_on=False)

@@ -99,7 +99,8 @@ def investigate(base: Case, runner: StudyRunner, request: Request) -> StudySolut
     by_rho = pd.DataFrame(interpolated, columns=[COLUMNS[0], "rho", *COLUMNS[1:]])
     by_gamma = pd.DataFrame(amplified, columns=[COLUMNS[0], "gamma", *COLUMNS[1:]])
     joint = [(p @ states.joint, independence.joint_if_independent(p, states.hit)) for p in weights]
-    by_gamma[["joint_correlated", "joint_independent"]] = np.tile(joint, (len(starts), 1))
+    repeated = np.tile(np.array(joint, dtype=float), (len(starts), 1))
+    by_gamma = by_gamma.assign(joint_correlated=repeated[:, 0], joint_independent=repeated[:, 1])
     corridors = {
         "corridor": pd.Series(instance.network.corridors, dtype=object),
         "states": [int(np.count_nonzero(marginal)) for marginal in states.marginals(probability)[:-1]],
