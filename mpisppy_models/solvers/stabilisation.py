@@ -61,20 +61,27 @@ class Level(InOut):
 
     Each pass is at the point nearest to the centre where the master's objective is at most
     `value - SHARE * (value - model value)`. While no point has been feasible, it is the nearest that may be.
-    Where the projection fails, it takes an in-out step.
+    Where the projection fails or stalls, it takes an in-out step.
     """
 
     SHARE = 0.4  # A larger one takes longer steps, and a smaller one more of them.
+    STALL = 0.01  # of the decrease that was aimed for
 
     def __init__(self, centre: Floats) -> None:
         super().__init__(centre)
-        self._tried = {centre.tobytes()}
+        self._last_point, self._last_value, self._decrease, self._stalled = centre, np.inf, np.inf, False
 
     def next_point(self, optimum: Floats, model_value: float, project: Projection) -> Floats:
         """The projection of the centre on the level set."""
+        self._decrease = self.SHARE * (self.value - model_value)
         point = project(self.centre, (1 - self.SHARE) * self.value + self.SHARE * model_value)
-        # A point that comes back was not cut off, since its cuts were within the tolerances.
-        if point is None or point.tobytes() in self._tried:
+        if point is None or self._stalled or np.array_equal(point, self._last_point):
             return super().next_point(optimum, model_value, project)
-        self._tried.add(point.tobytes())
+        self._last_point = point
         return point
+
+    def observe(self, point: Floats, value: float, cut_off: bool) -> None:
+        """Two passes with nearly one value show that the cuts are lost in the master's tolerances."""
+        change = abs(value - self._last_value) if value < np.inf else np.inf
+        self._last_value, self._stalled = value, change < self.STALL * self._decrease
+        super().observe(point, value, cut_off)

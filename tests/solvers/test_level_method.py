@@ -26,11 +26,16 @@ def test_the_projection_agrees_with_a_general_solver(seed):
     assert nearest(matrix, sides, centre, inside, weights) == pytest.approx(expected.x, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 5, 6, 8, 9, 10, 11, 13, 15, 16, 18, 20, 21, 23])
+@pytest.mark.parametrize("seed", [0, 1, 3, 5, 6, 8, 9, 10, 11, 13, 15, 16, 18, 20, 21, 23, 5098])
 def test_levels_find_the_optimum(seed, tmp_path):
     program = RandomProgram(seed)
     result = straitwise.solve(
-        smps=program.write(tmp_path), method="lshaped", gap=1e-7, strategy=LEVELS, **program.risk
+        smps=program.write(tmp_path),
+        method="lshaped",
+        gap=1e-7,
+        max_iterations=200,
+        strategy=LEVELS,
+        **program.risk,
     )
     assert (result.status, result.objective) == (
         "optimal",
