@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisppy_models.base.arrays import Floats, Ints
 from mpisppy_models.base.errors import Stopped
-from mpisppy_models.objective.risk import Risk
+from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.balance import Balance
@@ -52,7 +52,7 @@ class Evaluator:
     def __init__(
         self,
         problem: Problem,
-        risk: Risk,
+        risk: RiskMeasure,
         comm: Communicator,
         should_stop: Callable[[], bool] = lambda: False,
         strategy: RecourseStrategy | None = None,

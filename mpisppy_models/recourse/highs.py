@@ -21,7 +21,11 @@ _DUALITY_TOLERANCE = 1e-7
 _ROUNDING = 1e-15
 _RAY_TOLERANCE = 1e-11  # relative to the terms of each of a ray's rows, and of its cost
 # HiGHS presolves only when it has no basis.
-_LARGE_OPTIONS = {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": 1}
+_LARGE_OPTIONS: dict[str, Any] = {
+    "presolve": "on",
+    "simplex_scale_strategy": 2,
+    "simplex_dual_edge_weight_strategy": 1,
+}
 # For an answer that fails its check, in turn. The last keeps the huge limits, which may really bind.
 _RESCUES: tuple[dict[str, Any], ...] = (
     {"primal_feasibility_tolerance": 1e-9},

@@ -11,13 +11,14 @@ is Laporte and Louveaux's (1993) integer optimality cut, with the relaxation's c
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.base.errors import SolverError, Stopped
 from mpisppy_models.lp.highs import MipOutcome, Status
-from mpisppy_models.objective.risk import Risk
+from mpisppy_models.objective.risk import RiskMeasure
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.balance import Balance
@@ -29,7 +30,7 @@ from mpisppy_models.recourse.solved import FeasibilityCut
 from mpisppy_models.recourse.strategy import RecourseStrategy
 
 # These MIPs are many and mostly small, so HiGHS's costlier heuristics do not pay.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 0.0,
     "presolve": "on",
     "simplex_scale_strategy": 2,
@@ -45,7 +46,7 @@ _LEAST_SLICE = 0.05  # of the time left, for one MIP
 
 def evaluator_for(
     problem: Problem,
-    risk: Risk,
+    risk: RiskMeasure,
     comm: Communicator,
     should_stop: Callable[[], bool] = lambda: False,
     deadline: float = np.inf,
@@ -79,7 +80,7 @@ class IntegerEvaluator(Evaluator):
     def __init__(
         self,
         problem: Problem,
-        risk: Risk,
+        risk: RiskMeasure,
         comm: Communicator,
         should_stop: Callable[[], bool],
         deadline: float,

@@ -124,7 +124,7 @@ class FoldedProgram(ScenarioProgram):
         structure, duals = self._structure, np.zeros(self._structure.n_rows)
         duals[self._kept], entries = kept_duals, structure.entries
         priced = np.bincount(entries.column, duals[entries.row] * self._entries, structure.n_columns)
-        return duals + self._row_duals(cost - priced)
+        return duals + self._row_duals(np.subtract(cost, priced))
 
     def _row_duals(self, reduced: Floats) -> Floats:
         """Moves each column's reduced cost to one of the rows that give its bound."""

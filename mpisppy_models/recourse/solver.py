@@ -70,5 +70,7 @@ class RecourseSolver:
         if self._kernel is None and self._work >= strategy.kernel_delay:
             walk = loader.wait(self.should_stop) if strategy.waits_for_kernel else loader.get()
             starts = Starts(size, strategy.pivots_for_own_start)
-            self._kernel = walk and KernelSolver(self._problem, walk, self.should_stop, starts)
+            self._kernel = (
+                None if walk is None else KernelSolver(self._problem, walk, self.should_stop, starts)
+            )
         return self._kernel

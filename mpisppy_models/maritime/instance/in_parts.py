@@ -61,7 +61,7 @@ def read_in_parts(source: Source, read: Reader) -> tuple[dict[str, Table], Findi
     tables = ranks.agreed(lambda: read(replace(source, read=read_entry), findings))
     plain = not findings.problems and not any(tables[name].units for name in large)
     # A row that names a crisis is repeated for each of its endings, which may lie in another part.
-    plain = plain and tables["scenarios"].names["crisis"].empty().all()
+    plain = plain and bool(tables["scenarios"].names["crisis"].empty().all())
     if plain:
         local = _unusual_factors([tables[name] for name in large])
         findings.notices = [notice for notice in findings.notices if notice not in local]

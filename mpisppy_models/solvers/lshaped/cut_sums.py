@@ -63,7 +63,7 @@ class CutSums:
             pending, self._kept, self._bytes = self._kept, [], 0
             while pending:
                 self._keep(*pending.pop())
-        self._most_bytes = max(self._room, 1.3 * self._bytes)
+        self._most_bytes = max(self._room, int(1.3 * self._bytes))
 
     def totals(self, thresholds: Floats) -> Floats:
         """[0] holds the mean cuts, and the rest the excess cuts for each of the rising thresholds."""

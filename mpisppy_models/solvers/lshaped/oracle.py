@@ -138,10 +138,20 @@ class ScenarioOracle:
             np.array([quantile, min(lowests)]), np.array([sum(masses), 0.0]), np.array(highests)
         )
         values = floors, ceilings, np.maximum(ceilings - var_range[0], 0)
-        means = comm.sum(np.array([aggregates.means(value, own) for value in values]))
+        low, high, excess = comm.sum(np.array([aggregates.means(value, own) for value in values]))
         reduced = reduced_library(problem, aggregates, size, own, floors, comm) if size else None
         return Survey(
-            problem, risk, aggregates, self._block, answer, min(lowests), var_range, *means, reduced
+            problem,
+            risk,
+            aggregates,
+            self._block,
+            answer,
+            min(lowests),
+            var_range,
+            low,
+            high,
+            excess,
+            reduced,
         )
 
     def _clusters(self, count: int) -> Ints:
