@@ -106,9 +106,7 @@ def test_a_partial_start_never_lends_its_own_bound():
 
 
 @needs_shared
-def test_hedging_cut_short_proves_nothing_false_on_sslp(monkeypatch):
-    from mpisppy_models.solvers.ph import rounds
-
-    monkeypatch.setattr(rounds, "_FIRST_SECONDS", 0.5)
-    result = straitwise.solve_smps(SHARED / "smps/sslp_15_45_5", method="ph", time_limit=8)
+def test_hedging_cut_short_proves_nothing_false_on_sslp():
+    hasty = {"hedging.bundle_seconds": (0.5, 120.0)}
+    result = straitwise.solve_smps(SHARED / "smps/sslp_15_45_5", method="ph", time_limit=8, strategy=hasty)
     assert result.trace["lower_bound"].max() <= -262.4 + 1e-6
