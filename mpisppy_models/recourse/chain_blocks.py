@@ -12,6 +12,7 @@ from mpisppy_models.problem.endings import ACCOUNT, CALM, Chain
 from mpisppy_models.problem.linear_model import Uncertain
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.problem.stages import RecourseTemplate, Slots
+from mpisppy_models.recourse.chain_pieces import pieces_of
 from mpisppy_models.recourse.common import Solve
 from mpisppy_models.recourse.solved import Solved
 
@@ -106,6 +107,9 @@ class Block:
         )
         if parts[0] == CALM:  # It is solved once for each plan, which is too little work for the kernel.
             self.problem = replace(self.problem, probability=np.ones(1))
+        self.pieces = pieces_of(self.problem)
+        order = np.concatenate([piece.columns for piece in self.pieces])
+        self.columns, self._priced_columns = self.columns[order], np.argsort(order)[self._terms.column]
 
     def _priced(self, parameters: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
         unit = np.broadcast_to(self._terms.at(parameters), (len(self._terms.account), parameters.shape[1]))
@@ -121,13 +125,13 @@ class Block:
         point: Floats,
         stride: int,
     ) -> tuple[Solved, Floats]:
-        """By a solver for `self.problem`. Also returns what the solutions add to each account, [account, scenario]."""
+        """By a solver for `self.pieces`. Also returns what the solutions add to each account, [account, scenario]."""
         priced, unit = self._priced(parameters, weights)
         solved = solve(scenarios, priced, point, stride == 1, stride)
         if stride > 1:
             return solved, np.zeros((len(self._summing), len(scenarios)))
         solved.solutions[~solved.exact] = 0
-        return solved, self._summing @ (unit * solved.solutions.T[self._terms.column])
+        return solved, self._summing @ (unit * solved.solutions.T[self._priced_columns])
 
 
 def _with_own_parameters(recourse: RecourseTemplate) -> tuple[Ints, RecourseTemplate]:

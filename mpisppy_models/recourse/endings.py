@@ -23,6 +23,7 @@ from mpisppy_models.base.arrays import Bools, Floats, Ints
 from mpisppy_models.problem.endings import CALM, Endings
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.chain_blocks import Accounts, accounts_of
+from mpisppy_models.recourse.chain_pieces import solver_in_pieces
 from mpisppy_models.recourse.common import Solve
 from mpisppy_models.recourse.solved import FeasibilityCut, Solved
 
@@ -174,7 +175,7 @@ class EndingsSolver:
         self._breaks_ties, self.accounts = endings.breaks_ties, accounts_of(endings.chain)
         self._blocks: dict[int, tuple[Ints, BlockSolve]] = {}
         self._calm_at: tuple[Floats, tuple[Solved, Floats]] | None = None
-        self._last_costs = np.full((problem.n_scenarios, self.accounts.parts), -np.inf, dtype=np.float32)
+        self.last_costs = np.full((problem.n_scenarios, self.accounts.parts), -np.inf)  # Q, as last solved
 
     @cached_property
     def _solve_whole(self) -> Solve:
@@ -208,7 +209,7 @@ class EndingsSolver:
         """The columns of the first so many parts, or of the calm block, and a function that solves them."""
         if parts not in self._blocks:
             block = self.accounts.block(self._problem, parts)
-            self._blocks[parts] = block.columns, partial(block.solve, self._solver_for(block.problem))
+            self._blocks[parts] = block.columns, partial(block.solve, solver_in_pieces(block.pieces, self._solver_for))
         return self._blocks[parts]
 
     def _calm(self, parameters: Floats, point: Floats) -> tuple[Solved, Floats] | None:
@@ -231,7 +232,7 @@ class EndingsSolver:
         cuts, costs, exact = np.empty((count, len(point) + 1)), np.zeros(count), np.zeros(count, dtype=bool)
         found, walls = np.zeros((count, len(chain.part) * keep)), list[FeasibilityCut]()
         parts = self.accounts.parts - (parameters[chain.may_end][::-1] > 0).argmax(axis=0)
-        theta, unsettled = (self._last_costs[scenarios] > point[-1]).astype(float), []
+        theta, unsettled = (self.last_costs[scenarios] > point[-1]).astype(float), []
         for size in np.unique(parts).tolist():
             rows, (in_block, solve) = np.flatnonzero(parts == size), self._block(size)
             own = parameters if len(rows) == count else parameters[:, rows]
@@ -248,7 +249,7 @@ class EndingsSolver:
                     batch.value(every, best.costs),
                     batch.feasible,
                 )
-                self._last_costs[scenarios[rows[batch.feasible]]] = best.costs[batch.feasible]
+                self.last_costs[scenarios[rows[batch.feasible]]] = best.costs[batch.feasible]
                 unsettled += rows[left].tolist()
                 if keep:
                     columns = [in_block, self.accounts.columns, chain.ending_cost, chain.excess_over_var]
@@ -264,7 +265,8 @@ class EndingsSolver:
         if calm is not None:
             self._add_calm(solved, calm[0], scenarios, parameters[chain.calm_scale])
         if len(rows := np.array([row for row in unsettled if solved.exact[row]], dtype=int)):
-            rest = self._solve_whole(scenarios[rows], parameters[:, rows], point, keep, 1)
+            rest = self._solve_whole(scenarios[rows], parameters[:, rows], point, True, 1)
+            self.last_costs[scenarios[rows[rest.exact]]] = rest.solutions[rest.exact][:, chain.ending_cost]
             for name in ("constant", "slope", "exact", "costs", *["solutions"] * keep):
                 getattr(solved, name)[rows] = getattr(rest, name)
         return solved

@@ -30,6 +30,7 @@ T = TypeVar("T")
 _GAP = 1e-9
 _MOST_KEPT = 30_000_000  # numbers of a rank's solutions; more are found again once VaR is settled
 _MOST_STEPS = 200
+_LEAP = 100  # times the least step, while VaR is not yet bracketed
 _QUANTILE_STEPS = 3  # The quantile of the costs found is nearly right at once, but may then stall.
 
 
@@ -55,6 +56,17 @@ class EndingsEvaluator(Evaluator):
         self.search()
         return Pass(np.empty(0), self.evaluation(), [], [])
 
+    def objective(self, point: Floats) -> float | None:
+        """Collective. That of `evaluate`, without the work of keeping solutions, breaking ties and adding up."""
+        if self.start(point, solutions=False) is not None:
+            return None
+        self.search()
+        return self._objective(self.comm.sum(self._costs))
+
+    def _objective(self, costs: Floats) -> float:
+        probability = self._given.outcomes.probability_at(self._point)
+        return self._given.first.cost_of(self._point) + self.risk.measure(costs, probability)
+
     def by_ending(self, point: Floats) -> Evaluation:
         """Collective. The costs of the decisions that are best for the VaR in `point`, which must be feasible."""
         self.start_feasible(point)
@@ -65,7 +77,7 @@ class EndingsEvaluator(Evaluator):
         if self.start(point) is not None:
             raise SolverError("A plan that was feasible in every scenario is no longer found to be.")
 
-    def start(self, point: Floats) -> list[FeasibilityCut] | None:
+    def start(self, point: Floats, solutions: bool = True) -> list[FeasibilityCut] | None:
         """Collective. Solves every scenario. Returns the feasibility cuts if one is infeasible."""
         problem, first, own = self.problem, self.problem.first, self.share.scenarios
         self._point = np.append(point[:-1], np.clip(point[-1], first.lower[-1], first.upper[-1]))
@@ -73,7 +85,8 @@ class EndingsEvaluator(Evaluator):
         self._row = np.zeros(problem.n_scenarios, dtype=int)
         self._row[own] = np.arange(len(own))  # It holds though the first pass puts the share in order.
         shape = len(own), len(problem.recourse.keys)
-        self._kept = np.empty(shape) if shape[0] * shape[1] <= _MOST_KEPT else None
+        self._solutions = solutions
+        self._kept = np.empty(shape) if solutions and shape[0] * shape[1] <= _MOST_KEPT else None
         self._calm_shares = np.empty((len(own), len(self._endings.chain.calm_share)))
 
         def solve_share() -> list[Solved]:
@@ -84,9 +97,14 @@ class EndingsEvaluator(Evaluator):
         return sorted(cuts, key=lambda cut: (-cut.violation, cut.scenario)) if any(failed) else None
 
     def _solve(self, group: Ints, parameters: Floats) -> Solved:
-        endings, solved = self._endings, self.solver.solve(group, parameters, self._point)
+        endings, by_parts = self._endings, self.solver.endings
         own, owner = endings.of(group)
-        self._costs[own] = solved.solutions[owner, endings.chain.ending_cost[endings.part[own]]]
+        if self._solutions or by_parts is None:
+            solved = self.solver.solve(group, parameters, self._point)
+            self._costs[own] = solved.solutions[owner, endings.chain.ending_cost[endings.part[own]]]
+        else:
+            solved = by_parts.solve(group, parameters, self._point, False, 1)
+            self._costs[own] = by_parts.last_costs[group[owner], endings.part[own]]
         self._slopes[group] = solved.slope[:, -1]
         self._calm_shares[self._row[group]] = parameters[endings.chain.calm_share].T
         if self._kept is not None:
@@ -117,6 +135,7 @@ class EndingsEvaluator(Evaluator):
             var, costs = float(self._point[-1]), comm.sum(self._costs)
             slope = risk.threshold_weight + float(of_scenarios @ comm.sum(self._slopes))
             value = risk.threshold_weight * var + probability @ risk.term(costs, np.maximum(costs - var, 0))
+            before = ends.get(slope > 0)
             ends[slope > 0], quantile = (var, value, slope), risk.threshold(costs, probability)
             if abs(slope) <= 1e-12 or var == limits[int(slope < 0)]:
                 break
@@ -130,6 +149,9 @@ class EndingsEvaluator(Evaluator):
                 )
             else:
                 reach = stride * (max(abs(var), abs(quantile)) or 1.0)
+                if before is not None:  # Go a little beyond where the slope, changing as it has, would be 0.
+                    flattening = max(abs(before[2]) - abs(slope), 1e-12)
+                    reach = np.clip(1.5 * abs(slope * (var - before[0])) / flattening, reach, _LEAP * reach)
                 var, stride = var - np.sign(slope) * max(abs(quantile - var), reach), 10 * stride
             _on_every_rank(partial(self._move_to, float(np.clip(var, *limits))), comm)
 
@@ -165,8 +187,8 @@ class EndingsEvaluator(Evaluator):
 
         _on_every_rank(add_up, self.comm)
         costs, tallies, mean = map(self.comm.sum, (self._costs, tallies, mean))
-        objective = self._given.first.cost_of(point) + self.risk.measure(costs, probability)
-        return Evaluation(point, objective, costs, tallies, mean, np.max(self.comm.allgather(peak), axis=0))
+        peak = np.max(self.comm.allgather(peak), axis=0)
+        return Evaluation(point, self._objective(costs), costs, tallies, mean, peak)
 
 
 def _in_pieces(scenarios: Ints, size: int) -> list[Ints]:

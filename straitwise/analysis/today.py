@@ -21,6 +21,7 @@ from mpisppy_models.maritime.instance.model import Instance, Network
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.problem.problem import Problem
 from mpisppy_models.recourse.evaluation import Evaluation
+from mpisppy_models.recourse.settling import EndingsEvaluator
 from mpisppy_models.solvers.settings import Settings
 from scenario_creators.maritime import compile_problem
 from straitwise.analysis.allowance import Allowance
@@ -111,21 +112,23 @@ class Today:
         """
         with contextlib.suppress(Stopped):
             while losses := self._losses(self._changes()):
-                while (
-                    losses
-                ):  # Striking one seldom makes another lose, so the rest wait for the next full round.
-                    self.plan = losses[0][0]
-                    losses = self._losses([change for _, change in losses[1:]])
+                # Striking one seldom makes another lose, so the rest wait for the next full round.
+                while losses:
+                    point = self._moved(self.plan.point, losses[0], self.point)
+                    if (lighter := self.evaluator.evaluate(point)) is None:
+                        return
+                    self.plan = lighter
+                    losses = self._losses(losses[1:])
 
-    def _losses(self, changes: list[Change]) -> list[tuple[Evaluation, Change]]:
-        """The changes that are worth nothing, the worst first, each with the plan that lacks it."""
+    def _losses(self, changes: list[Change]) -> list[Change]:
+        """The changes that are worth nothing, the worst first."""
         losses = []
         for change in changes:
             point = self._moved(self.plan.point, change, self.point)
-            found = self._evaluated(point) if self._points.admits(point) else None
-            if found and _difference(found.objective, self.plan.objective) <= 0:
-                losses.append((found, change))
-        return sorted(losses, key=lambda pair: pair[0].objective)
+            without = self._objective(point) if self._points.admits(point) else None
+            if without is not None and _difference(without, self.plan.objective) <= 0:
+                losses.append((without, change))
+        return [change for _, change in sorted(losses, key=lambda pair: pair[0])]
 
     def changes(self, today: Evaluation | None) -> pd.DataFrame:
         """Those that the plan cannot do without come first, and then the rest by worth. Never raises `Stopped`."""
@@ -146,7 +149,7 @@ class Today:
             for change in changes:
                 if (
                     today
-                    and (alone := self._objective(self._moved(self.point, change, plan.point))) is not None
+                    and (alone := self._objective(self._moved(today.point, change, plan.point))) is not None
                 ):
                     change.row["worth_alone"] = _difference(today.objective, alone)
         table = result_table("changes", (change.row for change in changes))
@@ -193,15 +196,14 @@ class Today:
         point[change.columns] = towards[change.columns]
         return point if change.row["action"] == "set" else self._points.completed(point)
 
-    def _evaluated(self, point: Floats) -> Evaluation | None:
-        found = self.evaluator.evaluate(point)
-        self._objectives[point.tobytes()] = None if found is None else found.objective
-        return found
-
     def _objective(self, point: Floats) -> float | None:
-        if point.tobytes() not in self._objectives:
-            self._evaluated(point)
-        return self._objectives[point.tobytes()]
+        if (key := point.tobytes()) not in self._objectives:
+            if isinstance(self.evaluator, EndingsEvaluator):
+                self._objectives[key] = self.evaluator.objective(point)
+            else:
+                found = self.evaluator.evaluate(point)
+                self._objectives[key] = None if found is None else found.objective
+        return self._objectives[key]
 
 
 def _difference(first: float, second: float) -> float:
