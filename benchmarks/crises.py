@@ -1,10 +1,11 @@
 """What crises and an extension cost in time, each against the same work without them.
 
-python benchmarks/crises.py [sample] [endings] [few_long] [extension]
+python benchmarks/crises.py [plain] [sample] [endings] [few_long] [extension]
 """
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -51,17 +52,27 @@ def compare(work: str, run: Run, other: Run, most: float) -> None:
     show(work, measured, f"at most {most:g} times", ratio <= most)
 
 
-def sample() -> None:
+def with_and_without_crises(*flags: object) -> tuple[Run, Run]:
     japan = straitwise.load("japan")
-    run, foresight = (timed(instance, "--sample", 10_000) for instance in (japan, japan.with_foresight()))
-    compare("japan, 10,000 draws, against foresight", run, foresight, 3)
+    return timed(japan, *flags), timed(japan.with_foresight(), *flags)
+
+
+def plain() -> None:
+    compare("japan, against the same tables without crises", *with_and_without_crises(), 2)
+
+
+def sample() -> None:
+    run, foresight = with_and_without_crises("--sample", 10_000)
+    compare("japan, 10,000 draws, against no crises", run, foresight, 3)
     show("  its memory", f"{run.peak_bytes / 1e9:.2f} GB", "at most 1 GB", run.peak_bytes <= 1e9)
 
 
 def endings() -> None:
-    for flags in ((), ("--sample", 1000)):
+    for flags in ((), ("--sample", 300)):
         many, few = (timed(with_endings(count), *flags) for count in (30, 3))
-        compare(f"japan{', 1,000 draws' * bool(flags)}, 30 endings against 3", many, few, 10)
+        compare(f"japan{', 300 draws' * bool(flags)}, 30 endings against 3", many, few, 10)
+        solving = [replace(run, seconds=run.result["seconds"]) for run in (many, few)]
+        compare("  the solve alone", solving[0], solving[1], 10)
 
 
 def few_long() -> None:
@@ -71,11 +82,11 @@ def few_long() -> None:
 
 def extension() -> None:
     fleet = ROOT / "examples" / "extensions" / "tanker_fleet.py"
-    run, plain = (solve("india", "--sample", 100_000, *flags) for flags in (("--extension", fleet), ()))
-    compare("india, 100,000 scenarios, with a fleet limit", run, plain, 2)
+    run, without = (solve("india", "--sample", 100_000, *flags) for flags in (("--extension", fleet), ()))
+    compare("india, 100,000 scenarios, with a fleet limit", run, without, 2)
 
 
 if __name__ == "__main__":
-    benchmarks = {each.__name__: each for each in (sample, endings, few_long, extension)}
+    benchmarks = {each.__name__: each for each in (plain, sample, endings, few_long, extension)}
     for chosen in sys.argv[1:] or benchmarks:
         benchmarks[chosen]()

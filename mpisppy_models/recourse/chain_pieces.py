@@ -6,6 +6,7 @@ pieces are solved faster than the whole, and they still suit the kernel when the
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -62,13 +63,14 @@ def solver_in_pieces(pieces: list[Piece], solver_for: Callable[[Problem], Solve]
     solvers = [solver_for(piece.problem) for piece in pieces]
 
     def solve(scenarios: Ints, parameters: Floats, point: Floats, solutions: bool, stride: int) -> Solved:
-        total, *others = found = [each(scenarios, parameters, point, solutions, stride) for each in solvers]
-        for other in others:
-            total.constant += other.constant
-            total.slope += other.slope
-            total.costs += other.costs
-            total.exact &= other.exact
-            total.feasibility_cuts += other.feasibility_cuts
-        return replace(total, solutions=np.hstack([each.solutions for each in found]), duals=None)
+        found = [each(scenarios, parameters, point, solutions, stride) for each in solvers]
+        return Solved(
+            reduce(np.add, (each.constant for each in found)),
+            reduce(np.add, (each.slope for each in found)),
+            reduce(np.logical_and, (each.exact for each in found)),
+            reduce(np.add, (each.costs for each in found)),
+            np.hstack([each.solutions for each in found]),
+            [cut for each in found for cut in each.feasibility_cuts],
+        )
 
     return solve if len(solvers) > 1 else solvers[0]

@@ -209,7 +209,10 @@ class EndingsSolver:
         """The columns of the first so many parts, or of the calm block, and a function that solves them."""
         if parts not in self._blocks:
             block = self.accounts.block(self._problem, parts)
-            self._blocks[parts] = block.columns, partial(block.solve, solver_in_pieces(block.pieces, self._solver_for))
+            self._blocks[parts] = (
+                block.columns,
+                partial(block.solve, solver_in_pieces(block.pieces, self._solver_for)),
+            )
         return self._blocks[parts]
 
     def _calm(self, parameters: Floats, point: Floats) -> tuple[Solved, Floats] | None:

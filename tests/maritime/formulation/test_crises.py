@@ -14,6 +14,7 @@ from mpisppy_models.maritime.instance.under_way import from_day
 from mpisppy_models.objective.risk import Risk
 from mpisppy_models.parallel.communicator import Communicator
 from mpisppy_models.problem.risk_inside import with_risk_inside
+from mpisppy_models.recourse import chain_pieces
 from mpisppy_models.recourse.integer import evaluator_for
 from mpisppy_models.recourse.solver import RecourseSolver
 from scenario_creators.maritime import compile_problem
@@ -96,6 +97,39 @@ def test_pricing_the_accounts_out_changes_no_cost_and_gives_valid_cuts(seed):
         solved = fast.solve(every, inside.parameters(every), at)
         assert solved.costs == pytest.approx(expected, rel=1e-8)
         assert (solved.constant + np.array(points) @ solved.slope.T <= truth * (1 + 1e-8) + 1e-6).all()
+
+
+@pytest.mark.parametrize("most_cut", [1, 0.02])
+def test_commodities_that_are_solved_apart_cost_what_they_do_together(most_cut, monkeypatch):
+    monkeypatch.setattr(chain_pieces, "_LEAST_WORK", 0)
+    tables = straitwise.tables("japan")
+    tables["scenarios"]["max_shortage_share"] = most_cut
+    problem = compile_problem(straitwise.load(tables), 0.0)
+    inside, every = with_risk_inside(problem, problem.endings, Risk(0.8, 0.9)), np.arange(problem.n_scenarios)
+    apart, whole = RecourseSolver(inside), RecourseSolver(replace(inside, endings=None))
+    point, parameters = np.append(problem.all_open()[:-1], 125_000), inside.parameters(every)
+    point[np.flatnonzero(problem.first.binary)[2::3]] = 0
+    found, truth = (solver.solve(every, parameters, point) for solver in (apart, whole))
+    assert len(apart.endings.accounts.block(inside, apart.endings.accounts.parts).pieces) == 3
+    assert (found.exact == truth.exact).all() and found.exact.any()
+    assert found.exact.all() == (most_cut == 1) == (not found.feasibility_cuts)
+    for values in (found.costs, found.constant + found.slope @ point):
+        assert values[found.exact] == pytest.approx(truth.costs[found.exact], rel=1e-8)
+    matrix, technology, rows = inside.recourse.matrix, inside.recourse.technology, inside.recourse.row_lower
+    activity = np.zeros((matrix.shape[0], len(every)))
+    np.add.at(activity, matrix.row, matrix.values.at(parameters) * found.solutions.T[matrix.column])
+    np.add.at(activity, technology.row, technology.values.at(parameters) * point[technology.column, None])
+    assert (activity >= rows.at(parameters) - 1e-5)[:, found.exact].all()
+
+
+@pytest.mark.parametrize("weight", [0, 0.6, 1])
+def test_the_objective_alone_is_that_of_an_evaluation(weight):
+    problem, found = evaluated(
+        straitwise.load(closure((60, 0.05), (120, 0.05), (200, 0))), Risk(weight, 0.92)
+    )
+    evaluator = evaluator_for(problem, Risk(weight, 0.92), Communicator.alone())
+    for guess in (0, 1e6):
+        assert evaluator.objective(np.append(found.point[:-1], guess)) == pytest.approx(found.objective, 1e-8)
 
 
 def test_demand_is_rationed_from_the_first_day():
