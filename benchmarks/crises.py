@@ -71,7 +71,7 @@ def endings() -> None:
     for flags in ((), ("--sample", 300)):
         many, few = (timed(with_endings(count), *flags) for count in (30, 3))
         compare(f"japan{', 300 draws' * bool(flags)}, 30 endings against 3", many, few, 10)
-        solving = [replace(run, seconds=run.result["seconds"]) for run in (many, few)]
+        solving = [replace(run, seconds=float(run.trace[-1]["seconds"])) for run in (many, few)]
         compare("  the solve alone", solving[0], solving[1], 10)
 
 
