@@ -80,6 +80,9 @@ class HedgingHub(PHHub):
                 if self._ascent is not None or self._read_multipliers():
                     self._count_iteration()
                 self.rounds.check()
+            if self._setup.problem.endings is not None:  # A mean of the bundles' VaRs suits none of them.
+                self.plans.adopt(*self._comm.broadcast((self.BestInnerBound, self._best_point)))
+                self.plans.polish()
 
     def _bound_has_stalled(self) -> bool:
         return self._ascent.stalled if self._ascent else any(self._comm.allgather(self._spoke_stalled))

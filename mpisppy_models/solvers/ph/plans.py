@@ -16,6 +16,7 @@ from mpisppy_models.solvers.plan_search import HALF, PlanSearch
 # A rounding takes a decision if this share of the bundles, by weight, has chosen it.
 _FRACTIONS = (HALF, 0.25, 1e-6)
 _BOX_RADIUS = 0.1  # of the range of the bundles' points
+_MOST_POLISHED, _POLISHING_SECONDS = 100, 5.0  # scenarios, since they are solved as one program
 _KEPT_PLANS, _KEPT_COSTS = 300, 5_000_000  # for the dual model
 _VAR_STEPS = np.array([0, -1, 1, -2, 2, -4, 4, -8, 8])  # along the sorted scenario costs
 
@@ -91,14 +92,19 @@ class Plans(PlanSearch):
         if self._problem.suits_lshaped or not self._first.admits(self._problem.rounded(mean)):
             self.round(points[len(self.tried) % len(points)], _FRACTIONS[-1:])
         if self._setup.strategy.box_seconds and self.best is not None:
-            self._search_box(self.best.point, spread)
+            self._search_box(self.best.point, spread, self._setup.strategy.box_seconds)
 
     def improve(self, share: float = 1.0) -> bool:
         """Flips binaries of the best plan, for this share of a round's budget. False if none is left to try."""
         budget = math.ceil(share * self._setup.strategy.flips)
         return budget > 0 and all(next(self._flips, None) is not None for _ in range(budget))
 
-    def _search_box(self, centre: Floats, spread: Floats) -> None:
+    def polish(self) -> None:
+        """Fits the best plan's other decisions to its binaries, if the problem is small."""
+        if self._problem.n_scenarios <= _MOST_POLISHED and self.best is not None:
+            self._search_box(self.best.point, np.full(len(self.best.point), np.inf), _POLISHING_SECONDS)
+
+    def _search_box(self, centre: Floats, spread: Floats, seconds: float) -> None:
         """Solves the whole problem with the plan's binaries fixed, and the rest near it. Each rank tries one size."""
         setup, first = self._setup, self._first
         radius = _BOX_RADIUS * spread * 2.0 ** (self._comm.rank % 4)
@@ -108,7 +114,7 @@ class Plans(PlanSearch):
         whole.lower[:-1], whole.upper[:-1] = np.clip(
             [centre - radius, centre + radius], first.lower, first.upper
         )
-        tolerance, end = setup.mip_tolerance(0, self.objective), time.monotonic() + setup.strategy.box_seconds
+        tolerance, end = setup.mip_tolerance(0, self.objective), time.monotonic() + seconds
         found = whole.solve(
             np.zeros(len(centre) + 1), tolerance, lambda: self._should_stop() or time.monotonic() > end
         )
