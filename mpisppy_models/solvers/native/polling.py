@@ -55,6 +55,7 @@ def _listen_in_highs(plugin: Any, model: Any, tracker: Tracker) -> float:
     """Has HiGHS ask the tracker as it goes. Returns the seconds that it has run, which count towards its limit."""
     if plugin._model is not model:
         plugin.set_instance(model)
+        plugin._solver_model.silent()  # Pyomo updates the model once before it sets any option.
         for hook in (plugin._solver_model.cbSimplexInterrupt, plugin._solver_model.cbMipInterrupt):
             hook.subscribe(lambda event: tracker.should_stop() and event.interrupt())
     return plugin._solver_model.getRunTime()
