@@ -112,5 +112,7 @@ def test_the_farmer_with_cvar():
 
 
 def test_the_example_in_the_manual_runs():
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/extensions.md").read_text(), re.DOTALL)
-    exec(example, {})
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/extensions.md").read_text(), re.DOTALL)
+    assert examples
+    for example in examples:
+        exec(example, {})

@@ -80,7 +80,8 @@ class HedgingHub(PHHub):
                 if self._ascent is not None or self._read_multipliers():
                     self._count_iteration()
                 self.rounds.check()
-            if self._setup.problem.endings is not None:  # A mean of the bundles' VaRs suits none of them.
+            # The bound has stalled, and a mean of the bundles' amounts seldom suits the best plan's binaries.
+            if self._strategy.ascent_steps and not self._setup.problem.recourse.integer.any():
                 self.plans.adopt(*self._comm.broadcast((self.BestInnerBound, self._best_point)))
                 self.plans.polish()
 

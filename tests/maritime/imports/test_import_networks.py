@@ -155,7 +155,7 @@ def test_the_command_writes_a_folder_or_a_workbook_with_sources(tmp_path):
     options = {"imports": tmp_path / "in.csv", "terminals": "Cochin", "stock": {"crude": "1 Mt"}}
     book = straitwise.init(tmp_path / "net.xlsx", **options)
     assert fingerprint(straitwise.load(book)) == fingerprint(straitwise.load(tmp_path / "net"))
-    for name, frame in pd.read_excel(book, sheet_name=None).items():
+    for name, frame in pd.read_excel(book, sheet_name=None, engine="openpyxl").items():
         assert name in ("guide", "nodes", "settings") or frame["source"].notna().all()
     with pytest.raises(straitwise.InputError, match="exists already"):
         straitwise.init(tmp_path / "net", **options)
