@@ -2,6 +2,7 @@
 
 import csv
 import json
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -72,13 +73,15 @@ def test_a_time_limit_gives_feasible_second_stages_and_says_so(method, tmp_path)
     assert result["lower_bound"] <= 971_740.5  # the cost of a known plan
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="this reads Linux's count of peak memory")
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_memory_is_linear_in_the_first_stage(method):
     script = f"""
-import resource, straitwise
+import straitwise
 size = dict(num_scens=2, risk_weight=0, options=dict(hours=12000))
 result = straitwise.solve_model({str(FAULTS / "ramp.py")!r}, method={method!r}, **size)
-print(result.objective, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+# getrusage's peak would begin at that of the process which started this one.
+print(result.objective, int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024)
 """
     run = python("-c", script)
     objective, megabytes = map(float, run.stdout.split())
