@@ -22,23 +22,24 @@ _MOST_ROUTES = 5
 def plans_table(whatif: WhatIfFields) -> pd.DataFrame:
     """Rows of text, one for each plan."""
     rows, money = whatif.table, f", {whatif.currency}" * bool(whatif.currency)
-    soonest = (
-        whatif.commodities.sort_values("stock_lasts_days", kind="stable").groupby("plan")["commodity"].first()
-    )
+    several = whatif.commodities["commodity"].nunique() > 1
 
-    def of(days: pd.Series) -> pd.Series:
-        named = len(whatif.commodities["commodity"].unique()) > 1
-        return rows["plan"].map(lambda plan: f" ({soonest.get(plan)})").where(named & (days < math.inf), "")
+    def of(figure: str) -> pd.Series:
+        """Names the commodity that each plan's figure is that of."""
+        matches = rows[["plan", figure]].merge(whatif.commodities).drop_duplicates("plan")
+        names = dict(matches[["plan", "commodity"]].to_numpy())
+        shown = (rows[figure] > 0) if figure == "depth" else (rows[figure] < math.inf)
+        return rows["plan"].map(lambda plan: f" ({names.get(plan)})").where(shown & several, "")
 
     return pd.DataFrame(
         {
             "plan": rows["plan"],
             f"cost of the period{money}": rows["cost"].map(amount),
             "added by the disruption": rows["added_cost"].map(amount),
-            "short from day": rows["first_shortage_day"].map(_day) + of(rows["first_shortage_day"]),
-            "depth": rows["depth"].map(_depth),
+            "short from day": rows["first_shortage_day"].map(_day) + of("first_shortage_day"),
+            "depth": rows["depth"].map(_depth) + of("depth"),
             "stock lasts, days": rows["stock_lasts_days"].map(lambda days: _lasts(whatif, days))
-            + of(rows["stock_lasts_days"]),
+            + of("stock_lasts_days"),
         }
     )
 
