@@ -1,5 +1,6 @@
 """Where nodes and arcs go in a drawing: on a map, or in the columns of a schematic."""
 
+import itertools
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
@@ -18,6 +19,9 @@ _FEWEST_FOR_CLOSE_UP = 5
 _PASSES_WITHIN = 4.0  # degrees
 _BOWS, _CLEARANCE = (0, 0.025, -0.025, 0.05, -0.05), 0.04  # as shares of a schematic's height
 
+Point = tuple[float, float]
+Stretch = tuple[Point, Point]
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -30,6 +34,12 @@ class Layout:
     close_up: Box | None = None
     passages: dict[str, Floats] = field(default_factory=dict)
     rows: int = 0  # of a schematic
+
+
+def stretches_of(course: Floats) -> list[Stretch]:
+    """A course as straight pieces, each with its ends in a fixed order, so that opposite directions meet."""
+    pairs = itertools.pairwise((x, y) for x, y in course.tolist())
+    return [(min(a, b), max(a, b)) for a, b in pairs if a[0] == a[0] and b[0] == b[0]]
 
 
 def on_map(routes: pd.DataFrame, places: pd.DataFrame) -> Layout:

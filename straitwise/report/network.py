@@ -21,7 +21,7 @@ from straitwise.presentation.style import AMBER, BLUE, FAINT, GREEN, INK, MUTED,
 from straitwise.report import land
 from straitwise.report.labels import Labeller, text_width
 from straitwise.report.land import Box
-from straitwise.report.layouts import Layout, aspect_at
+from straitwise.report.layouts import Layout, Point, Stretch, aspect_at, stretches_of
 
 _SEA, _LAND, _OTHER = "#eaf2f8", "#d9d8cf", "#7d8893"
 _CORRIDOR_COLOURS = (BLUE, GREEN, AMBER, PINK, PALETTE[6], SKY, PALETTE[7])  # red is kept for shortage
@@ -47,8 +47,6 @@ _KEY_SPACING: dict[str, Any] = {"handlelength": 1.6, "handletextpad": 0.6, "colu
 _TITLE_INCHES, _GAP_INCHES, _LEGEND_ROW_INCHES = 0.32, 0.06, 0.2
 _BREAK = np.full((1, 2), np.nan)
 
-Point = tuple[float, float]
-Stretch = tuple[Point, Point]
 Loads = dict[Stretch, dict[str, float]]
 
 
@@ -165,7 +163,7 @@ class NetworkDrawing:
         """What each stretch of lane carries, by colour. Arcs that share a lane add up on it."""
         loads: Loads = defaultdict(lambda: defaultdict(float))
         for arc in self._prominent(cargo):
-            for stretch in _stretches(self.layout.courses[arc]):
+            for stretch in stretches_of(self.layout.courses[arc]):
                 loads[stretch][self._colour_of[arc]] += cargo[arc]
         return loads
 
@@ -175,7 +173,7 @@ class NetworkDrawing:
         lines: dict[str, dict[Stretch, None]] = defaultdict(dict)
         for arc, course in self.layout.courses.items():
             if arc not in prominent and (cargo.get(arc, 0) > 0 or not self._crowded):
-                lines[FAINT if self._crowded else self._colour_of[arc]] |= dict.fromkeys(_stretches(course))
+                lines[FAINT if self._crowded else self._colour_of[arc]] |= dict.fromkeys(stretches_of(course))
         for colour, stretches in lines.items():
             style = {"linewidth": 0.6} if self._crowded else _UNUSED
             axes.plot(*_joined(list(stretches)).T, color=colour, zorder=2, **style)
@@ -290,12 +288,6 @@ def _in_rows(keys: list[Line2D], inches: float) -> list[list[Line2D]]:
 
 def _within(box: Box | None, point: Floats) -> bool:
     return box is not None and bool(box[0] <= point[0] <= box[1] and box[2] <= point[1] <= box[3])
-
-
-def _stretches(course: Floats) -> list[Stretch]:
-    """Each with its ends in a fixed order, so that opposite directions meet."""
-    pairs = itertools.pairwise((x, y) for x, y in course.tolist())
-    return [(min(a, b), max(a, b)) for a, b in pairs if a[0] == a[0] and b[0] == b[0]]
 
 
 def _joined(stretches: list[Stretch]) -> Floats:

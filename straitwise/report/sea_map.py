@@ -5,19 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from mpisppy_models.base.arrays import Floats
 from mpisppy_models.maritime.routes.chokepoints import chokepoint_title
 from straitwise.report import land, layouts
+from straitwise.report.layouts import Point, Stretch, stretches_of
 
 _WIDTH, _SCHEMATIC_HEIGHT, _SCHEMATIC_MARGIN = 1100, 400, 40  # pixels
 _WIDEST, _THINNEST = 14.0, 1.2
 _LETTER, _LINE, _MARKER = 8.0, 14, 11  # a letter's width, a line's height, and a marker's radius
 
-Point = tuple[float, float]
-Stretch = tuple[Point, Point]
 Area = tuple[float, float, float, float]  # left, top, right, bottom
 
 
@@ -51,7 +49,7 @@ class SeaMap:
                 _WIDTH * (north - south) / (east - west) * layouts.aspect_at((north + south) / 2)
             )
             self.land, self.lakes = (_path(map(self._pixels, shapes)) for shapes in land.outlines(layout.box))
-        self._stretches = {arc: _stretches(self._pixels(course)) for arc, course in layout.courses.items()}
+        self._stretches = {arc: stretches_of(self._pixels(course)) for arc, course in layout.courses.items()}
         self.lanes = _path(dict.fromkeys(itertools.chain(*self._stretches.values())))
         self._taken: list[Area] = []
         spots = self._corridor_spots(routes)
@@ -116,12 +114,6 @@ class SeaMap:
 
 def _around(point: Point) -> Area:
     return point[0] - _MARKER, point[1] - _MARKER, point[0] + _MARKER, point[1] + _MARKER
-
-
-def _stretches(course: Floats) -> list[Stretch]:
-    """Each with its ends in a fixed order, so that opposite directions meet."""
-    pairs = itertools.pairwise((x, y) for x, y in course.tolist())
-    return [(min(a, b), max(a, b)) for a, b in pairs if not np.isnan(a[0] + b[0])]
 
 
 def _path(lines: Iterable[Iterable[Iterable[float]]]) -> str:
